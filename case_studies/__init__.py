@@ -1,0 +1,1 @@
+"""Worked problems and the course, written only with the public API."""

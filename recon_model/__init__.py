@@ -1,0 +1,36 @@
+"""Process data reconciliation: close the balances, say how sure, name the bad sensor."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from recon_model.errors import DataError as DataError
+from recon_model.errors import ModelError as ModelError
+from recon_model.errors import ReconError as ReconError
+from recon_model.errors import SolveError as SolveError
+
+# Each name is imported on first use, so that the command starts quickly.
+_HOMES = {
+    "Flowsheet": "flowsheet",
+    "Reconciler": "reconciliation",
+    "Result": "reconciliation",
+    "reconcile": "reconciliation",
+}
+
+if TYPE_CHECKING:
+    from recon_model.flowsheet import Flowsheet as Flowsheet
+    from recon_model.reconciliation import Reconciler as Reconciler
+    from recon_model.reconciliation import Result as Result
+    from recon_model.reconciliation import reconcile as reconcile
+
+__all__ = ["DataError", "ModelError", "ReconError", "SolveError"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
