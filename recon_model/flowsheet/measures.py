@@ -1,0 +1,47 @@
+"""What a flowsheet's variables measure, and in which unit."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from recon_model.flowsheet.flowsheet import Flowsheet
+
+_OF_STREAM = {"F": "flow", "T": "temperature", "enthalpy": "duty"}
+_OF_SPECIES = {"x": "fraction", "flow": "flow"}
+_BROADER = {"extent": "flow", "temperature difference": "temperature", "ratio": "fraction"}
+
+
+def kind_of(flowsheet: "Flowsheet", name: str) -> str | None:
+    kind = _exact_kind(flowsheet, name)
+    return kind and _BROADER.get(kind, kind)
+
+
+def unit_of(flowsheet: "Flowsheet", name: str) -> str | None:
+    mass, flow = flowsheet.basis.mass, flowsheet.flow_unit
+    units = {
+        "temperature": "K",
+        "temperature difference": "delta_degC",
+        "fraction": "kg/kg" if mass else "mol/mol",
+        "ratio": "dimensionless",
+    }
+    if flow is not None:
+        plain = {("mol/s", False): "W", ("kmol/s", False): "kW", ("kg/s", True): "kW"}
+        plain |= {("kmol/h", False): "kJ/h", ("kg/h", True): "kJ/h", ("t/h", True): "MJ/h"}
+        duty = plain.get((flow, mass), f"({flow})*{'kJ/kg' if mass else 'J/mol'}")
+        extent = f"({flow})*mol/g" if mass else flow
+        units |= {"flow": flow, "extent": extent, "duty": duty, "ua": f"{duty}/K"}
+    return units.get(_exact_kind(flowsheet, name) or "")
+
+
+def _exact_kind(flowsheet: "Flowsheet", name: str) -> str | None:
+    # Names of streams, units and species may hold dots themselves, so try each dot.
+    for dot in (k for k, letter in enumerate(name) if letter == "."):
+        owner, part = name[:dot], name[dot + 1 :]
+        local, bracket, index = part.partition("[")
+        if (stream := flowsheet.streams.get(owner)) is not None:
+            if part in _OF_STREAM and stream.component(part) is not None:
+                return _OF_STREAM[part]
+            if bracket and local in _OF_SPECIES and index[:-1] in stream.species:
+                return _OF_SPECIES[local]
+        if (unit := flowsheet.units.get(owner)) is not None and local in unit.kinds:
+            return unit.kinds[local]
+    return None

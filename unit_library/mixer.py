@@ -1,0 +1,17 @@
+"""Several streams become one."""
+
+from unit_library.errors import ModelError
+from unit_library.unit import Unit
+
+
+class Mixer(Unit):
+    """Σ F x = F x of the outlet for each species, and the same for enthalpy."""
+
+    def build(self) -> None:
+        if len(self.outlets) > 1:
+            raise ModelError(
+                "a Mixer has one outlet. Use a Splitter if the outlets share one composition, "
+                "or a Node if they need not."
+            )
+        self.balance_material()
+        self.balance_energy()

@@ -1,0 +1,191 @@
+"""Species turn into others."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint
+
+from unit_library.arguments import Names, Quantity, as_names, as_number, quoted
+from unit_library.balances import absent_fractions
+from unit_library.basis import Basis
+from unit_library.errors import ModelError
+from unit_library.reaction import stoichiometry
+from unit_library.species import STANDARD_TEMPERATURE
+from unit_library.unit import Unit
+
+
+class Reactor(Unit):
+    """in - out + Σ ν extent = 0 for each species or, given no reactions, in - out = 0 by element.
+
+    reactions: such as "N2 + 3 H2 -> 2 NH3"; one, a list (numbered from 1) or a mapping by name.
+    extents: known values of `extent[reaction]`, in moles per time. The others are estimated.
+    heats_of_reaction: in J/mol of extent at 298.15 K, negative if heat is released. The others
+        come from the species' formation enthalpies.
+    inerts: with element balances, species that pass unchanged and need no formula.
+
+    Extents and heats are given like the reactions: one, a list or a mapping. `duty`, `heat_loss`
+    and `leak` are as for any `Unit`.
+    """
+
+    def __init__(
+        self,
+        inlets: Names,
+        outlets: Names,
+        reactions: Names | Mapping[str, str] = (),
+        *,
+        extents: Quantity | Iterable[Quantity] | Mapping[Any, Quantity] | None = None,
+        heats_of_reaction: float | Iterable[float] | Mapping[Any, float] | None = None,
+        inerts: Names = (),
+        **options: Any,
+    ) -> None:
+        super().__init__(inlets, outlets, **options)
+        named = isinstance(reactions, Mapping)
+        texts = as_names(
+            reactions.values() if isinstance(reactions, Mapping) else reactions, "reaction"
+        )
+        keys = reactions if named else range(1, len(texts) + 1)
+        self.reactions: dict[Any, str] = dict(zip(keys, texts, strict=True))
+        self._extents = self._by_reaction(extents, "extents")
+        self._heats = self._by_reaction(heats_of_reaction, "heats_of_reaction")
+        self._inerts = as_names(inerts, "species")
+
+    def outlet_species(self, entering: set[str], basis: Basis) -> set[str]:
+        if self.reactions:
+            return entering.union(
+                *(stoichiometry(r, basis.species) for r in self.reactions.values())
+            )
+        reacting = {
+            j: set(one.elements) for j, one in basis.species.items() if j not in self._inerts
+        }
+        fed = set().union(*(reacting.get(j, ()) for j in entering))
+        return entering | {j for j, elements in reacting.items() if elements and elements <= fed}
+
+    def build(self) -> None:
+        if unknown := [
+            j for j in self._inerts if self.basis.species and j not in self.basis.species
+        ]:
+            raise ModelError(f"the inert {quoted(unknown)} is not a species of the flowsheet.")
+        if self.reactions:
+            self._balance_reactions()
+        elif self.basis.species:
+            self._balance_elements()
+        else:
+            self.balance_material()
+
+    def _balance_reactions(self) -> None:
+        basis = self.basis
+        moles = {r: stoichiometry(text, basis.species) for r, text in self.reactions.items()}
+        self.conserves_flow = basis.mass or not any(sum(nu.values()) for nu in moles.values())
+        if basis.mass and not basis.species:
+            self.balance_material()
+            return
+        given = {r: self._extents.get(r, "estimate") for r in moles}
+        extent = self.add_quantity("extent", given, kind="extent")
+        made: dict[str, Any] = defaultdict(int)
+        for r, nu in moles.items():
+            for j, flow in self._flows_made(r, nu).items():
+                made[j] = made[j] + flow * extent[r]
+        self.balance_material(made=dict(made))
+        if basis.energy:
+            self.balance_energy(heat=-sum(self._heat(r, moles[r]) * extent[r] for r in moles))
+
+    def _flows_made(self, reaction: Any, moles: Mapping[str, float]) -> Mapping[str, float]:
+        text, carried = self.reactions[reaction], self.sides[""].species
+        if inert := [j for j in moles if j in self._inerts]:
+            raise ModelError(f'{quoted(inert)} is called inert, but takes part in "{text}".')
+        if carried and (missing := [j for j in moles if j not in carried]):
+            raise ModelError(f'none of its streams carries {quoted(missing)}, as "{text}" needs.')
+        if not self.basis.mass:
+            return moles
+        mass = {j: nu * self.basis.per_mole(j) for j, nu in moles.items()}
+        used, made = -sum(m for m in mass.values() if m < 0), sum(m for m in mass.values() if m > 0)
+        if abs(made - used) > 0.01 * used:
+            raise ModelError(
+                f'"{text}" turns {used:g} g into {made:g} g. Check its coefficients and the '
+                "molar masses."
+            )
+        # Rounded molar masses must not create mass.
+        return {j: m * used / made if m > 0 else m for j, m in mass.items()}
+
+    def _balance_elements(self) -> None:
+        basis, side = self.basis, self.sides[""]
+        reacting = {j: basis.species[j].elements for j in side.species if j not in self._inerts}
+        if unknown := [j for j, elements in reacting.items() if not elements]:
+            raise ModelError(
+                f"element balances need a formula for {quoted(unknown)}. Give "
+                "Species(name, formula=...), list it under inerts, or give the reactions."
+            )
+        self.conserves_flow = basis.mass
+        net = {j: side.net_flow(j) for j in side.species}
+        moles = {j: net[j] / basis.per_mole(j) for j in reacting}
+        self.add_equations(
+            "element",
+            {
+                e: sum(atoms[e] * moles[j] for j, atoms in reacting.items() if e in atoms)
+                for e in _independent_elements(list(reacting.values()))
+            },
+        )
+        inerts = [j for j in side.species if j not in reacting]
+        ends = (side.inlets, side.outlets)
+        passing = [j for j in inerts if all(any(j in s.x for s in end) for end in ends)]
+        self.add_equations("components", {j: net[j] for j in passing})
+        self.add_equations("absent", absent_fractions(side.streams, [*reacting, *passing]))
+        if basis.partial_assays:
+            # Mass is conserved in all; moles only in what is not assayed, which is taken as inert.
+            assayed = 0 if basis.mass else sum(net[j] for j in reacting)
+            self.total = Constraint(expr=side.net_total() - assayed == 0)
+        if basis.energy:
+            self.balance_energy(heat=sum(self._formation(j) * moles[j] for j in reacting))
+
+    def _heat(self, reaction: Any, moles: Mapping[str, float]) -> float:
+        """The heat of reaction at the flowsheet's reference temperature (Kirchhoff's law)."""
+        if reaction not in self._heats:
+            return sum(nu * self._formation(j) for j, nu in moles.items())
+        standard = as_number(self._heats[reaction], "a heat of reaction")
+        return standard + sum(nu * self._warming(j) for j, nu in moles.items())
+
+    def _formation(self, species: str) -> float:
+        standard = self.basis.species[species].formation_enthalpy
+        if standard is None:
+            other = ", or give heats_of_reaction" if self.reactions else ""
+            raise ModelError(
+                f'the heat of reaction needs the formation_enthalpy of "{species}" '
+                f"(0 for an element in its standard state). Give it to the Species{other}."
+            )
+        return standard + self._warming(species)
+
+    def _warming(self, species: str) -> float:
+        """J/mol from 298.15 K to the reference temperature."""
+        return -self.basis.enthalpy(species, STANDARD_TEMPERATURE) * self.basis.per_mole(species)
+
+    def _by_reaction(self, given: Any, what: str) -> dict[Any, Any]:
+        if given is None or (isinstance(given, str) and given == "estimate"):
+            return {}
+        if isinstance(given, Mapping):
+            keys = {text: key for key, text in self.reactions.items()}
+            keys |= {key: key for key in self.reactions}
+            if unknown := [key for key in given if key not in keys]:
+                raise ModelError(
+                    f"A Reactor's {what} names {unknown[0]!r}, "
+                    f"but its reactions are {list(self.reactions)}."
+                )
+            return {keys[key]: one for key, one in given.items()}
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        listed = list(given) if several else [given]
+        if len(listed) != len(self.reactions):
+            raise ModelError(
+                f"A Reactor with {len(self.reactions)} reactions got {len(listed)} {what}."
+            )
+        return dict(zip(self.reactions, listed, strict=True))
+
+
+def _independent_elements(molecules: list[dict[str, float]]) -> list[str]:
+    """Elements whose balances do not follow from the others', as H's does from C's in isomers."""
+    kept: dict[str, list[float]] = {}
+    for element in dict.fromkeys(e for atoms in molecules for e in atoms):
+        row = [atoms.get(element, 0.0) for atoms in molecules]
+        if np.linalg.matrix_rank(np.array([*kept.values(), row])) > len(kept):
+            kept[element] = row
+    return list(kept)
