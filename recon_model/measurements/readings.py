@@ -1,0 +1,87 @@
+"""One snapshot of readings, put in the order of known sensors."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from recon_model.errors import DataError, did_you_mean
+from recon_model.measurements.missing import missing_note
+from recon_model.measurements.sensors import Sensors, listing
+from recon_model.measurements.values import to_reading
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Which of the given keys have a sensor, and where that sensor stands."""
+
+    keys: Any
+    sources: NDArray[np.intp]
+    targets: NDArray[np.intp]
+    notes: tuple[str, ...]
+
+
+def as_readings(source: Any, sensors: Sensors) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    """Readings by tag, from a mapping or a Series, as an array in the sensors' order; and notes.
+
+    A tag that is absent, or whose reading is a historian's word, is NaN.
+    """
+    if isinstance(source, pd.Series):
+        layout = sensors._layouts.get("index")
+        if layout is None or not layout.keys.equals(source.index):
+            layout = sensors._layouts["index"] = _layout(source.index, sensors)
+        values = source.to_numpy()
+    elif isinstance(source, Mapping):
+        layout, keys = sensors._layouts.get("keys"), list(source)
+        if layout is None or layout.keys != keys:
+            layout = sensors._layouts["keys"] = _layout(keys, sensors)
+        try:
+            values = np.fromiter(source.values(), float, len(keys))
+        except (TypeError, ValueError, OverflowError):
+            values = np.fromiter(source.values(), object, len(keys))
+    else:
+        raise DataError(
+            f"Give readings as {{tag: value}} or a Series, not as this {type(source).__name__}."
+        )
+    readings = np.full(len(sensors), np.nan)
+    words: Counter[str] = Counter()
+    if values.dtype.kind in "fiu":
+        readings[layout.targets] = values[layout.sources]
+    else:
+        for target, value in zip(layout.targets, values[layout.sources].tolist(), strict=True):
+            try:
+                readings[target] = to_reading(value, words)
+            except ValueError:
+                tag = sensors.tags[target]
+                raise DataError(f'Sensor "{tag}" reads {value!r}, which is not a number.') from None
+    for position in np.flatnonzero(np.isinf(readings)):
+        raise DataError(
+            f'Sensor "{sensors.tags[position]}" has an infinite reading. '
+            "Give NaN or None if there is none."
+        )
+    for position in np.flatnonzero(np.isnan(sensors.absolute) & ~np.isnan(readings)):
+        raise DataError(f'Sensor "{sensors.tags[position]}" has a reading but was given no sigma.')
+    return readings, (*layout.notes, *missing_note(words))
+
+
+def _layout(keys: Any, sensors: Sensors) -> _Layout:
+    tags = [str(key) for key in (keys if isinstance(keys, list) else keys.tolist())]
+    positions = np.array([sensors.positions.get(tag, -1) for tag in tags], dtype=np.intp)
+    sources = np.flatnonzero(positions >= 0)
+    targets = positions[sources]
+    for position in np.flatnonzero(np.bincount(targets) > 1):
+        raise DataError(f'The readings hold the tag "{sensors.tags[position]}" twice. Keep one.')
+    if not (strangers := [tags[position] for position in np.flatnonzero(positions < 0)]):
+        return _Layout(keys, sources, targets, ())
+    if not len(sources):
+        hint = did_you_mean(strangers[0], sensors.tags)
+        raise DataError(f"None of these readings' tags has a sensor: {listing(strangers)}.{hint}")
+    given = set(tags)
+    hint = did_you_mean(strangers[0], (tag for tag in sensors.tags if tag not in given))
+    hint = hint if "Did you mean" in hint else ""
+    note = f"Left out, because no sensor has the tag: {listing(strangers)}.{hint}"
+    return _Layout(keys, sources, targets, (note,))

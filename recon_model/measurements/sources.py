@@ -1,0 +1,211 @@
+"""Sensors and readings from a mapping, a list of measurements, a DataFrame or a file."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from recon_model.errors import DataError
+from recon_model.measurements.missing import missing_note
+from recon_model.measurements.sensors import Measurement, Sensors, culprit, listing
+from recon_model.measurements.values import is_absent, to_reading, to_sigma
+
+# Tag, variable, reading, sigma, unit and origin, as given.
+Row = tuple[Any, Any, Any, Any, str, str]
+
+_SIGMA_FORMS = 'Give one standard deviation: a number, or a percentage of the reading such as "1%".'
+
+
+def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, NDArray[np.float64]]:
+    """Sensors and their readings, each in its sensor's own unit; NaN where there is none."""
+    if isinstance(source, Sensors):
+        raise DataError("These sensors hold no readings. Use Reconciler(model, sensors).run(...).")
+    rows, notes = _rows(source, with_readings=True)
+    return _assemble(rows, notes, model, with_readings=True)
+
+
+def as_sensors(source: Any, model: Any = None) -> Sensors:
+    """Sensors from `{variable: sigma}`, a table, or any measurements, less their readings."""
+    if isinstance(source, Sensors):
+        return source
+    rows, notes = _rows(source, with_readings=False)
+    return _assemble(rows, notes, model, with_readings=False)[0]
+
+
+def _rows(source: Any, with_readings: bool) -> tuple[list[Row], list[str]]:
+    if isinstance(source, str | os.PathLike | pd.DataFrame):
+        from recon_model.files.sensor_tables import sensor_rows
+
+        return sensor_rows(source, with_readings=with_readings)
+    if isinstance(source, Mapping | pd.Series):
+        return _mapping_rows(source.items(), with_readings), []
+    if isinstance(source, Iterable):
+        records = list(source)
+        if all(isinstance(record, Measurement) for record in records):
+            return [(m.tag, m.variable, m.value, m.sigma, m.unit or "", "") for m in records], []
+    form = "{variable: (value, sigma)}" if with_readings else "{variable: sigma}"
+    raise DataError(
+        f"Give {form}, a list of Measurement, a DataFrame or a file's path, "
+        f"not this {type(source).__name__}."
+    )
+
+
+def _mapping_rows(entries: Iterable[tuple[Any, Any]], with_readings: bool) -> list[Row]:
+    rows: list[Row] = []
+    for key, entry in entries:
+        if type(entry) is tuple and len(entry) == 2 and type(entry[0]) is float:
+            rows.append((None, key, entry[0], entry[1], "", ""))
+        elif isinstance(entry, Measurement):
+            tag = entry.tag or (key if isinstance(key, str) else None)
+            rows.append((tag, entry.variable, entry.value, entry.sigma, entry.unit or "", ""))
+        elif _is_several(entry, with_readings):
+            for number, one in enumerate(entry, start=1):
+                # A number in place of a tag is appended to the variable's name, once that is known.
+                rows.append(_row(number if len(entry) > 1 else None, key, one, with_readings))
+        else:
+            rows.append(_row(None, key, entry, with_readings))
+    return rows
+
+
+def _is_several(entry: Any, with_readings: bool) -> bool:
+    if not isinstance(entry, list | tuple) or not entry:
+        return False
+    nested = all(isinstance(one, list | tuple | Measurement) for one in entry)
+    return nested or (isinstance(entry, list) and not with_readings)
+
+
+def _row(tag: int | None, variable: Any, entry: Any, with_readings: bool) -> Row:
+    if isinstance(entry, Measurement):
+        return entry.tag or tag, entry.variable, entry.value, entry.sigma, entry.unit or "", ""
+    if isinstance(entry, tuple | list) or (isinstance(entry, np.ndarray) and entry.ndim):
+        if len(entry) == 2:
+            return tag, variable, entry[0], entry[1], "", ""
+        if len(entry) == 3 and isinstance(entry[2], str):
+            return tag, variable, entry[0], entry[1], entry[2], ""
+    elif not with_readings:
+        return tag, variable, None, entry, "", ""
+    elif is_absent(entry):
+        return tag, variable, None, None, "", ""
+    raise DataError(
+        f'"{variable}" is given {entry!r}. Give its reading with its sigma, as in (100.0, 1.5) or '
+        '(100.0, "1%"), and a list of such pairs for several sensors.'
+    )
+
+
+def _assemble(
+    rows: list[Row], notes: list[str], model: Any, with_readings: bool
+) -> tuple[Sensors, NDArray[np.float64]]:
+    given_tags, variables, values, sigmas, units, origins = (
+        tuple(row[column] for row in rows) for column in range(6)
+    )
+    variables = _named(variables, model)
+    tags = tuple(map(_tag, given_tags, variables))
+    _refuse_repeats(tags, origins)
+
+    def refuse(position: int, problem: str) -> DataError:
+        return DataError(f"{culprit(tags[position], origins[position])} {problem}")
+
+    words: Counter[str] = Counter()
+    readings = _readings(values, words, refuse) if with_readings else np.full(len(rows), np.nan)
+    absolute, relative = _sigmas(sigmas, refuse)
+    needed = ~np.isnan(readings) if with_readings else np.ones(len(rows), dtype=bool)
+    for position in np.flatnonzero(np.isnan(absolute) & needed):
+        raise refuse(int(position), f"has no sigma (it is empty or NaN). {_SIGMA_FORMS}")
+
+    gain, offset = np.ones(len(rows)), np.zeros(len(rows))
+    notes = notes + missing_note(words)
+    if any(units):
+        from recon_model.measurements.conversion import conversions
+
+        gain, offset, unit_notes = conversions(model, tags, variables, units, origins, relative)
+        notes += unit_notes
+    if vanishing := np.flatnonzero((readings == 0) & (absolute == 0) & (relative > 0)).tolist():
+        notes.append(
+            f"A percentage of a reading of 0 is a sigma of 0, so {listing(tags[i] for i in vanishing)}"
+            ' counts as exact. If it is not, add an absolute part, as in "0.1 + 1%".'
+        )
+    for array in (absolute, relative, gain, offset):
+        array.flags.writeable = False
+    sensors = Sensors(
+        tags, variables, absolute, relative, gain, offset, units, origins, tuple(notes)
+    )
+    return sensors, readings
+
+
+def _named(variables: tuple[Any, ...], model: Any) -> tuple[Any, ...]:
+    """Pyomo objects give way to the names that the model has for them, where it has one."""
+    if all(type(variable) is str for variable in variables):
+        return variables
+    known: dict[int, str] = {}
+    if model is not None:
+        from recon_model.flowsheet import names
+
+        components = names.expressions(model) | names.variables(model)
+        known = {id(component): name for name, component in components.items()}
+    for variable in variables:
+        if isinstance(variable, str):
+            continue
+        if not hasattr(variable, "is_expression_type") or variable.is_indexed():
+            raise DataError(
+                f"A sensor cannot be put on {variable}. Give a variable's name, such as "
+                '"S1.F", or one Pyomo variable or expression.'
+            )
+    return tuple(str(v) if isinstance(v, str) else known.get(id(v), v) for v in variables)
+
+
+def _tag(given: Any, variable: Any) -> str:
+    if given is None:
+        return str(variable)
+    return f"{variable}#{given}" if isinstance(given, int) else str(given)
+
+
+def _refuse_repeats(tags: Sequence[str], origins: Sequence[str]) -> None:
+    if len(set(tags)) == len(tags):
+        return
+    first: dict[str, str] = {}
+    for tag, origin in zip(tags, origins, strict=True):
+        if tag in first:
+            earlier = f" (first at {first[tag]})" if first[tag] else ""
+            raise DataError(
+                f"{culprit(tag, origin)} is given twice{earlier}. Remove one, or give each "
+                "sensor on a variable its own tag."
+            )
+        first[tag] = origin
+
+
+def _readings(
+    values: Sequence[Any], words: Counter[str], refuse: Callable[[int, str], DataError]
+) -> NDArray[np.float64]:
+    numbers = []
+    for position, value in enumerate(values):
+        try:
+            numbers.append(value if isinstance(value, float) else to_reading(value, words))
+        except ValueError:
+            raise refuse(position, f"reads {value!r}, which is not a number.") from None
+    readings = np.array(numbers, dtype=float)
+    for position in np.flatnonzero(np.isinf(readings)).tolist():
+        raise refuse(position, "has an infinite reading. Give NaN or None if there is none.")
+    return readings
+
+
+def _sigmas(
+    sigmas: Sequence[Any], refuse: Callable[[int, str], DataError]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    absolutes, relatives = [], []
+    for position, sigma in enumerate(sigmas):
+        try:
+            fixed, share = (sigma, 0.0) if isinstance(sigma, float) else to_sigma(sigma)
+        except ValueError:
+            raise refuse(position, f"has the sigma {sigma!r}. {_SIGMA_FORMS}") from None
+        absolutes.append(fixed)
+        relatives.append(share)
+    absolute, relative = np.array(absolutes, dtype=float), np.array(relatives, dtype=float)
+    for position in np.flatnonzero((absolute < 0) | (relative < 0)).tolist():
+        raise refuse(position, f"has a negative sigma, {sigmas[position]}. {_SIGMA_FORMS}")
+    for position in np.flatnonzero(np.isinf(absolute) | np.isinf(relative)).tolist():
+        raise refuse(position, "has an infinite sigma. To leave it out, make its reading NaN.")
+    return absolute, relative
