@@ -1,0 +1,27 @@
+"""Numerics: a Pyomo model compiled to one sparse problem, and the strategies that solve it."""
+
+from solvers.auto import Auto
+from solvers.compiler import compile_equations
+from solvers.equations import Equations
+from solvers.errors import LimitReached, NoSolution, SolverError, Unsupported
+from solvers.ipopt import Ipopt
+from solvers.linear import Linear
+from solvers.linearization import Linearization
+from solvers.problem import Iterate, Problem, Solution, Strategy
+
+__all__ = [
+    "Auto",
+    "Equations",
+    "Ipopt",
+    "Iterate",
+    "LimitReached",
+    "Linear",
+    "Linearization",
+    "NoSolution",
+    "Problem",
+    "Solution",
+    "SolverError",
+    "Strategy",
+    "Unsupported",
+    "compile_equations",
+]

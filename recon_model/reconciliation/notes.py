@@ -1,0 +1,56 @@
+"""What a reconciliation did that the user should know, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation.analysis import Analysis
+from solvers.arrays import Ints
+
+
+def on_readings(analysis: Analysis) -> Iterator[str]:
+    snapshot, problem = analysis.snapshot, analysis.problem
+    sensors = snapshot.compiled.sensors
+
+    def tags(places: Ints) -> str:
+        return listing(sensors.tags[k] for k in places)
+
+    if len(absent := np.flatnonzero(np.isnan(snapshot.readings))):
+        yield f"No reading, so treated as unmeasured: {tags(absent)}."
+    by_percentage = sensors.relative[snapshot.exact] > 0
+    if not by_percentage.all():
+        yield f"Sigma 0, so taken as exact: {tags(snapshot.exact[~by_percentage])}."
+    if by_percentage.any():
+        yield (
+            f"A percentage of a zero reading is sigma 0, so taken as exact: "
+            f"{tags(snapshot.exact[by_percentage])}. Add an absolute sigma if that is not meant."
+        )
+    low, high = problem.lower[problem.measured], problem.upper[problem.measured]
+    beyond = np.maximum(low - problem.readings, problem.readings - high) / problem.sigma
+    if len(far := snapshot.used[(beyond > 4) & (low < high)]):
+        yield f"More than 4 sigma outside the variable's bounds, so probably faulty: {tags(far)}."
+
+
+def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
+    names, listed = analysis.problem.equations.variables, len(analysis.snapshot.compiled.free)
+    if len(hidden := np.flatnonzero(analysis.unobservable[:listed])):
+        yield f"Unobservable, so left as NaN: {listing(names[k] for k in hidden)}."
+    if len(active := np.flatnonzero(analysis.active & ~analysis.unobservable)):
+        yield (
+            f"On a bound: {listing(names[k] for k in active)}. Sigmas, classes, dof and the nodal "
+            "and measurement tests are those of the balances without bounds."
+        )
+    if not statistics:
+        return
+    projection = analysis.projection
+    if projection.dof and analysis.bound_dof:
+        yield (
+            "Bounds raise the objective, so the global test counts each that does as a degree of "
+            f"freedom: {projection.dof} + {analysis.bound_dof}."
+        )
+    if dependent := projection.dependent:
+        are = "equation follows" if dependent == 1 else "equations follow"
+        yield f"{dependent} {are} from the others and from exact values, and adds no degree of freedom."
+    if not projection.dof:
+        yield "No reading is redundant, so the readings are not testable."

@@ -1,0 +1,127 @@
+"""Compile a model once, and reconcile one set of readings after another."""
+
+from typing import Any
+
+from recon_model.errors import DataError, ModelError
+from recon_model.measurements import (
+    Sensors,
+    as_correlations,
+    as_measurements,
+    as_readings,
+    as_sensors,
+)
+from recon_model.reconciliation import failure
+from recon_model.reconciliation.analysis import Analysis
+from recon_model.reconciliation.compiled import Bounds, CompiledModel, check_model
+from recon_model.reconciliation.correlation import correlation_matrix
+from recon_model.reconciliation.result import Result
+from recon_model.reconciliation.snapshot import Snapshot, pose
+from recon_model.reconciliation.start import StartValues
+from recon_model.statistics.limits import checked_alpha
+from solvers import NoSolution, Strategy, Unsupported
+from solvers.arrays import Floats
+from solvers.registry import solve, strategy
+
+
+class Reconciler:
+    """A model and its sensors, ready for any number of snapshots.
+
+    model: a flowsheet or any Pyomo block. It is never changed. Fixed variables and mutable
+        parameters are read at each run; equations and bounds are read now.
+    sensors: `{variable: sigma}`, a table or a path. A sigma is a number or text such as "1%".
+    solver: "auto", another strategy's name, or a strategy.
+    correlations: `{(tag, tag): r}`, a table or a path.
+    bounds: `{variable: (lower, upper)}`, in place of the model's own; None is no limit.
+    alpha: the tests' chance of a false alarm. With `sidak`, that is for all sensors together.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        sensors: Any,
+        *,
+        solver: str | Strategy = "auto",
+        correlations: Any = None,
+        bounds: Bounds | None = None,
+        alpha: float = 0.05,
+        sidak: bool = True,
+    ) -> None:
+        try:
+            self.solver = strategy(solver)
+        except Unsupported as error:
+            raise DataError(str(error)) from None
+        self.model, self.alpha, self.sidak = check_model(model), checked_alpha(alpha), sidak
+        self.sensors: Sensors = as_sensors(sensors, model)
+        self.correlations = as_correlations(correlations, self.sensors.tags)
+        self.bounds = dict(bounds or {})
+        self._correlation = correlation_matrix(self.correlations, self.sensors)
+        self._compile()
+
+    def run(self, readings: Any, statistics: bool = True) -> Result:
+        """Reconcile `{tag: value}` or a Series. A tag that is absent or NaN is unmeasured."""
+        values, remarks = as_readings(readings, self.sensors)
+        return self._solve(self._pose(values), statistics, remarks)
+
+    def __repr__(self) -> str:
+        equations, variables = self._compiled.equations.shape
+        return (
+            f"<Reconciler of {self._compiled.title!r}: {variables:,} variables, "
+            f"{equations:,} equations, {len(self.sensors):,} sensors>"
+        )
+
+    def _compile(self) -> None:
+        self._compiled = CompiledModel(self.model, self.sensors, self.bounds)
+        self._start = StartValues(self._compiled)
+
+    def _pose(
+        self, readings: Floats, sigmas: Floats | None = None, like: Snapshot | None = None
+    ) -> Snapshot:
+        """The problem for readings in the sensors' order, on the model as it is now or was for `like`."""
+        if like is None and self._compiled.is_stale():
+            self._compile()
+        compiled = self._compiled if like is None else like.compiled
+        given = compiled.given_values() if like is None else like.given
+        sigmas = self.sensors.sigmas(readings) if sigmas is None else sigmas
+        start = self._start if like is None else like.start
+        return pose(compiled, start, self._correlation, readings, sigmas, given)
+
+    def _solve(self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...] = ()) -> Result:
+        try:
+            solution = solve(snapshot.problem, self.solver)
+        except NoSolution as error:
+            raise failure.explained(error, self.solver.name, snapshot) from None
+        except Unsupported as error:
+            raise ModelError(
+                f'Solver "{self.solver.name}" cannot be used: {str(error).rstrip(".")}.'
+            ) from None
+        analysis = Analysis(snapshot, solution.x)
+        if statistics:
+            _ = analysis.sigmas, analysis.z
+        return Result(self, analysis, solution, statistics, remarks)
+
+
+def reconcile(
+    model: Any,
+    measurements: Any,
+    *,
+    solver: str | Strategy = "auto",
+    correlations: Any = None,
+    bounds: Bounds | None = None,
+    alpha: float = 0.05,
+    sidak: bool = True,
+) -> Result:
+    """The most likely values that satisfy the model, given `{variable: (value, sigma)}`.
+
+    `measurements` may also be a table or a path. The options are those of `Reconciler`.
+    """
+    sensors, readings = as_measurements(measurements, check_model(model))
+    reconciler = Reconciler(
+        model,
+        sensors,
+        solver=solver,
+        correlations=correlations,
+        bounds=bounds,
+        alpha=alpha,
+        sidak=sidak,
+    )
+    return reconciler._solve(reconciler._pose(readings), statistics=True)

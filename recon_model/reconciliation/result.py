@@ -1,0 +1,212 @@
+"""The outcome of one reconciliation."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError, did_you_mean
+from recon_model.reconciliation import analysis as classes
+from recon_model.reconciliation import estimate, notes
+from recon_model.reconciliation.analysis import STATUSES, Analysis
+from recon_model.statistics.classical import GlobalTest, global_test, nodal_test
+from recon_model.statistics.limits import FAILED, normal_columns
+from solvers import Iterate, Solution
+
+if TYPE_CHECKING:
+    from recon_model.reconciliation.reconciler import Reconciler
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Reconciled values, how certain they are, and the tests of the readings.
+
+    After `run(..., statistics=False)` the tables hold values only, with NaN for sigmas and z.
+    Anything else that needs the statistics works them out when it is asked for.
+    """
+
+    reconciler: "Reconciler"
+    _analysis: Analysis
+    _solution: Solution
+    _statistics: bool
+    _remarks: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> Any:
+        return self.reconciler.model
+
+    @property
+    def solver(self) -> str:
+        """The strategy that ran."""
+        return self._solution.solver
+
+    @property
+    def iterations(self) -> int:
+        return self._solution.iterations
+
+    @property
+    def evaluations(self) -> int:
+        """At how many points the strategy evaluated the model."""
+        return self._solution.evaluations
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """Objective, worst residual (in units of its noise) and seconds, by iteration."""
+        table = pd.DataFrame(self._solution.history, columns=Iterate._fields, dtype=float)
+        return table.rename_axis("iteration")
+
+    @cached_property
+    def objective(self) -> float:
+        """The weighted sum of squared adjustments."""
+        return self._analysis.problem.objective(self._analysis.x)
+
+    @property
+    def dof(self) -> int:
+        """The degrees of freedom: how many independent checks the balances make."""
+        return self._analysis.projection.dof
+
+    @cached_property
+    def global_test(self) -> GlobalTest:
+        dof = self.dof and self.dof + self._analysis.bound_dof
+        return global_test(self.objective, dof, self.reconciler.alpha)
+
+    @cached_property
+    def active_bounds(self) -> list[str]:
+        """The variables that lie on a bound, and the inequalities that hold as equalities."""
+        analysis = self._analysis
+        names = analysis.problem.equations.variables
+        return [names[k] for k in np.flatnonzero(analysis.active & ~analysis.unobservable)]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        compiled = self._analysis.snapshot.compiled
+        return [
+            *compiled.notes,
+            *compiled.sensors.notes,
+            *self._remarks,
+            *self._solution.notes,
+            *notes.on_readings(self._analysis),
+            *notes.on_solution(self._analysis, self._statistics),
+        ]
+
+    @cached_property
+    def variables(self) -> pd.DataFrame:
+        """value, sigma and status of every variable, in the model's units."""
+        snapshot = self._analysis.snapshot
+        fixed, listed = snapshot.compiled.is_fixed, len(snapshot.compiled.free)
+        value, sigma = np.empty(len(fixed)), np.zeros(len(fixed))
+        status = np.full(len(fixed), classes.FIXED)
+        value[fixed] = snapshot.given[len(snapshot.problem.equations.inputs) :]
+        value[~fixed], sigma[~fixed], status[~fixed] = (part[:listed] for part in self._by_column)
+        columns = {"value": value, "sigma": sigma, "status": _WORDS.take(status)}
+        return pd.DataFrame(columns, snapshot.compiled.index, copy=False)
+
+    @cached_property
+    def measurements(self) -> pd.DataFrame:
+        """Each sensor, in its own unit, with the measurement test. adjustment = measured − reconciled."""
+        analysis, snapshot = self._analysis, self._analysis.snapshot
+        sensors, compiled = snapshot.compiled.sensors, snapshot.compiled
+        value, sigma, status = (part[compiled.sensor_columns] for part in self._by_column)
+        z = np.full(len(sensors), np.nan)
+        if self._statistics:
+            z[snapshot.used] = analysis.z
+            status[snapshot.used] = classes.NONREDUNDANT + analysis.projection.redundant
+        reconciled = (value - sensors.offset) / sensors.gain
+        tests = normal_columns(z, self.reconciler.alpha, self.reconciler.sidak)
+        columns = {
+            "variable": compiled.sensor_labels["variable"].array.copy(),
+            "measured": snapshot.readings.copy(),
+            "sigma": snapshot.sigmas.copy(),
+            "reconciled": reconciled,
+            "reconciled_sigma": sigma / np.abs(sensors.gain),
+            "adjustment": snapshot.readings - reconciled,
+            **(tests if self._statistics else {**tests, "verdict": ""}),
+            "status": _WORDS.take(status),
+            "unit": compiled.sensor_labels["unit"].array.copy(),
+        }
+        return pd.DataFrame(columns, compiled.sensor_labels.index, copy=False)
+
+    @cached_property
+    def balances(self) -> pd.DataFrame:
+        """The nodal test. Balances joined by an unmeasured variable are tested as one."""
+        analysis, problem = self._analysis, self._analysis.problem
+        adjustments = problem.readings - analysis.x[problem.measured]
+        r, sigma, z = nodal_test(analysis.projection.balances, problem.covariance, adjustments)
+        names, order = analysis.balance_names
+        tests = normal_columns(z, self.reconciler.alpha, self.reconciler.sidak)
+        index = pd.Index(names, name="balance", dtype=str)
+        return pd.DataFrame({"residual": r, "sigma": sigma, **tests}, index).take(order)
+
+    def estimate(self, expression: Any) -> estimate.Estimate:
+        """A Pyomo expression, or a name, with its sigma and each sensor's share of its variance."""
+        return estimate.estimate(self._analysis, expression)
+
+    def covariance(self, names: Iterable[Any] | None = None) -> pd.DataFrame:
+        """The reconciled covariance of these variables or expressions, or else of all variables."""
+        if names is None:
+            names = self._analysis.snapshot.compiled.variables
+        return estimate.covariance(
+            self._analysis, [names] if isinstance(names, str) else list(names)
+        )
+
+    def without(self, tags: Iterable[str] | str) -> "Result":
+        """The same readings reconciled again, with these sensors left out."""
+        snapshot = self._analysis.snapshot
+        sensors, readings = snapshot.compiled.sensors, snapshot.readings.copy()
+        for tag in [tags] if isinstance(tags, str) else tags:
+            if tag not in sensors.positions:
+                raise DataError(
+                    f'No sensor has the tag "{tag}".{did_you_mean(str(tag), sensors.tags)}'
+                )
+            readings[sensors.positions[tag]] = np.nan
+        again = self.reconciler._pose(readings, snapshot.sigmas, like=snapshot)
+        return self.reconciler._solve(again, statistics=True, remarks=self._remarks)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as CSV, Excel or JSON, by the path's extension."""
+        from recon_model.files import write_result
+
+        write_result(self, path)
+
+    def __repr__(self) -> str:
+        objective = f"objective {self.objective:.6g}"
+        title = self._analysis.snapshot.compiled.title
+        lines = [f'"{title}" reconciled by {self.solver}: {objective}']
+        shown = self.measurements
+        if self._statistics:
+            lines = [f"{lines[0]}, {self.dof} dof", str(self.global_test)]
+            if len(shown) > _MOST_ROWS:
+                shown = shown.sort_values("z", ascending=False, kind="stable")
+            shown = shown.assign(verdict=shown["verdict"].where(shown["verdict"] == FAILED, ""))
+        columns = ["measured", "sigma", "reconciled", "reconciled_sigma", "z", "status", "verdict"]
+        columns += ["unit"] if (shown["unit"] != "").any() else []
+        lines += _table(shown[columns], "measurements")
+        rest = self.variables[~self.variables.index.isin(shown["variable"])]
+        lines += _table(rest, "variables")
+        lines += [""] if self.notes else []
+        text = "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+    @cached_property
+    def _by_column(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        analysis = self._analysis
+        sigma = analysis.sigmas if self._statistics else np.where(analysis.problem.held, 0, np.nan)
+        return analysis.values, sigma, analysis.statuses(self._statistics)
+
+
+_WORDS = pd.Series(STATUSES, dtype=str).array
+_MOST_ROWS = 40
+
+
+def _table(table: pd.DataFrame, attribute: str) -> list[str]:
+    if table.empty:
+        return []
+    text = table.head(_MOST_ROWS).to_string(
+        float_format="{:.6g}".format, na_rep="-", index_names=False
+    )
+    more = [f"... and {len(table) - _MOST_ROWS:,} more in .{attribute}"] * (len(table) > _MOST_ROWS)
+    return ["", *(line.rstrip() for line in text.splitlines()), *more]

@@ -1,0 +1,150 @@
+"""Start values: readings where there are any, and for the rest what their neighbours suggest."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from recon_model.flowsheet import Flowsheet
+from recon_model.reconciliation.compiled import CompiledModel
+from solvers.arrays import Floats, Mask, Sparse, scale_rows
+from solvers.cholesky import Cholesky
+from solvers.equations import Equations
+
+
+class StartValues:
+    """A value that the user set on an unmeasured variable is kept as its start."""
+
+    def __init__(self, compiled: CompiledModel) -> None:
+        lower, upper = compiled.lower, compiled.upper
+        self._hints = np.full(len(lower), np.nan)
+        self._hints[: len(compiled.free)] = [variable.value for variable in compiled.free.values()]
+        self._hints[np.isinf(self._hints)] = np.nan
+        # Zero is the worst place to start a variable that multiplies or divides.
+        self._defaults = np.zeros(len(lower))
+        self._defaults[np.concatenate(compiled.equations.products()[1:])] = 1.0
+        self._defaults = np.clip(self._defaults, lower + 1, np.maximum(upper - 1, lower + 1))
+        narrow = upper - lower < 2
+        self._defaults[narrow] = (lower[narrow] + upper[narrow]) / 2
+        families: dict[int, int] = {}
+        self._family = np.full(len(lower), -1)
+        self._family[: len(compiled.free)] = [
+            families.setdefault(id(variable.parent_component()), len(families))
+            for variable in compiled.free.values()
+        ]
+        is_flowsheet = isinstance(compiled.model, Flowsheet) and len(compiled.model.streams) > 0
+        self._streams = _Streams(compiled) if is_flowsheet else None
+
+    def fill(self, known: Floats, given: Floats) -> Floats:
+        """`known` has NaN for each unmeasured variable; `given` has the fixed values."""
+        x = np.where(np.isnan(known), self._hints, known)
+        if self._streams and np.isnan(x).any():
+            x = self._streams.fill(x, given)
+        if (unknown := np.isnan(x)).any():
+            family = self._family + 1
+            counts = np.bincount(family, ~unknown & (family > 0))
+            with np.errstate(invalid="ignore", divide="ignore"):
+                means = (np.bincount(family, np.nan_to_num(x)) / counts)[family]
+            x = np.where(unknown, np.where(counts[family] > 0, means, self._defaults), x)
+        return x
+
+
+def evaluable(
+    equations: Equations, x: Floats, unknown: Mask, lower: Floats, upper: Floats
+) -> Floats:
+    """A point near x at which every equation has a value and a slope, if one is found."""
+    generator, trial = np.random.default_rng(0), x
+    for attempt in range(200):
+        residuals, slopes = equations.evaluate(trial)
+        pattern = equations.pattern
+        totals = residuals + sparse.csr_array(
+            (slopes, pattern.indices, pattern.indptr), pattern.shape
+        ).sum(axis=1)
+        if np.isfinite(totals).all():
+            return trial
+        movable = np.zeros(len(x), bool)
+        movable[pattern[~np.isfinite(totals)].indices] = True
+        reach = 1e-3 * 1.08 ** (attempt % 100) * np.where(unknown | (attempt >= 100), 1.0, 1e-3)
+        moved = x + reach * np.where(x == 0, 1.0, np.abs(x)) * generator.standard_normal(len(x))
+        trial = np.where(movable, np.clip(moved, lower, upper), trial)
+    return x
+
+
+class _Streams:
+    """A flowsheet's flows, temperatures and fractions as a table with a row for each stream."""
+
+    def __init__(self, compiled: CompiledModel) -> None:
+        sheet, n = compiled.model, len(compiled.lower)
+        self.incidence, _, labels = sheet.incidence_matrix()
+        touching = abs(self.incidence).astype(float)
+        self._units, self._ends = touching, sparse.csr_array(touching.T)
+        place = {id(v): k for k, v in enumerate(compiled.free.values())}
+        place |= {id(v): n + k for k, v in enumerate(compiled.given)}
+        absent, basis = n + len(compiled.given), sheet.basis
+        rows = []
+        for label in labels:
+            stream = sheet.streams[label]
+            fractions = [stream.x[j] if j in stream.species else None for j in basis.species]
+            parts = stream.F, stream.T if basis.energy else None, *fractions
+            rows.append([place.get(id(part), absent) for part in parts])
+        self._places = np.array(rows)
+        self._absent = self._places == absent
+        self._share = 1.0 if not basis.partial_assays else None
+        self._defaults = np.array(
+            [1.0, basis.t_ref, *[0.5 / max(len(basis.species), 1)] * len(basis.species)]
+        )
+        self._balance: tuple[Mask, Any] | None = None
+
+    def fill(self, x: Floats, given: Floats) -> Floats:
+        every = np.concatenate([x, given, [0.0]])
+        table = every[self._places]
+        unknown = np.isnan(table)
+        table[self._absent] = np.nan
+        table = self._from_neighbours(table, unknown.copy())
+        table[self._absent] = 0.0
+        if unknown[:, 0].any():
+            table[:, 0] = self._closing_totals(table[:, 0], unknown[:, 0])
+        if self._share and unknown[:, 2:].any():
+            guessed = np.where(unknown[:, 2:], np.maximum(table[:, 2:], 1e-3), 0.0)
+            left = np.maximum(1 - np.where(unknown[:, 2:], 0.0, table[:, 2:]).sum(axis=1), 1e-3)
+            table[:, 2:] = guessed * (left / np.maximum(guessed.sum(axis=1), 1e-3))[:, None]
+        every[self._places[unknown]] = table[unknown]
+        return every[: len(x)]
+
+    def _from_neighbours(self, table: Floats, wanted: Mask) -> Floats:
+        """Spread known values through the units, a ring of streams at a time."""
+        table[table[:, 0] <= 0, 0] *= np.where(wanted[:, 0].any(), 0.0, 1.0)
+        for _ in range(12):
+            known = ~np.isnan(table)
+            both = self._ends @ (self._units @ np.hstack([np.where(known, table, 0.0), known]))
+            totals, counts = both[:, : table.shape[1]], both[:, table.shape[1] :]
+            reached = wanted & (counts > 0)
+            table[reached] = totals[reached] / counts[reached]
+            wanted &= ~reached
+            if not (reached.any() and wanted.any()):
+                break
+        if wanted.any():
+            counts = (~np.isnan(table)).sum(axis=0)
+            means = np.where(
+                counts > 0, np.nansum(table, axis=0) / np.maximum(counts, 1), self._defaults
+            )
+            table = np.where(wanted, means, table)
+        return table
+
+    def _closing_totals(self, flows: Floats, unknown: Mask) -> Floats:
+        """Move the unmeasured flows as little as closes the total balances, but keep them open."""
+        floor = flows[flows > 0].min() if (flows > 0).any() else 1.0
+        if self._balance is None or not np.array_equal(self._balance[0], unknown):
+            size = 1 / np.maximum(self._units @ np.abs(flows), floor)
+            weighted: Sparse = scale_rows(self.incidence.astype(float), size)
+            columns = sparse.csr_array(weighted[:, unknown].T)
+            lengths = np.sqrt((columns * columns).sum(axis=1))
+            scale = 1 / np.where(lengths > 0, lengths, 1.0)
+            columns = scale_rows(columns, scale)
+            factor = Cholesky(columns @ columns.T + 1e-9 * sparse.eye_array(len(scale)))
+            self._balance = unknown.copy(), (scale, factor, columns @ weighted)
+        scale, factor, imbalance = self._balance[1]
+        guess = flows[unknown]
+        closed = guess - scale * factor.solve(imbalance @ flows)
+        flows[unknown] = np.where(closed > 0, closed, np.maximum(0.05 * guess, 1e-3 * floor))
+        return flows

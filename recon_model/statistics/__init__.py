@@ -1,0 +1,1 @@
+"""Statistical tests as small functions of arrays."""

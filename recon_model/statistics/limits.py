@@ -1,0 +1,50 @@
+"""Limits, p-values and verdicts that every test shares."""
+
+from numbers import Real
+
+import numpy as np
+from scipy import special
+
+from recon_model.errors import DataError
+from solvers.arrays import Floats
+
+PASSED, FAILED, NOT_TESTABLE = "passed", "failed", "not testable"
+
+
+def checked_alpha(alpha: float) -> float:
+    if not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise DataError(f"alpha is a probability between 0 and 1, such as 0.05, not {alpha!r}.")
+    return float(alpha)
+
+
+def sidak_level(alpha: float, tests: int) -> float:
+    """The level 1 − (1 − α)^(1/n) at which n tests together raise at most α false alarms."""
+    return float(-np.expm1(np.log1p(-alpha) / max(tests, 1)))
+
+
+def normal_limit(alpha: float, tests: int = 1) -> float:
+    """The two-sided limit for each of this many simultaneous standard normal statistics."""
+    return float(-special.ndtri(sidak_level(alpha, tests) / 2))
+
+
+def normal_p_value(z: Floats) -> Floats:
+    """The two-sided p-value of each statistic taken alone."""
+    return 2 * special.ndtr(-np.abs(z))
+
+
+def chi_square_limit(alpha: float, dof: int) -> float:
+    return float(special.chdtri(dof, alpha))
+
+
+def verdicts(statistics: Floats, limit: float | Floats) -> np.ndarray:
+    """A word for each statistic; NaN is "not testable"."""
+    words = np.array([PASSED, FAILED, NOT_TESTABLE], dtype=object)
+    return words[np.where(np.isnan(statistics), 2, statistics > limit)]
+
+
+def normal_columns(z: Floats, alpha: float, sidak: bool) -> dict[str, np.ndarray]:
+    """The columns z, limit, p_value and verdict of a table of simultaneous normal tests."""
+    testable = ~np.isnan(z)
+    limit = normal_limit(alpha, int(testable.sum()) if sidak else 1)
+    limits = np.where(testable, limit, np.nan)
+    return {"z": z, "limit": limits, "p_value": normal_p_value(z), "verdict": verdicts(z, limit)}

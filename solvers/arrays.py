@@ -1,0 +1,46 @@
+"""Names for the array types, and the sparse idioms that several modules need."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # SciPy's sparse arrays carry no annotations
+
+
+def entry_rows(matrix: Sparse) -> Ints:
+    """The row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def with_values(pattern: Sparse, values: Floats) -> Sparse:
+    """A CSR matrix with the given pattern and other values."""
+    return sparse.csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+def scale_rows(matrix: Sparse, factors: Floats) -> Sparse:
+    """diag(factors) @ matrix, for a CSR matrix."""
+    return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+
+def scale_columns(matrix: Sparse, factors: Floats) -> Sparse:
+    """matrix @ diag(factors), for a CSR matrix."""
+    return with_values(matrix, matrix.data * factors[matrix.indices])
+
+
+def row_norms(matrix: Sparse) -> Floats:
+    """The length of each row of a CSR matrix."""
+    return np.sqrt(with_values(matrix, matrix.data**2) @ np.ones(matrix.shape[1]))
+
+
+def merged_pattern(rows: Ints, columns: Ints, shape: tuple[int, int]) -> tuple[Sparse, Ints]:
+    """The CSR pattern of the entries, repeats merged, and the place of each entry in it."""
+    width = max(shape[1], 1)
+    keys, places = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+    starts = np.searchsorted(keys, np.arange(shape[0] + 1, dtype=np.int64) * width)
+    parts = np.ones(len(keys)), (keys % width).astype(np.int32), starts.astype(np.int32)
+    return sparse.csr_array(parts, shape=shape), places

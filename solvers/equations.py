@@ -1,0 +1,188 @@
+"""The compiled equations c(x) = 0: residuals, sparse Jacobian and exact Hessian."""
+
+import copy
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Floats, Ints, Sparse, entry_rows, merged_pattern, with_values
+from solvers.tape import Tape
+
+
+@dataclass(frozen=True)
+class Group:
+    """Terms of one shape, and the rows in which they stand.
+
+    `slots[slot, copy, instance]` indexes the variables followed by the inputs. The first tape
+    gives the term; the second also its derivatives for the slots `first`; the third its second
+    derivatives for the pairs of slots `second`.
+    """
+
+    tapes: tuple[Tape, Tape, Tape]
+    first: Ints
+    second: Ints
+    slots: Ints
+    rows: Ints
+    instances: Ints
+    factors: Floats
+
+    @property
+    def size(self) -> int:
+        return self.slots.shape[1] * self.slots.shape[2]
+
+    def columns(self, slots: Ints) -> Ints:
+        """The variable in each of the slots (a row each) for each use of a term."""
+        return self.slots.reshape(len(self.slots), self.size)[slots][:, self.instances]
+
+
+class Workspace(threading.local):
+    """Factorisations kept between solves: each thread's own, and never pickled."""
+
+    def __init__(self) -> None:
+        self.kept: dict[str, Any] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Workspace, ()
+
+
+class Equations:
+    """c(x) = linear @ x + constant + Σ factor · term(x, inputs).
+
+    `variables` and `names` name the columns and rows. `inputs` holds the values of fixed
+    variables and mutable parameters. `pattern` and `hessian_pattern` (lower triangle) are CSR
+    arrays whose entries are in the order of the values returned here.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[str],
+        names: Sequence[str],
+        linear: Sparse,
+        constant: Floats,
+        groups: Sequence[Group],
+        inputs: Floats,
+    ) -> None:
+        self.variables, self.names, self.inputs = variables, names, inputs
+        self.shape: tuple[int, int] = linear.shape
+        self.workspace = Workspace()
+        self._linear, self._constant, self._groups = linear, constant, groups
+        self.is_linear = not any(len(group.second) for group in groups)
+
+        rows, columns = [entry_rows(linear)], [linear.indices]
+        for group in groups:
+            rows.append(np.tile(group.rows, len(group.first)))
+            columns.append(group.columns(group.first).ravel())
+        self.pattern, places = merged_pattern(np.hstack(rows), np.hstack(columns), self.shape)
+        self._slopes = np.bincount(places[: linear.nnz], linear.data, self.pattern.nnz).astype(
+            float
+        )
+        every_row = np.hstack([np.empty(0, int), *(group.rows for group in groups)])
+        self._sum_values = self._summation(0, every_row, self.shape[0])
+        self._sum_gradients = self._summation(1, places[linear.nnz :], self.pattern.nnz)
+
+    def with_inputs(self, inputs: Floats) -> "Equations":
+        """The same equations with other values for the fixed variables and parameters."""
+        twin = copy.copy(self)
+        twin.inputs = inputs
+        return twin
+
+    def residuals(self, x: Floats) -> Floats:
+        values = self._run(0, x)[0]
+        return self._linear @ x + self._constant + self._sum_values @ values
+
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        """The residuals, and the Jacobian's values in the order of `pattern`."""
+        values, gradients = self._run(1, x)
+        residuals = self._linear @ x + self._constant + self._sum_values @ values
+        return residuals, self._slopes + self._sum_gradients @ gradients
+
+    def jacobian(self, x: Floats) -> Sparse:
+        return with_values(self.pattern, self.evaluate(x)[1])
+
+    def hessian(self, x: Floats, multipliers: Floats) -> Floats:
+        """The values of Σ multiplier · ∇²c, in the order of `hessian_pattern`."""
+        weights = multipliers @ self._sum_values
+        _, places, owners = self._second_order
+        values = self._run(2, x)[1] * weights[owners]
+        return np.bincount(places, values, self.hessian_pattern.nnz).astype(float)
+
+    @property
+    def hessian_pattern(self) -> Sparse:
+        return self._second_order[0]
+
+    def products(self) -> tuple[Ints, Ints, Ints]:
+        """(row, variable, variable) wherever a second derivative is not identically zero."""
+        found = [np.empty((3, 0), int)]
+        for group in self._groups:
+            pairs = (group.columns(slots).ravel() for slots in group.second.T)
+            found.append(np.stack([np.tile(group.rows, len(group.second)), *pairs]))
+        rows, left, right = np.hstack(found)
+        return rows, left, right
+
+    def repeated(self, count: int) -> "Equations":
+        """`count` independent copies side by side, to treat many snapshots as one problem."""
+        m, n = self.shape
+        copies = np.arange(count)[:, None]
+        groups = []
+        for group in self._groups:
+            shifted = np.where(
+                group.slots < n, group.slots + n * copies, group.slots + n * (count - 1)
+            )
+            groups.append(
+                replace(
+                    group,
+                    slots=shifted,
+                    rows=(group.rows + m * copies).ravel(),
+                    instances=(group.instances + group.size * copies).ravel(),
+                    factors=np.tile(group.factors, count),
+                )
+            )
+        linear = sparse.csr_array(sparse.kron(sparse.eye_array(count), self._linear, format="csr"))
+        variables, names = list(self.variables) * count, list(self.names) * count
+        return Equations(
+            variables, names, linear, np.tile(self._constant, count), groups, self.inputs
+        )
+
+    def _run(self, order: int, x: Floats) -> tuple[Floats, Floats]:
+        """The terms (up to order 1) and their derivatives of that order, group after group."""
+        known = np.concatenate([x, self.inputs]) if len(self.inputs) else x
+        values, derivatives = [np.empty(0)], [np.empty(0)]
+        with np.errstate(all="ignore"):
+            for group in self._groups:
+                tape = group.tapes[order]
+                out = np.empty((len(tape.outputs), *group.slots.shape[1:]))
+                tape.run(known[group.slots], out)
+                cut = int(order < 2)
+                values.append(out[:cut].ravel())
+                derivatives.append(out[cut:].ravel())
+        return np.concatenate(values), np.concatenate(derivatives)
+
+    def _summation(self, order: int, targets: Ints, height: int) -> Sparse:
+        """The matrix that adds the terms, or their first derivatives, into their targets."""
+        sources, factors, offset = [np.empty(0, int)], [np.empty(0)], 0
+        for group in self._groups:
+            count = len(group.first) if order else 1
+            sources.append(
+                (offset + group.size * np.arange(count)[:, None] + group.instances).ravel()
+            )
+            factors.append(np.tile(group.factors, count))
+            offset += count * group.size
+        places = targets.astype(np.int32), np.hstack(sources).astype(np.int32)
+        return sparse.csr_array((np.hstack(factors), places), shape=(height, offset))
+
+    @cached_property
+    def _second_order(self) -> tuple[Sparse, Ints, Ints]:
+        found, offset = [np.empty((3, 0), int)], 0
+        for group in self._groups:
+            slots = group.slots.reshape(len(group.slots), group.size)
+            left, right = (slots[side].ravel() for side in group.second.T)
+            owners = np.tile(offset + np.arange(group.size), len(group.second))
+            found.append(np.stack([np.maximum(left, right), np.minimum(left, right), owners]))
+            offset += group.size
+        rows, columns, owners = np.hstack(found)
+        return *merged_pattern(rows, columns, (self.shape[1], self.shape[1])), owners

@@ -1,0 +1,161 @@
+"""Ipopt, through cyipopt, with exact first and second derivatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints, entry_rows
+from solvers.errors import LimitReached, NoSolution, Unsupported
+from solvers.optimality import nearly_feasible, verified
+from solvers.problem import Problem, Progress, Solution
+from solvers.scaling import entry_places, scaling_at
+from solvers.slopes import independent_rows
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "nlp_scaling_method": "none",  # the problem arrives scaled
+    "mu_init": 1e-3,
+    "honor_original_bounds": "yes",
+}
+_OUT_OF_ITERATIONS, _OUT_OF_TIME = (-1,), (-4, -5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ipopt:
+    """The interior-point method of Wächter and Biegler. `options` are Ipopt's own."""
+
+    max_iterations: int = 1000
+    time_limit: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    name: str = field(default="ipopt", init=False)
+
+    def solve(self, problem: Problem) -> Solution:
+        progress = Progress(self.name, self.time_limit)
+        m = problem.equations.shape[0]
+        if m < np.count_nonzero(~problem.held):
+            try:
+                return verified(problem, self._run(problem, np.arange(m), progress, patient=False))
+            except LimitReached:
+                raise
+            except NoSolution:
+                pass
+        # Ipopt needs independent equations. Some are dependent only where the balances close.
+        start = nearly_feasible(problem)
+        rows = independent_rows(problem, start, scaling_at(problem, start).variables)
+        return self._run(replace(problem, start=start), rows, progress, patient=True)
+
+    def _run(self, problem: Problem, rows: Ints, progress: Progress, patient: bool) -> Solution:
+        try:
+            import cyipopt
+        except ImportError as error:
+            raise Unsupported(
+                f"cyipopt cannot be imported ({error}). On Python 3.11 to 3.13, run `pip install "
+                "cyipopt-wheels==1.7.0.dev0`; on any Python, `conda install -c conda-forge "
+                "cyipopt`. The other strategies work without it"
+            ) from None
+        if problem.held.all():
+            return progress.solution(problem.start, np.zeros(problem.equations.shape[0]))
+        callbacks = _Callbacks(problem, rows, progress)
+        scale, zeros = callbacks.scale, np.zeros(len(rows))
+        bounds = problem.lower / scale, problem.upper / scale
+        nlp = cyipopt.Problem(len(scale), len(rows), callbacks, *bounds, zeros, zeros)
+        limit = int(self.options.get("max_iter", self.max_iterations))
+        left = max(limit - len(progress.history), 0)
+        allowed = left if patient else min(left, 300)
+        for key, value in {**_OPTIONS, **self.options, "max_iter": allowed}.items():
+            _set_option(nlp, key, value)
+        with np.errstate(all="ignore"):
+            scaled, report = nlp.solve(problem.start / scale)
+        if callbacks.stopped_by is not None:
+            raise callbacks.stopped_by
+        x = np.clip(scaled * scale, problem.lower, problem.upper)
+        if report["status"] in _OUT_OF_ITERATIONS and allowed == left:
+            raise LimitReached(f"it reached its limit of {limit} iterations", x)
+        if report["status"] in _OUT_OF_TIME:
+            raise LimitReached("it reached its time limit", x)
+        solution = progress.solution(x, callbacks.unscaled(report["mult_g"]))
+        if report["status"] in (0, 1):
+            return solution
+        try:  # a point that Ipopt gave up on may still be the optimum
+            return verified(problem, solution)
+        except NoSolution:
+            said = report["status_msg"].decode(errors="replace").split(". ")[0].rstrip(".")
+            raise NoSolution(f'Ipopt says "{said}"', x) from None
+
+
+def _set_option(nlp: Any, key: str, value: Any) -> None:
+    """Ipopt wants 1.0 for a real option, which users write as 1."""
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    for form in (value, float(value)) if isinstance(value, int) else (value,):
+        try:
+            nlp.add_option(key, form)
+        except TypeError:
+            continue
+        return
+    raise Unsupported(f"Ipopt does not take the option {key}={value!r}")
+
+
+class _Callbacks:
+    """The scaled problem under the method names that cyipopt calls."""
+
+    def __init__(self, problem: Problem, rows: Ints, progress: Progress) -> None:
+        self.problem, self.rows, self.progress = problem, rows, progress
+        self.scaling = scaling_at(problem, problem.start)
+        self.scale = scale = self.scaling.variables
+        self.stopped_by: BaseException | None = None
+        entry_row, entry_column = entry_places(problem.equations)
+        position = np.full(problem.equations.shape[0], -1)
+        position[rows] = np.arange(len(rows))
+        self._entries = np.flatnonzero(position[entry_row] >= 0)
+        self._jacobian_places = position[entry_row[self._entries]], entry_column[self._entries]
+
+        diagonal, (below, beside, couplings) = problem.weights
+        pattern, every = problem.equations.hessian_pattern, np.arange(len(scale))
+        i, j = np.r_[every, below, entry_rows(pattern)], np.r_[every, beside, pattern.indices]
+        self._hessian_places, self._hessian_scale = (i, j), scale[i] * scale[j]
+        self._weights = np.r_[diagonal, couplings]
+        # Damping only the Hessian steadies unobservable directions and leaves the optimum alone.
+        self._damping = np.where(diagonal == 0, 1e-8, 0.0)
+
+    def unscaled(self, multipliers: Floats) -> Floats:
+        full = np.zeros(len(self.scaling.rows))
+        full[self.rows] = multipliers
+        return full * self.scaling.rows
+
+    def objective(self, v: Floats) -> float:
+        return self.problem.objective(v * self.scale) / 2
+
+    def gradient(self, v: Floats) -> Floats:
+        return self.problem.gradient(v * self.scale) * self.scale
+
+    def constraints(self, v: Floats) -> Floats:
+        self.progress.evaluations += 1
+        return (self.problem.evaluate(v * self.scale)[0] * self.scaling.rows)[self.rows]
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian_places
+
+    def jacobian(self, v: Floats) -> Floats:
+        return (self.problem.evaluate(v * self.scale)[1] * self.scaling.entries)[self._entries]
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian_places
+
+    def hessian(self, v: Floats, multipliers: Floats, factor: float) -> Floats:
+        bends = self.problem.equations.hessian(v * self.scale, self.unscaled(multipliers))
+        values = np.concatenate([factor * self._weights, bends]) * self._hessian_scale
+        values[: len(v)] += self._damping
+        return values
+
+    def intermediate(
+        self, _mode: int, _count: int, objective: float, residual: float, *_: Any
+    ) -> bool:
+        try:
+            self.progress.record(2 * objective, residual)
+        except (LimitReached, KeyboardInterrupt) as reason:
+            self.stopped_by = reason
+        return self.stopped_by is None

@@ -1,0 +1,62 @@
+"""The closed form for linear balances: x̂ = y − Q Aᵀ (A Q Aᵀ)⁻¹ (A y − c)."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.errors import NoSolution, Unsupported
+from solvers.linearization import Linearization
+from solvers.problem import Problem, Progress, Solution
+from solvers.projection import Projection
+from solvers.scaling import scaling_at
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Project the unmeasured variables out, and adjust the readings in one step.
+
+    If that crosses a bound, an active-set search finds which bounds hold, and the closed form
+    is solved again with those variables on them.
+    """
+
+    name: str = field(default="linear", init=False)
+
+    def solve(self, problem: Problem) -> Solution:
+        equations = problem.equations
+        if not equations.is_linear:
+            raise Unsupported(f'"{equations.names[equations.products()[0].min()]}" is not linear')
+        progress = Progress(self.name)
+        scaling = scaling_at(problem, problem.start)
+
+        def record(x: Floats) -> float:
+            worst = scaling.violation(problem.evaluate(x)[0]).max(initial=0.0)
+            progress.evaluations += 1
+            progress.record(problem.objective(x), worst)
+            return worst
+
+        def closed_form(posed: Problem) -> tuple[Floats, Floats, bool]:
+            projection = Projection.at(posed, posed.start, scaling.variables)
+            x, multipliers = projection.reconcile(posed.readings, posed.start)
+            inside = np.clip(x, problem.lower, problem.upper)
+            return (
+                inside,
+                multipliers,
+                bool((np.abs(x - inside) <= 1e-10 * scaling.variables).all()),
+            )
+
+        record(problem.start)
+        x, multipliers, within = closed_form(problem)
+        if not within:
+            found = Linearization().solve(replace(problem, start=x))
+            bound = (found.x == problem.lower) | (found.x == problem.upper)
+            lower, upper = (
+                np.where(bound, found.x, side) for side in (problem.lower, problem.upper)
+            )
+            x, _, within = closed_form(replace(problem, lower=lower, upper=upper, start=found.x))
+            x = x if within else found.x
+            assert found.multipliers is not None
+            multipliers = found.multipliers
+        if record(x) > 1e-6:
+            raise NoSolution("it could not close the balances", x)
+        return progress.solution(x, multipliers)

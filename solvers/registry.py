@@ -1,0 +1,42 @@
+"""Strategies by name, and the one way in which they are run."""
+
+from dataclasses import replace
+from importlib import import_module
+
+from solvers.errors import Unsupported
+from solvers.optimality import verified
+from solvers.problem import Problem, Solution, Strategy
+
+STRATEGIES = {
+    "auto": "solvers.auto:Auto",
+    "linear": "solvers.linear:Linear",
+    "ipopt": "solvers.ipopt:Ipopt",
+    "linearization": "solvers.linearization:Linearization",
+    "decomposition": "solvers.decomposition:Decomposition",
+    "sqp": "solvers.sqp:SQP",
+}
+
+
+def strategy(choice: str | Strategy) -> Strategy:
+    """The strategy of that name with its defaults; an instance is returned as it is."""
+    if isinstance(choice, str):
+        if choice.startswith("pyomo:"):
+            return import_module("solvers.pyomo_solver").PyomoSolver(choice.removeprefix("pyomo:"))
+        if choice in STRATEGIES:
+            module, name = STRATEGIES[choice].split(":")
+            return getattr(import_module(module), name)()
+    elif isinstance(choice, Strategy) and not isinstance(choice, type):
+        return choice
+    names = ", ".join(f'"{name}"' for name in (*STRATEGIES, "pyomo:NAME"))
+    raise Unsupported(
+        f"No solver {choice!r}. Choose from {names}, or give an object with a name and solve()."
+    )
+
+
+def solve(problem: Problem, chosen: Strategy) -> Solution:
+    """The strategy's answer, once it has passed the checks for an optimum."""
+    solution = chosen.solve(problem)
+    if not isinstance(solution, Solution):
+        raise Unsupported(f"its solve() returned {type(solution).__name__}, not a Solution")
+    solution = verified(problem, solution)
+    return solution if solution.solver else replace(solution, solver=chosen.name)

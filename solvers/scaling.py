@@ -1,0 +1,101 @@
+"""Scales that put every variable in units of its sigma and every equation in units of its noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints, Mask, entry_rows
+from solvers.equations import Equations
+from solvers.errors import NoSolution
+from solvers.problem import Problem
+
+_TYPICAL = 0.02  # an unmeasured variable is taken to be no better known than this share of itself
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """x / variables and rows · c(x) are of order one; `entries` scales the Jacobian's values.
+
+    `rounding` is the scaled residual that floating point alone may leave in each row.
+    """
+
+    variables: Floats
+    rows: Floats
+    entries: Floats
+    rounding: Floats
+
+    def violation(self, residuals: Floats) -> Floats:
+        """Each residual in units of its noise, less what rounding explains."""
+        return np.maximum(np.abs(residuals) * self.rows - self.rounding, 0.0)
+
+
+def entry_places(equations: Equations) -> tuple[Ints, Ints]:
+    """The row and column of each of the Jacobian's values."""
+    kept: dict[str, Any] = equations.workspace.kept
+    if "places" not in kept:
+        kept["places"] = entry_rows(equations.pattern), equations.pattern.indices.astype(np.intp)
+    return kept["places"]
+
+
+def scaling_at(problem: Problem, x: Floats) -> Scaling:
+    """Measured variables scale by their sigma, the others by the noise that reaches them."""
+    return problem.recall("scaling", x) or problem.remember("scaling", x, _scaling(problem, x))
+
+
+def _scaling(problem: Problem, x: Floats) -> Scaling:
+    m = problem.equations.shape[0]
+    rows, columns = entry_places(problem.equations)
+    residuals, slopes = problem.evaluate(x)
+    if not np.isfinite(slopes.sum() + residuals.sum()):
+        bad = np.concatenate([np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)]])
+        raise NoSolution(
+            f'"{problem.equations.names[bad[0]]}" or its slope cannot be evaluated '
+            "(a division by zero, or the logarithm or root of a negative number)"
+        )
+    slopes, size = np.abs(slopes), np.abs(x)
+    with np.errstate(divide="ignore"):
+        scale = 1 / np.sqrt(problem.weights[0])
+    scale[problem.held] = 0.0
+    # Without a sigma, or with one above the value itself, a sensible step must be guessed.
+    vague = scale > size
+    if vague.any():
+        sigma = scale[vague]
+        scale[vague] = 0.0
+        reached = _noise_reaching(vague, scale, slopes, rows, columns, m)[vague]
+        own = np.maximum(size[vague], 1e-3 * np.abs(problem.start[vague]))
+        guess = np.minimum(np.maximum(reached, own * np.where(sigma < np.inf, 1, _TYPICAL)), sigma)
+        near_zero = (sigma < np.inf) & (reached == 0)
+        scale[vague] = np.where(near_zero, sigma, np.where(guess > 0, guess, 1.0))
+
+    moves = slopes * scale[columns]
+    noise = np.sqrt(np.bincount(rows, moves * moves, m))
+    magnitude = np.bincount(rows, slopes * size[columns], m)
+    if not noise.all():
+        noise = np.where(noise > 0, noise, np.where(magnitude > 0, _TYPICAL * magnitude, 1.0))
+    row_scale = 1 / noise
+    entries = row_scale[rows] * scale[columns]
+    scale[problem.held] = 1.0
+    return Scaling(scale, row_scale, entries, _ROUNDING * magnitude * row_scale)
+
+
+def _noise_reaching(
+    vague: Mask, known: Floats, slopes: Floats, rows: Ints, columns: Ints, m: int
+) -> Floats:
+    """For each vague variable, the least change that moves one of its equations by its noise."""
+    reached = np.zeros(len(known))
+    noise = np.bincount(rows, (slopes * known[columns]) ** 2, m).astype(float)
+    open_entries = np.flatnonzero(vague[columns] & (slopes > 0))
+    rows, columns, slopes = rows[open_entries], columns[open_entries], slopes[open_entries]
+    for _ in range(20):
+        usable = noise[rows] > 0
+        if not usable.any():
+            break
+        least = np.full(len(known), np.inf)
+        np.minimum.at(least, columns[usable], np.sqrt(noise[rows[usable]]) / slopes[usable])
+        found = least[columns] < np.inf
+        reached[columns[found]] = least[columns[found]]
+        noise += np.bincount(rows[found], (slopes[found] * least[columns[found]]) ** 2, m)
+        rows, columns, slopes = rows[~found], columns[~found], slopes[~found]
+    return reached

@@ -1,0 +1,80 @@
+"""The Jacobian as rank decisions need it: cancelled entries gone, and a shadow for the rest."""
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Floats, Ints, Mask, Sparse
+from solvers.echelon import CANCELLED, Echelon, Rows, jitter
+from solvers.equations import Equations
+from solvers.problem import Problem
+from solvers.scaling import entry_places
+
+_NUDGE = 1e-7
+
+
+def shadowed_slopes(equations: Equations, x: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """The Jacobian's values with zero where terms cancel, as in F·(T₁ − T₂), and their shadows."""
+    shadows = slopes * jitter(len(slopes))
+    if not equations.is_linear:
+        nudged = equations.evaluate(x * (1 + _NUDGE * jitter(len(x))))[1]
+        # A formula may jump where it switches branches; that is no sign of cancellation.
+        shadows += np.nan_to_num((nudged - slopes) / _NUDGE, posinf=0.0, neginf=0.0)
+    return np.where(np.abs(slopes) > CANCELLED * np.abs(shadows), slopes, 0.0), shadows
+
+
+def shadowed_jacobian(equations: Equations, x: Floats, slopes: Floats) -> Sparse:
+    """The same as a complex CSR matrix, with the shadows as imaginary parts."""
+    values, shadows = shadowed_slopes(equations, x, slopes)
+    kept = values != 0
+    rows, columns = entry_places(equations)
+    starts = np.searchsorted(rows[kept], np.arange(equations.shape[0] + 1))
+    return sparse.csr_array(((values + 1j * shadows)[kept], columns[kept], starts), equations.shape)
+
+
+def without_dust(x: Floats, scale: Floats) -> Floats:
+    """x with what is only the solver's rounding of zero set to zero."""
+    return np.where(np.abs(x) < 1e-8 * scale, 0.0, x)
+
+
+def scattered_order(counts: Ints) -> Ints:
+    """Short rows first, and otherwise no order: eliminating along a chain would fill it in."""
+    return np.lexsort((jitter(len(counts)), counts))
+
+
+def unmeasured(problem: Problem) -> Mask:
+    mask = ~problem.held
+    mask[problem.measured] = False
+    return mask
+
+
+def unobservable(problem: Problem, x: Floats, scale: Floats) -> Mask:
+    """The unmeasured variables that the linearised equations do not determine."""
+    unknown = unmeasured(problem)
+    if not unknown.any():
+        return unknown
+    equations, x = problem.equations, without_dust(x, scale)
+    values, shadows = shadowed_slopes(equations, x, problem.evaluate(x)[1])
+    rows, columns = entry_places(equations)
+    entries = np.flatnonzero(unknown[columns] & (values != 0))
+    # Most are the only unknown of some equation, and need no elimination.
+    for _ in range(5):
+        counts = np.bincount(rows[entries], minlength=equations.shape[0])
+        unknown[columns[entries[counts[rows[entries]] == 1]]] = False
+        entries = entries[unknown[columns[entries]]]
+    if not len(entries):
+        return unknown
+    _, place, counts = np.unique(rows[entries], return_inverse=True, return_counts=True)
+    order = scattered_order(counts)
+    entries = entries[np.argsort(np.argsort(order)[place], kind="stable")]
+    starts = np.concatenate([[0], np.cumsum(counts[order])])
+    left = Rows(starts, columns[entries], values[entries], shadows[entries])
+    weight = np.where(unknown, scale, 0.0)
+    return Echelon(left, weight).undetermined(weight)
+
+
+def independent_rows(problem: Problem, x: Floats, scale: Floats) -> Ints:
+    """The equations left when those that depend on others at x are dropped."""
+    jacobian = shadowed_jacobian(problem.equations, x, problem.evaluate(x)[1])
+    order = scattered_order(np.diff(jacobian.indptr))
+    echelon = Echelon(Rows.of(jacobian[order]), np.where(problem.held, 0.0, scale))
+    return np.sort(order[echelon.pivots >= 0])
