@@ -26,7 +26,7 @@ class Stream(ScalarBlock):
             return
         # Where fractions sum to 1, an upper bound would only be a second way to say so.
         self.x = Var(species, domain=UnitInterval if basis.partial_assays else NonNegativeReals)
-        self.flow = Expression(self.x.index_set(), rule=_component_flow)
+        self.flow = Expression(self.x.index_set(), initialize=self._component_flows())
         if self._is_pure():
             self.x.fix(1.0)
         elif not basis.partial_assays:
@@ -48,6 +48,7 @@ class Stream(ScalarBlock):
     def _is_pure(self) -> bool:
         return len(self.species) == 1 and not self.basis.partial_assays
 
-
-def _component_flow(stream: Stream, species: str) -> Any:
-    return stream.F if stream._is_pure() else stream.F * stream.x[species]
+    def _component_flows(self) -> dict[str, Any]:
+        if self._is_pure():
+            return {self.species[0]: self.F}
+        return {j: self.F * x for j, x in self.x.items()}

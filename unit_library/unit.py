@@ -1,6 +1,6 @@
 """The base of every unit operation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from pyomo.core import Any as AnyIndex
@@ -103,7 +103,8 @@ class Unit(ScalarBlock):
         """Add a variable, fixed if `given` is a number and free if it is "estimate".
 
         A mapping gives an indexed variable. `kind` tells the flowsheet its unit of measure:
-        "flow", "extent", "temperature", "temperature difference", "fraction", "ratio", "duty", "ua".
+        "flow", "extent", "temperature", "temperature difference", "fraction", "ratio", "duty"
+        or "ua".
         """
         if kind in ("duty", "ua"):
             self._require_energy(name)
@@ -238,7 +239,7 @@ class Unit(ScalarBlock):
 
     def _terms(self, fault: str, side: str) -> list[tuple[Any, Any]]:
         tap = self._tap(side, heat=fault == "heat_loss")
-        constraints: Sequence[Any] = list(self.component_data_objects(Constraint, active=True))
+        constraints = self.component_data_objects(Constraint, active=True)
         terms = [(constraint, tap.slope(constraint.body)) for constraint in constraints]
         if fault == "heat_loss" and side in self._same_temperature:
             # This row is in kelvin. The tiny term keeps a shut unit's slope finite.

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
-from pyomo.core import Block, ConcreteModel, Set
+from pyomo.core import Block, Component, ConcreteModel, Set
 
 from recon_model.errors import ModelError, did_you_mean
 from recon_model.flowsheet import measures, networks, topology, wiring
@@ -196,7 +196,7 @@ class Flowsheet(ConcreteModel):
         return reduced
 
     def with_faults(self, faults: Iterable[tuple[str, str]]) -> Self:
-        """A clone in which each (unit, fault), such as ("mix", "leak"), is a variable to estimate."""
+        """A clone in which each (unit, fault), such as ("mix", "leak"), is estimated."""
         clone = self.clone()
         for name, fault in faults:
             unit = clone.units[name]
@@ -219,6 +219,8 @@ class Flowsheet(ConcreteModel):
             self.add_component(name, value)
         elif name in self.__dict__ and isinstance(self.__dict__[name], Unit):
             raise ModelError(f'"{name}" is a unit. Delete it first, or choose another name.')
+        elif isinstance(value, Component) and name not in self._decl and _is_taken(self, name):
+            raise ModelError(f'"{name}" already means something else on a flowsheet. Rename it.')
         else:
             super().__setattr__(name, value)
 

@@ -49,40 +49,41 @@ def _by_name(model: Any, ctype: type) -> dict[str, Any]:
 
 
 def _parts(model: Any, ctype: type) -> Iterator[tuple[str, Any, Any]]:
-    """Name, data object, and the stream or unit that holds it (or None)."""
-    for top in model.values() if model.is_indexed() else [model]:
-        for block, owner, prefix in _blocks(top, None, "", only_active=ctype is Constraint):
-            for local, component in block.component_map(ctype).items():
-                # A reference is a second name for parts that are listed where they live.
-                if component.is_reference():
-                    continue
-                for index, part in component.items():
-                    if ctype is Constraint and not part.active:
-                        continue
-                    if owner is None:
-                        yield part.name, part, None
-                    elif ctype is not Constraint or block is not owner:
-                        yield prefix + local + _subscript(index), part, owner
-                    elif local == "total" and isinstance(owner, Unit) and not owner.basis.species:
-                        yield owner.label + _subscript(index), part, owner
-                    else:
-                        yield prefix + _SPOKEN.get(local, local) + _subscript(index), part, owner
+    """Name, data object, and the stream or unit that holds it (or None), as declared."""
+    for block in model.values() if model.is_indexed() else [model]:
+        yield from _walk(block, ctype, None, "")
 
 
-def _blocks(block: Any, owner: Any, prefix: str, *, only_active: bool) -> Iterator[Any]:
-    if only_active and not block.active:
+def _walk(block: Any, ctype: type, owner: Any, prefix: str) -> Iterator[tuple[str, Any, Any]]:
+    equations = ctype is Constraint
+    if equations and not block.active:
         return
     if isinstance(block, Stream) or (isinstance(block, Unit) and block.sides):
         owner, prefix = block, block.label + "."
-    yield block, owner, prefix
-    for local, component in block.component_map(Block).items():
-        if not component.is_reference():
-            for index, child in component.items():
-                inner = f"{prefix}{local}{_subscript(index)}."
-                yield from _blocks(child, owner, inner, only_active=only_active)
+    for component in block.component_map().values():
+        # A reference is a second name for parts that are listed where they live.
+        if component.ctype not in (ctype, Block) or component.is_reference():
+            continue
+        local = component._name  # Pyomo's local_name is slow, as it adds quotes.
+        stem = prefix + local
+        if equations and block is owner and component.ctype is Constraint:
+            stem = (
+                owner.label if _is_lone_balance(component) else prefix + _SPOKEN.get(local, local)
+            )
+        for index, part in component.items():
+            name = stem if index is None else f"{stem}[{_subscript(index)}]"
+            if component.ctype is Block:
+                yield from _walk(part, ctype, owner, name + ".")
+            elif not equations or part.active:
+                yield part.name if owner is None else name, part, owner
+
+
+def _is_lone_balance(constraint: Any) -> bool:
+    unit = constraint.parent_block()
+    if unit.basis.species or not isinstance(unit, Unit) or constraint.is_indexed():
+        return False
+    return constraint.local_name == "total" or len(unit.component_map(Constraint)) == 1
 
 
 def _subscript(index: Any) -> str:
-    if index is None:
-        return ""
-    return f"[{','.join(map(str, index))}]" if isinstance(index, tuple) else f"[{index}]"
+    return ",".join(map(str, index)) if isinstance(index, tuple) else str(index)

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import networkx as nx
@@ -69,12 +69,13 @@ def table_links(table: Any) -> list[Link]:
     return links
 
 
-def graph_links(graph: Any, surroundings: Hashable | list[Hashable] | None) -> list[Link]:
+def graph_links(graph: Any, surroundings: Any) -> list[Link]:
     if not isinstance(graph, nx.DiGraph):
         raise ModelError("Streams have a direction: give a networkx DiGraph or MultiDiGraph.")
+    outside: set[Any]
     if surroundings is not None:
         several = surroundings not in graph and isinstance(surroundings, list | tuple | set)
-        outside = set(surroundings) if several else {surroundings}  # type: ignore[arg-type]
+        outside = set(surroundings) if several else {surroundings}
         if missing := [str(node) for node in outside if node not in graph]:
             raise ModelError(f"The graph has no node {quoted(missing)} to be the surroundings.")
     elif SURROUNDINGS in graph:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_TYPO = 4
 _MOST_NAMED = 6
+_CHEMICAL_ENDINGS = ("ane", "ene", "yne", "ol", "al", "ate", "ite", "ide")
 
 
 def check(flowsheet: "Flowsheet") -> list[str]:
@@ -121,12 +122,13 @@ def _is_slip(one: str, other: str) -> bool:
     if len(a) != len(b) or len(changed) != 1:
         return False
     x, y = changed[0]
-    if min(len(x), len(y)) < _SHORTEST_TYPO:
+    if max(len(x), len(y)) < _SHORTEST_TYPO or x[0] != y[0]:
         return False
     if len(x) != len(y):
         return True
     wrong = [k for k in range(len(x)) if x[k] != y[k]]
     if len(wrong) == 1:
-        # Many short words are one letter apart, and so are "ethane" and "ethene".
-        return len(x) > _SHORTEST_TYPO and x[-3:] == y[-3:] and wrong != [0]
+        # Four-letter words, a last letter used as a label, and chemicals often differ by one.
+        chemicals = x.endswith(_CHEMICAL_ENDINGS) and y.endswith(_CHEMICAL_ENDINGS)
+        return len(x) > _SHORTEST_TYPO and x[-1] == y[-1] and not (chemicals and x[-3:] != y[-3:])
     return len(wrong) == 2 and wrong[1] == wrong[0] + 1 and sorted(x) == sorted(y)
