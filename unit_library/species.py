@@ -65,8 +65,8 @@ class Species:
             from chemicals import heat_capacity, identifiers, reaction
         except ImportError as error:
             raise ModelError(
-                f'Looking up "{identifier}" needs the chemicals extra: '
-                'pip install "recon-model[chemicals]". Or give the data: Species(name, cp=...).'
+                f'Looking up "{identifier}" needs the extra recon-model[chemicals]. Run '
+                '"pip install chemicals", or give the data: Species(name, cp=...).'
             ) from error
         as_name(identifier, "species")
         try:

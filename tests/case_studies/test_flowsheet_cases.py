@@ -32,7 +32,7 @@ def test_true_values_close_the_balances(case):
     assign(fs, case.truth())
     assert rank(fs) == len(names.constraints(fs))
     # The loop's enthalpy flows reach 1e8 kJ/h.
-    assert residuals(fs) == pytest.approx(0, abs=1e-2 if case is ammonia_loop else 1e-10)
+    assert residuals(fs) == pytest.approx(0, abs=1e-6 if case is ammonia_loop else 1e-10)
 
 
 @pytest.mark.parametrize(
