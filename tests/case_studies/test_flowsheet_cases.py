@@ -31,8 +31,10 @@ def test_true_values_close_the_balances(case):
     assert set(case.truth()) == set(names.variables(fs))
     assign(fs, case.truth())
     assert rank(fs) == len(names.constraints(fs))
-    # The loop's enthalpy flows reach 1e8 kJ/h.
-    assert residuals(fs) == pytest.approx(0, abs=1e-6 if case is ammonia_loop else 1e-10)
+    for name, residual in zip(names.constraints(fs), residuals(fs), strict=True):
+        # Enthalpy flows reach 1e8 kJ/h, and the smooth log mean is true to 2e-11 of itself.
+        size = 1e8 if name.endswith(("energy", "transfer")) else 1
+        assert abs(residual) < 2e-11 * size, name
 
 
 @pytest.mark.parametrize(
