@@ -14,9 +14,11 @@ _HOMES = {
     "Reconciler": "reconciliation",
     "Result": "reconciliation",
     "reconcile": "reconciliation",
+    "simulate": "comparison",
 }
 
 if TYPE_CHECKING:
+    from recon_model.comparison import simulate as simulate
     from recon_model.flowsheet import Flowsheet as Flowsheet
     from recon_model.reconciliation import Reconciler as Reconciler
     from recon_model.reconciliation import Result as Result

@@ -1,0 +1,47 @@
+"""Seeded random errors for a set of sensors."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from recon_model.errors import DataError
+from recon_model.measurements import Sensors
+from solvers.arrays import Floats, Sparse
+
+_MOST_READINGS = 200_000_000
+
+
+def checked_count(count: Any, what: str, sensors: Sensors) -> int:
+    """A number of snapshots that can be drawn."""
+    if not isinstance(count, Integral) or isinstance(count, bool) or int(count) < 1:
+        raise DataError(f"{what} must be a whole number of at least 1, not {count!r}.")
+    if int(count) * max(len(sensors), 1) > _MOST_READINGS:
+        raise DataError(
+            f"{int(count):,} {what} of {len(sensors):,} sensors are more than the limit of "
+            f"{_MOST_READINGS:,} readings. Draw them in parts, each with its own seed."
+        )
+    return int(count)
+
+
+def noisy(
+    sensors: Sensors, true: Floats, correlation: Sparse | None, count: int, seed: Any
+) -> Floats:
+    """A row of readings for each snapshot. A percentage sigma is taken of the true value."""
+    try:
+        generator = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise DataError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+    errors = generator.standard_normal((count, len(sensors)))
+    if correlation is not None:
+        from scipy.sparse.csgraph import connected_components
+
+        labels = connected_components(correlation, directed=False)[1]
+        order = np.argsort(labels, kind="stable")
+        for group in np.split(order, np.cumsum(np.bincount(labels))[:-1]):
+            if len(group) > 1:
+                root = np.linalg.cholesky(correlation[group][:, group].toarray())
+                errors[:, group] = errors[:, group] @ root.T
+    errors *= sensors.sigmas(true)
+    errors += true
+    return errors

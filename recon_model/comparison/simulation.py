@@ -1,0 +1,196 @@
+"""True values from a specified model, and noisy readings of them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.comparison.noise import checked_count, noisy
+from recon_model.comparison.specification import released, steady_state
+from recon_model.errors import DataError, did_you_mean
+from recon_model.flowsheet import names
+from recon_model.measurements import Measurement, Sensors, as_correlations, as_sensors
+from recon_model.measurements.sensors import culprit, listing
+from recon_model.reconciliation import Result
+from recon_model.reconciliation.compiled import Bounds, check_model
+from recon_model.reconciliation.correlation import correlation_matrix
+from recon_model.reconciliation.estimate import linearised
+from solvers import Strategy
+from solvers.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Readings whose true values are known.
+
+    model: the model to reconcile them on. Where fixed variables were set free, it is a copy.
+    truth: every variable's true value, in the model's units.
+    true_readings: what each sensor would read without error, in its own unit.
+    readings: a row for each snapshot and a column for each tag, in the sensors' own units.
+    """
+
+    model: Any
+    sensors: Sensors
+    correlations: dict[tuple[str, str], float]
+    truth: pd.Series
+    true_readings: pd.Series
+    readings: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def measurements(self, snapshot: int = 0) -> dict[str, Any]:
+        """One snapshot with its sigmas, as `reconcile` takes it."""
+        count, sensors = len(self.readings), self.sensors
+        if not isinstance(snapshot, Integral) or not -count <= snapshot < count:
+            raise DataError(f"No snapshot {snapshot!r}: they are numbered 0 to {count - 1}.")
+        row = self.readings[list(sensors.tags)].iloc[snapshot].to_numpy(dtype=float)
+        pairs = zip(row.tolist(), sensors.sigmas(row).tolist(), strict=True)
+        return {
+            tag: pair
+            if isinstance(variable, str) and variable == tag and not unit
+            else Measurement(variable, *pair, tag=tag, unit=unit)
+            for tag, variable, unit, pair in zip(
+                sensors.tags, sensors.variables, sensors.units, pairs, strict=True
+            )
+        }
+
+    def __repr__(self) -> str:
+        count = len(self.readings)
+        table = pd.concat([self.true_readings, self.readings.head(5).T], axis=1)
+        lines = [
+            f"{count:,} simulated snapshot{'s' * (count > 1)} of {len(self.sensors):,} sensors",
+            "",
+            table.to_string(float_format="{:.6g}".format, index_names=False, max_rows=40),
+            *(f"Note: {note}" for note in self.notes),
+        ]
+        return "".join(
+            c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in "\n".join(lines)
+        )
+
+
+def simulate(
+    model: Any,
+    sensors: Any,
+    *,
+    specification: Any = None,
+    seed: int | None = 0,
+    snapshots: int = 1,
+    correlations: Any = None,
+    biases: Mapping[str, Any] | None = None,
+    free: Iterable[str] = (),
+    bounds: Bounds | None = None,
+    solver: str | Strategy = "auto",
+) -> Simulation:
+    """Solve a specified model for its true values, and draw readings with Gaussian errors.
+
+    sensors: `{variable: sigma}`, a table, or any measurements, whose readings are not used.
+    specification: `{variable or named expression: value}`, in the model's units. With the
+        model's fixed variables it must determine every variable.
+    biases: `{tag: size}` in the sensor's own unit; a size is a number, or one for each snapshot.
+    free: fixed variables that specify the plant, but are unknown to whoever reconciles it.
+
+    The model is not changed. A fixed variable that has a sensor, or is named in `specification`
+    or `free`, is free in the simulation's `.model`.
+    """
+    sensors = as_sensors(sensors, check_model(model))
+    count = checked_count(snapshots, "snapshots", sensors)
+    pairs = as_correlations(correlations, sensors.tags)
+    correlation, shifts = correlation_matrix(pairs, sensors), _biases(biases, sensors, count)
+    variables = names.variables(model)
+    given, notes = _given(specification, variables, model), sensors.notes
+
+    unknown = [free] if isinstance(free, str) else list(free)
+    for name in unknown:
+        if not isinstance(name, str) or name not in variables:
+            raise DataError(f'free: no variable "{name}".{did_you_mean(str(name), variables)}')
+    wanted = dict.fromkeys(
+        [*(v for v in sensors.variables if isinstance(v, str)), *given, *unknown]
+    )
+    if fixed := [name for name in wanted if name in variables and variables[name].fixed]:
+        present = {name: variables[name].value for name in fixed if name not in given}
+        given |= _given(present, variables, model)
+        model, sensors = released(model, sensors, fixed)
+        notes += (f"Fixed in your model, but free in this simulation's .model: {listing(fixed)}.",)
+
+    state = steady_state(model, given, solver, bounds)
+    true = (_sensed(state, sensors) - sensors.offset) / sensors.gain
+    readings = noisy(sensors, true, correlation, count, seed)
+    for position, size in shifts.items():
+        readings[:, position] += size
+    tags = pd.Index(sensors.tags, name="tag", dtype=str)
+    return Simulation(
+        model,
+        sensors,
+        pairs,
+        state.variables["value"].rename("true"),
+        pd.Series(true, tags, name="true"),
+        pd.DataFrame(readings, pd.RangeIndex(count, name="snapshot"), tags, copy=False),
+        notes,
+    )
+
+
+def _given(specification: Any, variables: Mapping[str, Any], model: Any) -> dict[str, float]:
+    if specification is None:
+        return {}
+    if not isinstance(specification, Mapping | pd.Series):
+        raise DataError("Give the specification as {variable: value}.")
+    known, given = names.expressions(model) | dict(variables), {}
+    by_identity = {id(part): name for name, part in known.items()}
+    for key, value in specification.items():
+        name = key if isinstance(key, str) else by_identity.get(id(key), "")
+        if name not in known:
+            raise DataError(f'specification: no variable "{key}".{did_you_mean(str(key), known)}')
+        try:
+            given[name] = float(value)
+        except (TypeError, ValueError):
+            given[name] = np.nan
+        if not np.isfinite(given[name]):
+            raise DataError(f'"{name}" is specified as {value!r}. Give it one finite number.')
+    return given
+
+
+def _sensed(state: Result, sensors: Sensors) -> Floats:
+    """The true value of what each sensor is on, in the model's units."""
+    truth = state.variables["value"].to_dict()
+    values = np.array(
+        [truth.get(v, np.nan) if isinstance(v, str) else np.nan for v in sensors.variables]
+    )
+    if len(others := np.flatnonzero(np.isnan(values))):
+        compiled, parts = state._analysis.snapshot.compiled, []
+        for k in others:
+            target = sensors.variables[k]
+            parts.append(
+                compiled.find(target, sensors.origins[k]) if isinstance(target, str) else target
+            )
+        values[others] = linearised(state._analysis, parts)[1]
+    for k in np.flatnonzero(np.isnan(values)):
+        raise DataError(
+            f"{culprit(sensors.tags[k], sensors.origins[k])} is on an expression that cannot be "
+            "evaluated at the true values."
+        )
+    return values
+
+
+def _biases(biases: Any, sensors: Sensors, count: int) -> dict[int, Floats]:
+    if biases is None:
+        return {}
+    if not isinstance(biases, Mapping | pd.Series | pd.DataFrame):
+        raise DataError("Give biases as {tag: size}.")
+    shifts = {}
+    for tag, size in biases.items():
+        if tag not in sensors.positions:
+            hint = did_you_mean(str(tag), sensors.tags)
+            raise DataError(f'biases: no sensor has the tag "{tag}".{hint}')
+        try:
+            shift = np.asarray(size, dtype=float)
+        except (TypeError, ValueError):
+            shift = np.array(np.nan)
+        if shift.shape not in ((), (count,)) or not np.isfinite(shift).all():
+            raise DataError(
+                f'biases: give "{tag}" a number in its own unit, or one for each of the '
+                f"{count:,} snapshots."
+            )
+        shifts[sensors.positions[tag]] = shift
+    return shifts
