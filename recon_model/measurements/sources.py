@@ -125,8 +125,8 @@ def _assemble(
         notes += unit_notes
     if vanishing := np.flatnonzero((readings == 0) & (absolute == 0) & (relative > 0)).tolist():
         notes.append(
-            f"A percentage of a reading of 0 is a sigma of 0, so {listing(tags[i] for i in vanishing)}"
-            ' counts as exact. If it is not, add an absolute part, as in "0.1 + 1%".'
+            "A percentage of a reading of 0 is a sigma of 0, so these count as exact: "
+            f'{listing(tags[n] for n in vanishing)}. If they are not, write as in "0.1 + 1%".'
         )
     for array in (absolute, relative, gain, offset):
         array.flags.writeable = False

@@ -1,0 +1,39 @@
+"""The list of commands. Each has a file, and imports its machinery only when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from recon_model.cli import cases, run, terminal
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+app.command("run")(run.run)
+app.command("cases")(cases.cases)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        terminal.print_text(f"recon-model {version('recon-model')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _recon(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Reconcile process data: close the balances, say how sure, name the bad sensor.
+
+    Start with `recon cases` and `recon run bypass`.
+    """

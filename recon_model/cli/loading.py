@@ -1,0 +1,140 @@
+"""From MODEL [MEASUREMENTS] on the command line to a model, measurements and correlations."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from recon_model import files
+from recon_model.cli import scripts
+from recon_model.cli.cases import installed
+from recon_model.errors import DataError, ModelError, did_you_mean
+from recon_model.files.table import NoTableError
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a command works on. `module` is the case study or .py file, if MODEL was one."""
+
+    name: str
+    model: Any
+    measurements: Any = None
+    correlations: Any = None
+    inputs: tuple[Path, ...] = ()
+    module: ModuleType | None = None
+
+
+def load(
+    model: str,
+    measurements: Path | None = None,
+    correlations: Path | None = None,
+    *,
+    uncertainty: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    readings: bool = True,
+) -> Problem:
+    """Load MODEL; files given beside it take the place of its own measurements and correlations.
+
+    With `readings=False`, MEASUREMENTS is a list of sensors that needs no values, and the model
+    may come without any: then `Problem.measurements` is None.
+    """
+    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    table: dict[str, Any] = {"uncertainty": uncertainty, "sheet": sheet, **text}
+    read = files.read_measurements if readings else files.read_sensors
+    path = Path(model).expanduser()
+    if (module := _module(model, path)) is not None:
+        problem = _from_module(module, path.stem, own_measurements=measurements is None)
+    else:
+        problem = _from_stream_table(path, encoding, sheet if measurements is None else None)
+    given = measurements or problem.measurements
+    if isinstance(given, Path):
+        try:
+            found = read(given, **table)
+        except NoTableError:
+            if measurements is not None or module is not None:
+                raise
+            found = None
+        problem = replace(problem, measurements=found, inputs=(*problem.inputs, given))
+    if isinstance(given := problem.correlations if correlations is None else correlations, Path):
+        pairs = files.read_correlations(given, **text)
+        problem = replace(problem, correlations=pairs, inputs=(*problem.inputs, given))
+    if measurements is not None and correlations is None and problem.correlations is not None:
+        problem = _with_applicable_correlations(problem)
+    if problem.measurements is None and readings:
+        own = "a function measurements()" if module else 'columns "value" and "sigma"'
+        raise DataError(
+            f"{model} has no readings. Name a table of them after it, or give it {own}."
+        )
+    return problem
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Before any work: refuse an output that is one of the inputs, or that has no folder."""
+    sources = [path.expanduser() for path in inputs]
+    for output in (path.expanduser() for path in outputs if path is not None):
+        if not output.parent.is_dir():
+            raise DataError(f'Cannot write {output}: there is no folder "{output.parent}".')
+        if output.exists() and any(s.exists() and os.path.samefile(output, s) for s in sources):
+            raise DataError(f"{output} is an input and would be overwritten. Choose another name.")
+
+
+def _module(model: str, path: Path) -> ModuleType | None:
+    """The case study or script that MODEL names; None if it names a table."""
+    cases = installed()
+    spellings = {name.casefold().replace("-", "_"): entry for name, entry in cases.items()}
+    if (entry := spellings.get(model.casefold().replace("-", "_"))) is not None:
+        try:
+            return entry.load()
+        except Exception as error:
+            raise ModelError(f'The case study "{entry.name}" cannot be loaded: {error}') from error
+    if not path.suffix and not os.path.isfile(path):
+        raise DataError(f'There is no case study or file "{model}".{did_you_mean(model, cases)}')
+    if path.suffix.lower() != ".py":
+        return None
+    if not os.path.isfile(path):
+        raise DataError(f"There is no file {model}.")
+    return scripts.run_script(path)
+
+
+def _from_module(module: ModuleType, name: str, own_measurements: bool) -> Problem:
+    model = scripts.find_model(module)
+    names = ("measurements", "readings", "sensors")
+    measurements = scripts.find_data(module, *names) if own_measurements else None
+    correlations = scripts.find_data(module, "correlations")
+    inputs = (Path(module.__file__),) if module.__file__ else ()
+    return Problem(name, model, measurements, correlations, inputs, module)
+
+
+def _from_stream_table(path: Path, encoding: str | None, sheet: str | None) -> Problem:
+    from recon_model.files.stream_tables import read_network
+    from recon_model.flowsheet import Flowsheet
+
+    try:
+        streams = read_network(path, encoding=encoding, sheet=sheet)
+    except NoTableError:
+        if sheet is None:
+            raise
+        streams = read_network(path, encoding=encoding)  # The named sheet holds the readings.
+    try:
+        flowsheet = Flowsheet.from_table(streams, path.stem)
+    except ModelError as error:
+        raise ModelError(f"{path.name}: {error}") from error
+    return Problem(path.stem, flowsheet, measurements=path, inputs=(path,))
+
+
+def _with_applicable_correlations(problem: Problem) -> Problem:
+    """A model's own correlations hold for other readings too, where these have the same tags."""
+    if not isinstance(own := problem.correlations, dict):
+        return problem
+    tags = set(problem.measurements.index)
+    kept = {pair: r for pair, r in own.items() if tags.issuperset(pair)}
+    if own:
+        problem.measurements.attrs["notes"] += (
+            f"{len(kept)} of the {len(own)} correlations in {problem.name} name these readings' "
+            "tags and are used. --correlations gives others.",
+        )
+    return replace(problem, correlations=kept)

@@ -1,0 +1,48 @@
+"""Arguments and options that several commands share, so that each is spelt one way."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Model = Annotated[
+    str,
+    Argument(metavar="MODEL", help="A case study's name, a .py file, or a table of streams."),
+]
+Measurements = Annotated[
+    Path | None,
+    Argument(metavar="[MEASUREMENTS]", help="A table of readings, in place of the model's own."),
+]
+Correlations = Annotated[
+    Path | None, Option(metavar="FILE", help="Correlations between sensors: pairs or a matrix.")
+]
+Solver = Annotated[
+    str,
+    Option(
+        metavar="NAME", help="auto, linear, ipopt, decomposition, linearization, sqp or pyomo:NAME."
+    ),
+]
+Alpha = Annotated[float, Option(help="The tests' chance of a false alarm.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Output = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="Also write a .csv, .xlsx or .json file."),
+]
+
+Uncertainty = Annotated[
+    str | None,
+    Option(
+        metavar="KIND",
+        help="What the table's uncertainties are: sigma, percent, percent-of-range, half-width "
+        "(95 %), half-width-percent or variance.",
+    ),
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The code page of text files, such as cp949.")
+]
+Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark: point or comma.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet of readings.")]
+DayFirst = Annotated[
+    bool | None,
+    Option("--day-first/--month-first", help="How to read a date such as 01/02/2024."),
+]

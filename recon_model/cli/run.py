@@ -1,0 +1,96 @@
+"""`recon run`: reconcile one set of readings."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Any
+
+from recon_model.cli import options, terminal
+
+_SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit z verdict status"
+
+
+def run(
+    model: options.Model,
+    measurements: options.Measurements = None,
+    solver: options.Solver = "auto",
+    correlations: options.Correlations = None,
+    alpha: options.Alpha = 0.05,
+    as_json: options.Json = False,
+    output: options.Output = None,
+    uncertainty: options.Uncertainty = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Reconcile readings with the balances, and test them."""
+    from recon_model import reconcile
+    from recon_model.cli.loading import check_outputs, load
+    from recon_model.files.results import result_document, write_result
+    from recon_model.files.writing import format_of
+
+    if output is not None:
+        format_of(output)
+    problem = load(
+        model,
+        measurements,
+        correlations,
+        uncertainty=uncertainty,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    check_outputs([output], problem.inputs)
+    with redirect_stdout(sys.stderr):
+        result = reconcile(
+            problem.model,
+            problem.measurements,
+            solver=solver,
+            correlations=problem.correlations,
+            alpha=alpha,
+        )
+    if as_json:
+        terminal.print_json(result_document(result))
+    else:
+        print_result(result, problem.name)
+    if output is not None:
+        write_result(result, output)
+        terminal.print_status(f"Wrote {output}")
+
+
+def print_result(result: Any, name: str) -> None:
+    """The verdict, the sensors, the variables without one, the balances that fail, the notes."""
+    terminal.print_text(f"{name}: reconciled by {result.solver}", bold=True)
+    terminal.print_text(_verdict(result))
+
+    sensors = result.measurements[_SENSOR_COLUMNS.split()].round({"z": 2})
+    if (sensors["variable"] == sensors.index).all():
+        sensors = sensors.drop(columns="variable")
+    if not any(sensors["unit"]):
+        sensors = sensors.drop(columns="unit")
+    if len(sensors) > terminal.MOST_ROWS:
+        sensors = sensors.sort_values("z", key=abs, ascending=False, kind="stable")
+        terminal.print_table(sensors, "Measurements, the most suspect first")
+    else:
+        terminal.print_table(sensors, "Measurements")
+
+    read = result.measurements.dropna(subset="measured")["variable"]
+    if len(others := result.variables[~result.variables.index.isin(read)]):
+        terminal.print_table(others, "Variables without a reading")
+    if len(failed := result.balances[result.balances["verdict"] == "failed"]):
+        shown = failed[["residual", "sigma", "z", "limit"]].round({"z": 2, "limit": 2})
+        terminal.print_table(shown, "Balances that fail the nodal test")
+    terminal.print_notes(result.notes)
+
+
+def _verdict(result: Any) -> str:
+    test = result.global_test
+    degrees = "degree" if result.dof == 1 else "degrees"
+    fit = f"objective {result.objective:.6g} with {result.dof} {degrees} of freedom"
+    if test.passed is None:
+        return f"Global test not testable: {fit}. No reading is checked by another."
+    figures = f"Global test {test.verdict}: {fit}, limit {test.limit:.4g}, p = {test.p_value:.2g}."
+    if test.passed:
+        return figures
+    return (
+        f"{figures}\nThe readings and the balances disagree; `recon diagnose` looks for the cause."
+    )

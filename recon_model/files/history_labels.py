@@ -1,0 +1,158 @@
+"""The index of a history: times, numbers, or names."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.files.dates import DAY, infer_day_first, is_stamp, parse_stamp
+from recon_model.files.headings import is_summary, squeezed
+from recon_model.files.history_layout import Layout, is_time_heading
+from recon_model.files.numerals import CellError, Numerals, is_number
+from recon_model.files.sheet import Block, is_empty
+from recon_model.files.table import Table, as_text
+
+# Numbers that are dates from 1970 or 2001 onward: range, microseconds in one, and zero.
+_COUNTS = {
+    "a spreadsheet's serial dates": (25_569, 73_051, DAY, 25_569),
+    "seconds since 1970": (1e9, 4e9, 1e6, 0),
+    "milliseconds since 1970": (1e12, 4e12, 1e3, 0),
+}
+
+
+def as_cells(column: Any) -> list[Any]:
+    if isinstance(column, list):
+        return column
+    cells = column.to_pylist()
+    return [
+        cell.strip() if isinstance(cell, str) else "" if cell is None else cell for cell in cells
+    ]
+
+
+class Labels:
+    """Decides from the first rows what the labels are, and then reads every block alike."""
+
+    def __init__(
+        self,
+        table: Table,
+        layout: Layout,
+        day_first: bool | None,
+        blocks: Callable[[], Iterator[Block]],
+    ) -> None:
+        self.table, self.layout, self.day_first = table, layout, day_first
+        self.form = "position"
+        self.count: tuple[float, int] | None = None
+        if not layout.labels:
+            return
+        self.column = layout.labels[0]
+        cells = [row.cells[self.column] for row in layout.sample]
+        cells = [cell for cell in cells if not is_empty(cell) and not is_summary(cell)]
+        self.numerals = layout.numerals
+        if layout.numerals.decimal is None:
+            self.numerals = Numerals.infer(cells, table.sheet.separator, None)
+        if stamps := [cell for cell in cells[:30] if is_stamp(cell)]:
+            if day_first is None and infer_day_first(stamps) is None and _needs_order(stamps[0]):
+                every = (c for b in blocks() for c in as_cells(b.columns[self.column]))
+                self.day_first = infer_day_first(every)
+            self.form = _form(stamps[0])
+        elif 2 * sum(map(is_number, cells)) > len(cells) and not re.match(
+            r"0\d", as_text(cells[0])
+        ):
+            self._judge_numbers([cell for cell in cells if is_number(cell)])
+        else:
+            self.form = "text"
+
+    def read(self, numbers: Sequence[int], columns: list[Any]) -> pd.Index:
+        """The index of these rows, from their label columns."""
+        if self.form == "text":
+            return pd.Index([as_text(cell) for cell in as_cells(columns[0])], dtype=str)
+        if len(columns) == 1 and (typed := self._at_once(columns[0])) is not None:
+            return typed
+        values = []
+        for number, *cells in zip(numbers, *map(as_cells, columns), strict=True):
+            try:
+                values.append(self._one(*cells))
+            except CellError as error:
+                shown = " ".join(map(as_text, cells)).strip()
+                raise self.table.refuse_cell(number, self.column, shown, error) from None
+        return self._index(np.array(values, dtype=float if self.form == "number" else np.int64))
+
+    def _judge_numbers(self, cells: list[Any]) -> None:
+        self.form = "number"
+        heading = self.table.header.cells[self.column]
+        if not is_time_heading(heading):
+            return
+        try:
+            values = np.array([self.numerals.number(cell) for cell in cells])
+        except CellError:
+            return  # Reported with its place when the row is read.
+        if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", as_text(c)) for c in cells):
+            self.form = "local"
+            return
+        for meaning, (low, high, step, zero) in _COUNTS.items():
+            # Whole numbers under "time" are as likely seconds gone by as days since 1900.
+            elapsed = zero and squeezed(heading) == "time" and not (values % 1).any()
+            if low <= values.min() and values.max() < high and not elapsed:
+                if zero and self.layout.label_unit:
+                    return
+                self.form, self.count = "local" if zero else "utc", (step, zero)
+                self.table.notes.append(f'{self.table.name}: "{heading}" is read as {meaning}.')
+
+    def _one(self, cell: Any, clock: Any = None) -> float:
+        if self.form == "number":
+            return self.numerals.number(cell)
+        if self.count is not None:
+            step, zero = self.count
+            grain = 1_000_000 if zero else 1000  # A serial date is seldom written any finer.
+            return round((self.numerals.number(cell) - zero) * step / grain) * grain
+        time, form = parse_stamp(as_text(cell), self.day_first)
+        if form != self.form:
+            raise CellError("is not written like the first row's time, with or without a zone.")
+        if clock is not None:
+            since_midnight, form = parse_stamp(clock, None)
+            if form != "clock":
+                raise CellError("is not a date and a time of day.")
+            time += since_midnight
+        return time
+
+    def _at_once(self, column: Any) -> pd.Index | None:
+        """Typed columns, plain numbers and ISO times need no look at each cell."""
+        import pyarrow as pa
+
+        if isinstance(column, list) or column.null_count or self.count or self.form == "clock":
+            return None
+        try:
+            if self.form == "number":
+                plain = self.numerals.decimal == "." or not pa.types.is_string(column.type)
+                return self._index(column.cast(pa.float64()).to_numpy()) if plain else None
+            if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+                return None
+            zone = "UTC" if self.form == "utc" else None
+            typed = pa.types.is_timestamp(column.type)
+            times = column.cast(pa.timestamp("us", zone), safe=not typed)
+            return self._index(times.cast(pa.int64()).to_numpy())
+        except pa.ArrowException:
+            return None
+
+    def _index(self, values: Any) -> pd.Index:
+        if self.form == "number":
+            first = [row.cells[self.column] for row in self.layout.sample[:100]]
+            whole = all(re.fullmatch(r"-?\d*|\D+", as_text(cell)) for cell in first)
+            return pd.Index(values.astype(np.int64) if whole and not (values % 1).any() else values)
+        if self.form == "clock":
+            return pd.TimedeltaIndex(values.view("m8[us]"))
+        times = pd.DatetimeIndex(values.view("M8[us]"))
+        return times.tz_localize("UTC") if self.form == "utc" else times
+
+
+def _needs_order(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(re.match(r"\d\d?[-/.] ?\d", cell))
+
+
+def _form(cell: Any) -> str:
+    try:
+        return parse_stamp(cell, True).form
+    except CellError:
+        return parse_stamp(cell, False).form

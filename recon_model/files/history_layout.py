@@ -1,0 +1,217 @@
+"""Where a wide time series has its header, its units, its times and its tags."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from recon_model.errors import DataError
+from recon_model.files.dates import is_stamp
+from recon_model.files.headings import is_summary, roles_in, split_unit, squeezed, unit_in
+from recon_model.files.numerals import CellError, Numerals, is_number
+from recon_model.files.sheet import Row, is_empty
+from recon_model.files.table import Kind, Table, as_text
+from recon_model.measurements.missing import means_missing
+from recon_model.measurements.sensors import listing
+from recon_model.measurements.spelling import looks_like_unit
+
+_TIME = re.compile(
+    r"(?:utc|local|sample|elapsed)?(?:time|timestamp|date|datetime|dateandtime|epoch)(?:utc|local)?"
+    r"|시간|시각|일시|날짜|일자|zeit|uhrzeit|datum|zeitstempel|fecha|hora"
+)
+_COUNTER = re.compile(r"index|samples?|row|snapshot|run|obs|case|step|day|hour|minute|unnamed0|")
+_SAMPLE_CELLS = 50_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`labels` is no column, one, or a date and a time. The data begin after row `after`."""
+
+    after: int
+    labels: list[int]
+    label_name: str | None
+    label_unit: str
+    tags: dict[int, str]
+    units: dict[str, str]
+    numerals: Numerals
+    sample: list[Row]
+
+
+def is_time_heading(cell: Any) -> bool:
+    name = re.sub(r"\s*[(\[].*[)\]]$", "", as_text(cell))
+    return bool(_TIME.fullmatch(squeezed(name)))
+
+
+def _filled(row: Row) -> list[Any]:
+    return [cell for cell in row.cells if not is_empty(cell)]
+
+
+def _has_figure(cell: Any) -> bool:
+    """A number, perhaps with its unit."""
+    if is_number(cell):
+        return True
+    match = isinstance(cell, str) and re.fullmatch(r"[-+]?[\d.,]+(?: (\S.*)|(%|°.))", cell)
+    return bool(match and looks_like_unit(match[1] or match[2]))
+
+
+def _is_data(row: Row) -> bool:
+    cells = _filled(row)[:200]
+    if any(isinstance(cell, str) and is_time_heading(cell) for cell in cells):
+        return False
+    if any(map(is_stamp, cells)):
+        return is_stamp(cells[0]) or any(map(_has_figure, cells))
+    words = sum(isinstance(cell, str) and means_missing(cell) for cell in cells)
+    figures = sum(map(_has_figure, cells))
+    return figures > 0 and 2 * (figures + words) >= len(cells)
+
+
+def _is_units(row: Row) -> bool:
+    units = [unit for cell in _filled(row) if (unit := unit_in(cell)) and not is_time_heading(cell)]
+    return not any(map(is_stamp, units)) and 2 * sum(map(looks_like_unit, units)) >= len(units)
+
+
+def _locate(rows: list[Row]) -> int | None:
+    """Of the full rows of text above the first data, the one that best names the columns."""
+    width = max((len(_filled(row)) for row in rows), default=0)
+    candidates: list[int] = []
+    for place, row in enumerate(rows):
+        cells = _filled(row)
+        # Under an empty corner, even numbers are tags.
+        corner = place == 0 and is_empty(row.cells[0]) and not is_empty(rows[-1].cells[0])
+        if corner or not _is_data(row):
+            if len(cells) + is_empty(row.cells[0]) >= min(max(2, width // 2 + 1), width):
+                candidates.append(place)
+        elif candidates:
+            break
+        elif len(cells) == width > 2:
+            return None
+    else:
+        candidates = [n for n in candidates if any(map(is_time_heading, rows[n].cells))][:1]
+
+    def merit(place: int) -> tuple[int, ...]:
+        row = rows[place]
+        cells = [as_text(cell) for cell in _filled(row)]
+        return (
+            place == candidates[0] or not _is_units(row),
+            not any(map(is_stamp, cells[:200])),
+            len(cells) >= width - 1,
+            2 * len(set(cells)) > len(cells) + 1,
+            squeezed(row.cells[0]) in ("tag", "tags", "tagname"),
+            -sum(" " in split_unit(cell)[0] for cell in cells[1:]) // max(len(cells) // 2, 1),
+            any(map(is_time_heading, cells)),
+            len(cells),
+        )
+
+    return max(candidates, key=merit, default=None)
+
+
+HISTORY = Kind(
+    "a history",
+    _locate,
+    "a row of tags with rows of numbers under it",
+    ("history", "data", "readings"),
+)
+
+
+def find_layout(table: Table, decimal: str | None) -> Layout:
+    header = table.header
+    sample = list(islice(table.rows(), max(_SAMPLE_CELLS // len(header.cells), 20)))
+    units_row, after = None, header.number
+    while sample and not any(is_stamp(c) or _has_figure(c) for c in _filled(sample[0])):
+        if _is_units(sample[0]) and units_row is None:
+            units_row = sample[0]
+        elif any(isinstance(c, str) and means_missing(c) for c in _filled(sample[0])):
+            break
+        else:
+            table.notes.append(f"{table.where(sample[0].number)} holds no readings: left out.")
+        after = sample.pop(0).number
+    if not sample:
+        raise DataError(f"{table.name} has a header but no readings under it.")
+    if {"tag", "value"} <= (roles := roles_in(header)) or {"variable", "value"} <= roles:
+        raise DataError(
+            f"{table.name} has a row for each tag. A history has a column for each tag and a row "
+            "for each time: pivot it first."
+        )
+    labels = _label_columns(header, sample)
+    names, units = {}, {}
+    for position in range(len(header.cells)):
+        names[position], unit = split_unit(table.text(header, position))
+        units[position] = (unit_in(table.text(units_row, position)) if units_row else "") or unit
+    tags = _tag_columns(table, sample, {n: name for n, name in names.items() if n not in labels})
+    numerals = table.numerals(sample, list(tags), decimal)
+    for position in tags:
+        units[position] = units[position] or _typed_unit(sample, position, numerals)
+    return Layout(
+        after,
+        labels,
+        "time" if len(labels) == 2 else (names[labels[0]] or None) if labels else None,
+        units[labels[0]] if labels else "",
+        tags,
+        {tag: units[position] for position, tag in tags.items() if units[position]},
+        numerals,
+        sample,
+    )
+
+
+def _label_columns(header: Row, sample: list[Row]) -> list[int]:
+    def cells(position: int) -> list[Any]:
+        column = (row.cells[position] for row in sample[:30])
+        return [cell for cell in column if not is_empty(cell) and not is_summary(cell)]
+
+    filled = [position for position in range(len(header.cells)) if cells(position)]
+    dated = [n for n in filled if 2 * sum(map(is_stamp, cells(n))) > len(cells(n))]
+    clocks = [n for n in dated if re.match(r"(오. )?\d\d?:", as_text(cells(n)[0]))]
+    if days := [n for n in dated if n not in clocks]:
+        days.sort(key=lambda n: not is_time_heading(header.cells[n]))
+        bare = all(re.search(r"^[^:]*$|00:00:00$", as_text(cell)) for cell in cells(days[0]))
+        for other in days[1:]:
+            twin = squeezed(header.cells[other]) == squeezed(header.cells[days[0]])
+            if twin and cells(other) != cells(days[0]):
+                raise DataError(
+                    f"Columns {days[0] + 1} and {other + 1} of the history hold different "
+                    "times. Export all tags at the same times."
+                )
+        return [days[0], clocks[0]] if bare and clocks else days[:1]
+    timed = clocks or [n for n in filled if is_time_heading(header.cells[n])]
+    if timed or not filled:
+        return timed[:1]
+    first, name = filled[0], squeezed(split_unit(as_text(header.cells[filled[0]]))[0])
+    is_text = not any(_has_figure(c) or means_missing(as_text(c)) for c in cells(first))
+    elapsed = name == "t" and as_text(header.cells[first]).startswith("t")
+    return [first] if _COUNTER.fullmatch(name) or is_text or elapsed else []
+
+
+def _tag_columns(table: Table, sample: list[Row], names: dict[int, str]) -> dict[int, str]:
+    tags: dict[str, int] = {}
+    textual = []
+    for position, name in names.items():
+        cells = [row.cells[position] for row in sample if not is_empty(row.cells[position])]
+        if not any(map(_has_figure, cells)):
+            if not name and not cells:
+                continue
+            if not all(isinstance(cell, str) and means_missing(cell) for cell in cells):
+                textual.append(name or f"column {position + 1}")
+                continue
+        if not name:
+            table.notes.append(f"{table.name}: column {position + 1} has no tag and is left out.")
+        elif tags.setdefault(name, position) != position:
+            raise DataError(
+                f'{table.where(table.header.number)}, column {position + 1}: the tag "{name}" is '
+                f"repeated from column {tags[name] + 1}. Rename or remove one."
+            )
+    if textual:
+        table.notes.append(f"{table.name}: columns of text are left out: {listing(textual)}.")
+    if not tags:
+        raise DataError(f"{table.name} has no column of numbers under a tag.")
+    return {position: name for name, position in tags.items()}
+
+
+def _typed_unit(sample: list[Row], position: int, numerals: Numerals) -> str:
+    """The unit typed beside the column's first number, if there is one."""
+    for row in sample:
+        try:
+            rest = numerals.quantity(row.cells[position])[1]
+        except CellError:
+            continue
+        return rest if looks_like_unit(rest) else ""
+    return ""

@@ -1,0 +1,211 @@
+"""From each sensor's own unit to the model's."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from recon_model.errors import DataError
+from recon_model.measurements.sensors import Sensors, culprit, listing
+from recon_model.measurements.spelling import UnitError, fraction_of
+from recon_model.measurements.units import dimension_of, is_gauge, linear_map, meaning_of
+
+_FLOWS = ("a mass flow", "a mole flow", "a volume flow", "a flow in Sm3", "a flow in scf")
+# A network of total flows may count anything: tonnes in a day, or power.
+_NO_FLOWS = ("a temperature", "a pressure", "a UA")
+_ENERGY_KINDS = ("duty", "ua")
+
+
+def conversions(
+    model: Any,
+    tags: Sequence[str],
+    variables: Sequence[Any],
+    units: Sequence[str],
+    origins: Sequence[str],
+    relative: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], list[str]]:
+    """Gains, offsets and notes. Where the model has no unit, the first sensor of a kind sets it."""
+    scale = _ModelUnits(model)
+    kinds = [scale.kind_of(variable) for variable in variables]
+    gain, offset = np.ones(len(tags)), np.zeros(len(tags))
+    # Flows come first, because the unit of a duty follows from theirs.
+    for position in sorted(range(len(tags)), key=lambda position: kinds[position] != "flow"):
+        variable, unit = variables[position], units[position]
+        try:
+            if unit:
+                target = scale.target(variable, kinds[position], unit, tags[position])
+                gain[position], offset[position] = linear_map(unit, target) if target else (1, 0)
+        except UnitError as error:
+            raise DataError(
+                f'{culprit(tags[position], origins[position])} on "{variable}": {error}'
+                + scale.advice(variable, kinds[position])
+            ) from None
+    bare = [n for n, unit in enumerate(units) if not unit and not scale.stated(variables[n])]
+    for position in (n for n in bare if kinds[n] == "flow" and scale.flows_differ):
+        raise DataError(
+            f"{culprit(tags[position], origins[position])} has no unit, and the other flows have "
+            "several. Give it one."
+        )
+    notes = scale.notes()
+    if shifted := np.flatnonzero((relative > 0) & (offset != 0)).tolist():
+        notes.append(
+            f"The percentage sigma of {listing(tags[n] for n in shifted)} is of the reading in "
+            "its own degrees, not in kelvin."
+        )
+    shares = [n for n in np.flatnonzero(relative > 0).tolist() if "%" in units[n]]
+    if shares:
+        notes.append(
+            f"The percentage sigma of {listing(tags[n] for n in shares)} is a share of the "
+            "reading, not percentage points. For points, give a plain number."
+        )
+    return gain, offset, notes
+
+
+def in_sensor_units(history: pd.DataFrame, sensors: Sensors, model: Any = None) -> pd.DataFrame:
+    """A history whose columns state units (`.attrs["units"]`), brought to its sensors' units.
+
+    A sensor without a unit has the model's. If the model has none either, nothing says what its
+    sigma is in, so columns of one dimension must then share their unit.
+    """
+    stated = {tag: unit for tag, unit in history.attrs.get("units", {}).items() if unit}
+    scale, converted = _ModelUnits(model), {}
+    for tag in (tag for tag in stated if tag in sensors.positions and tag in history.columns):
+        position, unit = sensors.positions[tag], stated[tag]
+        variable = sensors.variables[position]
+        try:
+            target = sensors.units[position] or scale.stated(variable)
+            common = target or scale.target(variable, scale.kind_of(variable), unit, tag) or unit
+            gain, offset = linear_map(unit, common)
+        except UnitError as error:
+            raise DataError(f'The history\'s column "{tag}": {error}') from None
+        if math.isclose(gain, 1) and not offset:
+            continue
+        if not target:
+            raise DataError(
+                f'The history\'s column "{tag}" is in {unit} and others are in {common}. '
+                "Give each sensor its unit."
+            )
+        converted[tag], stated[tag] = gain * history[tag] + offset, target
+    if not converted:
+        return history
+    result = history.assign(**converted)
+    result.attrs = {**history.attrs, "units": stated}
+    return result
+
+
+class _ModelUnits:
+    """The units that a model states, and those that its sensors set where it states none."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.flows_differ = False
+        self._is_flowsheet = callable(getattr(type(model), "unit_of", None))
+        self._components: dict[str, Any] | None = None
+        self._first: dict[Any, tuple[str, str]] = {}
+        self._own: dict[Any, str] = {}
+        self._converted: dict[str, str] = {}
+        self._unknown: list[str] = []
+
+    def kind_of(self, variable: Any) -> str | None:
+        named = self._is_flowsheet and isinstance(variable, str)
+        return self.model.kind_of(variable) if named else None
+
+    def stated(self, variable: Any) -> str | None:
+        if self.model is None:
+            return None
+        if self.kind_of(variable) is not None:
+            return self.model.unit_of(variable)
+        if self._components is None:
+            from recon_model.flowsheet import names
+
+            self._components = names.expressions(self.model) | names.variables(self.model)
+        component = self._components.get(variable) if isinstance(variable, str) else variable
+        return None if component is None else _pyomo_unit(component)
+
+    def target(self, variable: Any, kind: str | None, unit: str, tag: str) -> str | None:
+        """The unit that the model counts this variable in; None to take the number as it is."""
+        if (stated := self.stated(variable)) is not None:
+            return stated
+        if kind == "flow":
+            return self._flow(unit, tag)
+        if kind in _ENERGY_KINDS:
+            return self._energy(kind)
+        try:
+            fraction = fraction_of(unit)
+            group = fraction[1] if fraction else (dimension_of(unit), is_gauge(unit))
+        except UnitError:
+            self._unknown.append(unit)
+            return self._own.setdefault(_key(variable), unit)
+        if kind is not None:
+            group = kind
+        elif fraction == (1.0, ""):
+            return self._own.setdefault(_key(variable), unit)
+        return self._own.setdefault(_key(variable), self._common(group, unit, tag))
+
+    def advice(self, variable: Any, kind: str | None) -> str:
+        if kind == "flow" and not self.stated(variable) and "flow" in self._first:
+            return ' Flows are counted in {}, as "{}" is.'.format(*self._first["flow"])
+        return ""
+
+    def notes(self) -> list[str]:
+        notes = [
+            f'The model states no unit, so readings like "{tag}" are brought to its {unit}.'
+            for unit, tag in self._converted.items()
+        ]
+        if self._unknown:
+            units = listing(dict.fromkeys(self._unknown))
+            notes.append(f"The units {units} are not known; those readings are taken as they are.")
+        return notes
+
+    def _common(self, group: Any, unit: str, tag: str) -> str:
+        common, first = self._first.setdefault(group, (unit, tag))
+        if linear_map(unit, common) != (1.0, 0.0):
+            self._converted[common] = first
+            self.flows_differ |= group == "flow"
+        return common
+
+    def _flow(self, unit: str, tag: str) -> str:
+        basis, meaning = self.model.basis, meaning_of(unit)
+        if meaning in _NO_FLOWS or fraction_of(unit):
+            raise UnitError(f"{unit} is {meaning}, not a flow.")
+        if basis.species:
+            own = "mass" if basis.mass else "mole"
+            fitting = ("a mass flow", "a mass") if basis.mass else ("a mole flow", "an amount")
+            if meaning not in fitting + (() if basis.mass else _FLOWS[3:]):
+                raise UnitError(
+                    f'{unit} is {meaning}, but the flowsheet has basis="{own}". Give {own} flows, '
+                    "or change the basis."
+                )
+        return self._common("flow", unit, tag)
+
+    def _energy(self, kind: str) -> str:
+        if "flow" not in self._first:
+            raise UnitError(
+                "its unit depends on that of the flows. Give the flowsheet a flow_unit."
+            )
+        flow, first = self._first["flow"]
+        duty = f"({flow})*{'kJ/kg' if self.model.basis.mass else 'J/mol'}"
+        self._converted[f"{flow}, and duties to {duty}"] = first
+        return duty if kind == "duty" else f"{duty}/K"
+
+
+def _key(variable: Any) -> Any:
+    return variable if isinstance(variable, str) else id(variable)
+
+
+def _pyomo_unit(component: Any) -> str | None:
+    if component.is_variable_type():
+        unit = component.get_units()
+        return None if unit is None else str(unit)
+    from pyomo.core.base.units_container import UnitsError, units
+    from pyomo.core.expr import identify_variables
+
+    if all(variable.get_units() is None for variable in identify_variables(component)):
+        return None
+    try:
+        return str(units.get_units(component))
+    except UnitsError:
+        return None
