@@ -10,16 +10,30 @@ from recon_model.errors import SolveError as SolveError
 
 # Each name is imported on first use, so that the command starts quickly.
 _HOMES = {
+    "Batch": "history",
     "Flowsheet": "flowsheet",
+    "Measurement": "measurements",
     "Reconciler": "reconciliation",
     "Result": "reconciliation",
+    "read_correlations": "files",
+    "read_history": "files",
+    "read_measurements": "files",
+    "read_sensors": "files",
+    "read_stream_table": "files",
     "reconcile": "reconciliation",
     "simulate": "comparison",
 }
 
 if TYPE_CHECKING:
     from recon_model.comparison import simulate as simulate
+    from recon_model.files import read_correlations as read_correlations
+    from recon_model.files import read_history as read_history
+    from recon_model.files import read_measurements as read_measurements
+    from recon_model.files import read_sensors as read_sensors
+    from recon_model.files import read_stream_table as read_stream_table
     from recon_model.flowsheet import Flowsheet as Flowsheet
+    from recon_model.history import Batch as Batch
+    from recon_model.measurements import Measurement as Measurement
     from recon_model.reconciliation import Reconciler as Reconciler
     from recon_model.reconciliation import Result as Result
     from recon_model.reconciliation import reconcile as reconcile

@@ -49,9 +49,9 @@ def fill(flowsheet: Sheet, links: Iterable[Link]) -> Sheet:
 
 def table_links(table: Any) -> list[Link]:
     if isinstance(table, str | os.PathLike):
-        from recon_model.measurements import read_stream_table
+        from recon_model.files.stream_tables import read_network
 
-        table = read_stream_table(table)
+        table = read_network(table)
     if isinstance(table, Mapping):
         raise ModelError("A stream table is a DataFrame or a list of rows, not a mapping.")
     if hasattr(table, "columns"):
