@@ -1,6 +1,6 @@
 """Compile a model once, and reconcile one set of readings after another."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from recon_model.errors import DataError, ModelError
 from recon_model.measurements import (
@@ -22,6 +22,10 @@ from solvers import NoSolution, Strategy, Unsupported
 from solvers.arrays import Floats
 from solvers.registry import solve, strategy
 
+if TYPE_CHECKING:
+    from recon_model.history import Batch
+    from recon_model.robust import Estimator
+
 
 class Reconciler:
     """A model and its sensors, ready for any number of snapshots.
@@ -33,6 +37,8 @@ class Reconciler:
     correlations: `{(tag, tag): r}`, a table or a path.
     bounds: `{variable: (lower, upper)}`, in place of the model's own; None is no limit.
     alpha: the tests' chance of a false alarm. With `sidak`, that is for all sensors together.
+    estimator: None for least squares; or "contaminated_normal", "fair", "huber", "hampel",
+        "cauchy", "welsch" or an instance from `recon_model.robust`, to resist gross errors.
     """
 
     def __init__(
@@ -45,7 +51,13 @@ class Reconciler:
         bounds: Bounds | None = None,
         alpha: float = 0.05,
         sidak: bool = True,
+        estimator: "str | Estimator | None" = None,
     ) -> None:
+        self.estimator: Estimator | None = None
+        if estimator is not None:
+            from recon_model.robust.estimators import as_estimator
+
+            self.estimator = as_estimator(estimator)
         try:
             self.solver = strategy(solver)
         except Unsupported as error:
@@ -61,6 +73,18 @@ class Reconciler:
         """Reconcile `{tag: value}` or a Series. A tag that is absent or NaN is unmeasured."""
         values, remarks = as_readings(readings, self.sensors)
         return self._solve(self._pose(values), statistics, remarks)
+
+    def run_many(
+        self, frame: Any, statistics: bool = True, executor: Any = None, *, progress: bool = False
+    ) -> "Batch":
+        """Reconcile a DataFrame with a row for each snapshot and a column for each tag.
+
+        A row that fails is NaN, with its reason in `.summary`. `executor` is a process pool or a
+        Dask client's executor. `progress` shows a bar.
+        """
+        from recon_model.history.batch_run import run_many
+
+        return run_many(self, frame, statistics, executor, progress)
 
     def __repr__(self) -> str:
         equations, variables = self._compiled.equations.shape
@@ -95,9 +119,14 @@ class Reconciler:
                 f'Solver "{self.solver.name}" cannot be used: {str(error).rstrip(".")}.'
             ) from None
         analysis = Analysis(snapshot, solution.x)
+        result = Result(self, analysis, solution, statistics, remarks)
+        if self.estimator is not None:
+            from recon_model.robust.result import reweighted
+
+            return reweighted(result, self.estimator)
         if statistics:
             _ = analysis.sigmas, analysis.z
-        return Result(self, analysis, solution, statistics, remarks)
+        return result
 
 
 def reconcile(
@@ -109,6 +138,7 @@ def reconcile(
     bounds: Bounds | None = None,
     alpha: float = 0.05,
     sidak: bool = True,
+    estimator: "str | Estimator | None" = None,
 ) -> Result:
     """The most likely values that satisfy the model, given `{variable: (value, sigma)}`.
 
@@ -123,5 +153,6 @@ def reconcile(
         bounds=bounds,
         alpha=alpha,
         sidak=sidak,
+        estimator=estimator,
     )
     return reconciler._solve(reconciler._pose(readings), statistics=True)

@@ -141,6 +141,21 @@ class Result:
         index = pd.Index(names, name="balance", dtype=str)
         return pd.DataFrame({"residual": r, "sigma": sigma, **tests}, index).take(order)
 
+    @property
+    def flagged(self) -> list[str]:
+        """The tags that fail the measurement test, worst first."""
+        z, snapshot = self._analysis.z, self._analysis.snapshot
+        failed = (
+            normal_columns(z, self.reconciler.alpha, self.reconciler.sidak)["verdict"] == FAILED
+        )
+        order = np.argsort(-z[failed].round(6), kind="stable")
+        return [snapshot.compiled.sensors.tags[k] for k in snapshot.used[failed][order]]
+
+    @property
+    def least_squares(self) -> "Result":
+        """This result, or if it had an estimator, the same readings reconciled without one."""
+        return self
+
     def estimate(self, expression: Any) -> estimate.Estimate:
         """A Pyomo expression, or a name, with its sigma and each sensor's share of its variance."""
         return estimate.estimate(self._analysis, expression)
@@ -183,6 +198,7 @@ class Result:
                 shown = shown.sort_values("z", ascending=False, kind="stable")
             shown = shown.assign(verdict=shown["verdict"].where(shown["verdict"] == FAILED, ""))
         columns = ["measured", "sigma", "reconciled", "reconciled_sigma", "z", "status", "verdict"]
+        columns[4:4] = ["weight"] if "weight" in shown else []
         columns += ["unit"] if (shown["unit"] != "").any() else []
         lines += _table(shown[columns], "measurements")
         rest = self.variables[~self.variables.index.isin(shown["variable"])]

@@ -1,0 +1,23 @@
+"""Robust reconciliation: estimators that give less weight to readings far from the balances."""
+
+from recon_model.robust.estimators import (
+    Cauchy,
+    ContaminatedNormal,
+    Estimator,
+    Fair,
+    Hampel,
+    Huber,
+    Welsch,
+)
+from recon_model.robust.result import RobustResult
+
+__all__ = [
+    "Cauchy",
+    "ContaminatedNormal",
+    "Estimator",
+    "Fair",
+    "Hampel",
+    "Huber",
+    "RobustResult",
+    "Welsch",
+]

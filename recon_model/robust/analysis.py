@@ -1,0 +1,93 @@
+"""Sigmas and the measurement test of a robust fit."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from recon_model.reconciliation.analysis import Analysis
+from recon_model.robust.ambiguity import Twins, exchanges
+from recon_model.robust.objective import Fit, Objective
+from recon_model.statistics.limits import normal_limit
+from solvers.arrays import Floats, Ints, Mask
+
+
+class RobustAnalysis(Analysis):
+    """`x`, `sigmas` and `z` are robust. `problem`, `projection`, `residuals` and `pulls` keep the
+    stated sigmas, so that whatever is tested with them is not excused by a weight.
+    """
+
+    def __init__(
+        self, plain: Analysis, objective: Objective, fit: Fit, alpha: float, sidak: bool
+    ) -> None:
+        super().__init__(plain.snapshot, fit.x)
+        self.plain, self.objective, self.fit = plain, objective, fit
+        self.alpha, self.sidak = alpha, sidak
+        self.weights = objective.estimator.weight(fit.u)
+
+    @cached_property
+    def z(self) -> Floats:
+        """A reading's distance from what the others say as they are weighted, over its sigma.
+
+        Its own weight and its twins' are undone: with D the variance that a weight adds, the bias
+        dⱼ/Wⱼⱼ has the variance (1 − Σ Dₖ Wₖₖ) / Wⱼⱼ.
+        """
+        weighted = self._weighted
+        information = weighted.projection.information
+        added = weighted.problem.sigma**2 - self.problem.sigma**2
+        kept = np.maximum(1 - self._twins.total(added * information), 1e-12)
+        return np.abs(self._biases) * np.sqrt(information / kept)
+
+    @cached_property
+    def flagged(self) -> Mask:
+        tests = int(np.isfinite(self.z).sum()) if self.sidak else 1
+        return self.z > normal_limit(self.alpha, tests)
+
+    @cached_property
+    def ambiguity(self) -> tuple[list[Ints], Floats]:
+        """Groups within which the blame could lie elsewhere, and the biases that would mean."""
+        if not self.flagged.any():
+            return [], np.zeros(len(self.weights))
+        return exchanges(self._weighted.projection.signatures, self.flagged, self._biases)
+
+    @cached_property
+    def uncertain(self) -> Analysis:
+        """Least squares at the final weights, trusting no reading that might be the faulty one."""
+        groups, biases = self.ambiguity
+        if not groups:
+            return self._weighted
+        doubt = 1 / (1 + (biases / self.objective.unit) ** 2)
+        return self._at(np.minimum(self.weights, doubt))
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        return self.uncertain.sigmas
+
+    @cached_property
+    def bound_dof(self) -> int:
+        return self.plain.bound_dof
+
+    @cached_property
+    def _weighted(self) -> Analysis:
+        return self._at(self.weights)
+
+    @cached_property
+    def _twins(self) -> Twins:
+        return Twins.among(self._weighted.projection.signatures)
+
+    @cached_property
+    def _biases(self) -> Floats:
+        """Each reading less what the others say; NaN if they say nothing."""
+        weighted, twins = self._weighted, self._twins
+        projection = weighted.projection
+        testable = np.where(projection.redundant, 1.0, np.nan)
+        moved = twins.total((self.problem.readings - weighted.problem.readings) * twins.lengths)
+        left = weighted.pulls / (projection.information * testable)
+        return left + moved / (twins.lengths * testable)
+
+    def _at(self, weights: Floats) -> Analysis:
+        problem = self.objective.stand_in(self.fit, weights)
+        analysis = Analysis(replace(self.snapshot, problem=problem), self.x)
+        # What is observable must not depend on the weights.
+        analysis.scale = self.scale
+        return analysis

@@ -1,0 +1,92 @@
+"""The robust objective, and the least-squares problems that stand in for it near a point.
+
+With e = (reading − value) / sigma, it is Σ ρ(eⱼ). Correlated noise, with correlation matrix R, is
+kept apart from gross errors b, which strike one sensor at a time:
+
+    min over b of  ½ (e − b)ᵀ R⁻¹ (e − b) + Σ P(bⱼ / sⱼ)
+
+Here sⱼ = 1 / √(R⁻¹)ⱼⱼ is the noise left in a reading when the others' is known, and P is the penalty
+for which R = I gives Σ ρ(eⱼ) again: P(u − ψ(u)) = ρ(u) − ψ(u)²/2.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from recon_model.robust.estimators import Estimator
+from solvers import Problem
+from solvers.arrays import Floats, Ints, Sparse, scale_columns, scale_rows
+
+# Sigmas grow at most a thousandfold, which keeps the balances well conditioned.
+LEAST_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A point, each reading's error u in sigmas, its pull on the point, and the objective."""
+
+    x: Floats
+    u: Floats
+    pulls: Floats
+    loss: float
+
+
+class Objective:
+    def __init__(self, problem: Problem, estimator: Estimator) -> None:
+        self.problem, self.estimator = problem, estimator
+        self.spread = np.ones(len(problem.sigma))
+        if problem.correlation is not None:
+            precision = scale_rows(scale_columns(problem.precision, problem.sigma), problem.sigma)
+            self.spread = 1 / np.sqrt(precision.diagonal())
+            self._precision = scale_rows(scale_columns(precision, self.spread), self.spread)
+            self._turns = [(some, self._precision[some]) for some in _turns(problem.correlation)]
+        # The unit of u, in the model's units.
+        self.unit = self.spread * problem.sigma
+
+    def fit(self, x: Floats, solved: Problem) -> Fit:
+        """The objective at x, the optimum of `solved`, which also suggests the gross errors."""
+        problem, estimator = self.problem, self.estimator
+        errors = (problem.readings - x[problem.measured]) / self.unit
+        if problem.correlation is None:
+            return Fit(x, errors, estimator.influence(errors), float(estimator.loss(errors).sum()))
+        noise = problem.covariance @ solved.weighted(solved.readings - x[problem.measured])
+        noise, u = noise / self.unit, np.empty(len(errors))
+        for _ in range(3):
+            for some, rows in self._turns:
+                foreseen = noise[some] - rows @ noise
+                u[some] = errors[some] - foreseen
+                noise[some] = foreseen + estimator.influence(u[some])
+        pulls = self._precision @ noise
+        penalty = estimator.loss(u) - estimator.influence(u) ** 2 / 2
+        return Fit(x, u, pulls, float(noise @ pulls / 2 + penalty.sum()))
+
+    def stand_in(self, fit: Fit, weights: Floats) -> Problem:
+        """Least squares with these weights, its readings moved to pull on the fit as they do now."""
+        problem, weights = self.problem, np.clip(weights, LEAST_WEIGHT, 1.0)
+        value = fit.x[problem.measured]
+        reach = self.estimator.influence(fit.u) / weights
+        # Summed in this order, a wild reading leaves no rounding behind.
+        foreseen = (problem.readings - value) / self.unit - fit.u
+        readings = value + self.unit * (foreseen + reach)
+        return replace(self.widened(weights), readings=readings, start=fit.x)
+
+    def widened(self, weights: Floats) -> Problem:
+        """The problem with an independent error added to each reading, as its weight implies."""
+        problem = self.problem
+        growth = np.sqrt(1 + self.spread**2 * (1 / np.clip(weights, LEAST_WEIGHT, 1.0) - 1))
+        correlation = problem.correlation
+        if correlation is not None:
+            shrunk = scale_rows(scale_columns(correlation, 1 / growth), 1 / growth)
+            correlation = sparse.csr_array(shrunk + sparse.diags_array(1 - growth**-2.0))
+        return replace(problem, sigma=problem.sigma * growth, correlation=correlation)
+
+
+def _turns(correlation: Sparse) -> list[Ints]:
+    """Sets of readings that can be updated together, as no two share a correlated group."""
+    from scipy.sparse.csgraph import connected_components
+
+    labels = connected_components(correlation, directed=False)[1]
+    order = np.argsort(labels, kind="stable")
+    rank = np.arange(len(order)) - np.searchsorted(labels[order], labels[order])
+    return [order[rank == turn] for turn in range(rank.max(initial=-1) + 1)]

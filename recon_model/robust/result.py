@@ -1,0 +1,122 @@
+"""The outcome of a robust reconciliation, and the way to it from least squares."""
+
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import ModelError, SolveError
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation import estimate
+from recon_model.reconciliation.result import Result
+from recon_model.robust.analysis import RobustAnalysis
+from recon_model.robust.estimators import Estimator
+from recon_model.robust.reweighting import Reweighting
+from recon_model.statistics.classical import GlobalTest
+from solvers import NoSolution, Unsupported
+
+_MOST_GROUPS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RobustResult(Result):
+    """Values, sigmas and the measurement test follow the weights; the other tests do not.
+
+    `objective` is still the sum of squared adjustments over the stated sigmas. The global and
+    nodal tests are those of `least_squares`: they ask whether the readings fit the balances.
+    """
+
+    _analysis: RobustAnalysis
+    _plain: Result = field(kw_only=True)
+
+    @property
+    def estimator(self) -> Estimator:
+        return self._analysis.objective.estimator
+
+    @property
+    def robust_objective(self) -> float:
+        """What was minimised: 2 Σ ρ(u), which for small errors is the sum of squares."""
+        return 2 * self._analysis.fit.loss
+
+    @cached_property
+    def least_squares(self) -> Result:
+        """The same readings reconciled with no estimator, now or in whatever follows from it."""
+        reconciler = copy(self.reconciler)
+        reconciler.estimator = None
+        return replace(self._plain, reconciler=reconciler)
+
+    @cached_property
+    def global_test(self) -> GlobalTest:
+        return self._plain.global_test
+
+    @cached_property
+    def balances(self) -> pd.DataFrame:
+        return self._plain.balances
+
+    @cached_property
+    def indistinguishable(self) -> list[tuple[str, ...]]:
+        """Groups that hold a flagged sensor, within which the balances cannot place the blame."""
+        snapshot = self._analysis.snapshot
+        tags = snapshot.compiled.sensors.tags
+        return [tuple(tags[k] for k in snapshot.used[one]) for one in self._analysis.ambiguity[0]]
+
+    @cached_property
+    def measurements(self) -> pd.DataFrame:
+        """As for least squares, with each reading's weight: 1 is trusted fully, 0 is ignored."""
+        table = Result.measurements.func(self)
+        weights = np.full(len(table), np.nan)
+        weights[self._analysis.snapshot.used] = self._analysis.weights
+        table.insert(list(table.columns).index("z"), "weight", weights)
+        return table
+
+    @cached_property
+    def notes(self) -> list[str]:
+        notes = [
+            f"Estimator {self.estimator!r}: values, sigmas and z follow the weights. The global "
+            "and nodal tests are those of least squares on the stated sigmas."
+        ]
+        if self._statistics and self.flagged:
+            notes.append(f"Flagged: {listing(self.flagged)}.")
+            notes += [
+                f"The balances cannot tell which of {listing(group)} to blame. The weights are "
+                "one choice among them, so the values are uncertain and their sigmas are widened."
+                for group in self.indistinguishable[:_MOST_GROUPS]
+            ]
+            if (more := len(self.indistinguishable) - _MOST_GROUPS) > 0:
+                notes.append(f"{more:,} more such groups are in .indistinguishable.")
+        return [*Result.notes.func(self), *notes]
+
+    def estimate(self, expression: Any) -> estimate.Estimate:
+        """As for least squares, with the weights held as they are."""
+        return estimate.estimate(self._analysis.uncertain, expression)
+
+    def covariance(self, names: Iterable[Any] | None = None) -> pd.DataFrame:
+        """As for least squares, with the weights held as they are."""
+        weighted = Result(self.reconciler, self._analysis.uncertain, self._solution, True)
+        return weighted.covariance(names)
+
+
+def reweighted(plain: Result, estimator: Estimator) -> RobustResult:
+    """Go on from a least-squares result to the estimator's optimum."""
+    reconciler, strategy = plain.reconciler, plain.reconciler.solver
+    both = f'solver "{strategy.name}" with estimator "{estimator.name}"'
+    try:
+        reweighting = Reweighting(strategy, plain._analysis, plain._solution)
+        objective, fit, solution = reweighting.minimise(estimator)
+    except NoSolution as error:
+        raise SolveError(
+            f"No solution: {both} failed, as {error}. Least squares succeeds, so try another "
+            "solver or estimator, or diagnose()."
+        ) from None
+    except Unsupported as error:
+        raise ModelError(f"The {both} cannot be used: {str(error).rstrip('.')}.") from None
+    analysis = RobustAnalysis(plain._analysis, objective, fit, reconciler.alpha, reconciler.sidak)
+    if plain._statistics:
+        _ = analysis.sigmas
+    return RobustResult(
+        reconciler, analysis, solution, plain._statistics, plain._remarks, _plain=plain
+    )
