@@ -1,0 +1,127 @@
+"""The outcome of reconciling many snapshots."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from recon_model.reconciliation.compiled import CompiledModel
+from solvers.arrays import Floats
+from solvers.stacked import Outcome
+
+if TYPE_CHECKING:
+    from recon_model.reconciliation import Reconciler
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """Tables with a row for each snapshot, indexed as the input. A row that failed is NaN.
+
+    `values` and `sigmas` have a column for each variable, in the model's units. `readings`,
+    `reconciled`, `adjustments`, `z` and `signed_z` have one for each sensor, in its own unit.
+    After `run_many(..., statistics=False)`, sigmas and z are NaN.
+    """
+
+    reconciler: "Reconciler"
+    readings: pd.DataFrame
+    notes: tuple[str, ...]
+    _compiled: CompiledModel
+    _given: Floats
+    _outcome: Outcome
+    _messages: dict[int, str]
+    _statistics: bool
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        """Reconciled values; NaN where a variable is unobservable."""
+        fixed = self._given[len(self._compiled.equations.inputs) :]
+        return self._by_variable(self._outcome.x, fixed)
+
+    @cached_property
+    def sigmas(self) -> pd.DataFrame:
+        """The standard deviations of `values`."""
+        if self._statistics:
+            return self._by_variable(self._outcome.sigmas, 0.0)
+        compiled, sigmas = self._compiled, np.full(self._outcome.x.shape, np.nan)
+        rows, sensors = np.nonzero(compiled.sensors.sigmas(self.readings) == 0)
+        sigmas[rows, compiled.sensor_columns[sensors]] = 0.0
+        sigmas[:, compiled.lower == compiled.upper] = 0.0
+        sigmas[np.isnan(self._outcome.x)] = np.nan
+        return self._by_variable(sigmas, 0.0)
+
+    @cached_property
+    def reconciled(self) -> pd.DataFrame:
+        """What each sensor should have read, also where it gave no reading."""
+        sensors = self._compiled.sensors
+        values = self._outcome.x[:, self._compiled.sensor_columns]
+        return self._by_sensor((values - sensors.offset) / sensors.gain)
+
+    @cached_property
+    def adjustments(self) -> pd.DataFrame:
+        """Reading less reconciled value."""
+        return self._by_sensor(self.readings.to_numpy() - self.reconciled.to_numpy())
+
+    @cached_property
+    def z(self) -> pd.DataFrame:
+        """The measurement test; NaN for a reading that is missing, exact or nonredundant."""
+        return self._by_sensor(np.abs(self._outcome.z) if self._statistics else np.nan)
+
+    @cached_property
+    def signed_z(self) -> pd.DataFrame:
+        """`z`, positive where the sensor reads higher than the balances suggest."""
+        signs = np.sign(self._compiled.sensors.gain)
+        return self._by_sensor(self._outcome.z * signs if self._statistics else np.nan)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """objective, dof, converged, message (why not), and the global test's limit, p_value, passed."""
+        outcome = self._outcome
+        testable = outcome.dof > 0
+        dof = np.where(testable, outcome.dof + outcome.bound_dof, 0).astype(np.intp)
+        counts = np.flatnonzero(np.bincount(dof, minlength=1)[1:]) + 1
+        limits = np.full(dof.max(initial=0) + 1, np.nan)
+        limits[counts] = special.chdtri(counts, self.reconciler.alpha)
+        reasons = np.zeros(len(self), np.intp)
+        reasons[list(self._messages)] = 1 + np.arange(len(self._messages))
+        columns = {
+            "objective": outcome.objective.copy(),
+            "dof": outcome.dof.copy(),
+            "converged": outcome.solved.copy(),
+            "message": pd.Series(["", *self._messages.values()], dtype=str).array.take(reasons),
+            "limit": limits[dof],
+            "p_value": np.where(testable, special.chdtrc(dof, outcome.objective), np.nan),
+            "passed": pd.arrays.BooleanArray(outcome.objective <= limits[dof], ~testable),
+        }
+        return pd.DataFrame(columns, self.readings.index, copy=False)
+
+    def __repr__(self) -> str:
+        passed = self.summary["passed"]
+        lines = [
+            f'"{self._compiled.title}": {self._outcome.solved.sum():,} of {len(self):,} snapshots '
+            "reconciled.",
+            f"The global test failed in {(~passed).sum():,} of the {passed.count():,} that can be "
+            f"tested; chance alone would fail {100 * self.reconciler.alpha:g} %.",
+        ][: 2 if passed.count() else 1]
+        failed = sorted(self._messages)
+        lines += [f"{self.readings.index[row]}: {self._messages[row]}" for row in failed[:5]]
+        lines += [f"... and {len(failed) - 5:,} more in .summary"] * (len(failed) > 5)
+        lines += [f"Note: {note}" for note in self.notes]
+        return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in s) for s in lines)
+
+    def _by_variable(self, by_column: Floats, fixed: Floats | float) -> pd.DataFrame:
+        compiled = self._compiled
+        table = by_column[:, : len(compiled.free)]
+        if compiled.is_fixed.any():
+            free, table = table, np.empty((len(self), len(compiled.is_fixed)))
+            table[:, compiled.is_fixed], table[:, ~compiled.is_fixed] = fixed, free
+            table[~self._outcome.solved] = np.nan
+        return pd.DataFrame(table, self.readings.index, compiled.index, copy=False)
+
+    def _by_sensor(self, table: Any) -> pd.DataFrame:
+        return pd.DataFrame(table, self.readings.index, self.readings.columns, copy=False)

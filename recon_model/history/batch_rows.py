@@ -1,0 +1,136 @@
+"""Reconciling a share of the rows: together where that is safe, and otherwise one by one."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError, SolveError
+from recon_model.flowsheet import Flowsheet
+from recon_model.reconciliation import Reconciler
+from solvers import NoSolution
+from solvers.arrays import Floats
+from solvers.auto import Auto
+from solvers.linear import Linear
+from solvers.linearization import Linearization
+from solvers.stacked import Outcome, Stack, solve_together
+
+_LARGE = 8192  # variables: one such snapshot already keeps NumPy busy
+
+
+def goes_together(reconciler: Reconciler) -> bool:
+    """Whether the choice of strategy and estimator leaves us free to stack the snapshots."""
+    solver, equations = reconciler.solver, reconciler._compiled.equations
+    plain = type(solver) is Auto or solver == Linearization()
+    return (
+        (plain or (type(solver) is Linear and equations.is_linear))
+        and getattr(reconciler, "estimator", None) is None
+        and 0 < equations.shape[1] <= _LARGE
+    )
+
+
+def share_size(reconciler: Reconciler) -> int:
+    """How many rows make a task. It is the same wherever they run, and so is every last digit."""
+    equations = reconciler._compiled.equations
+    variables = max(equations.shape[1], 1)
+    if not goes_together(reconciler):
+        return max(1, min(16, 40_000 // variables))
+    if equations.is_linear:
+        return 1 << ((1 << 21) // max(variables, 16)).bit_length() - 1
+    return 1 << (40_000 // max(variables, 32)).bit_length() - 1
+
+
+def room(reconciler: Reconciler, rows: int, statistics: bool) -> Outcome:
+    variables = reconciler._compiled.equations.shape[1]
+    return Outcome.empty(rows, variables, len(reconciler.sensors), statistics)
+
+
+def reconcile_rows(
+    reconciler: Reconciler, readings: Floats, out: Outcome, statistics: bool
+) -> dict[int, str]:
+    """Fill `out` from readings in the sensors' order and units. Returns why rows failed."""
+    if goes_together(reconciler):
+        given = reconciler._compiled.given_values()
+        stack = _stack(reconciler, readings, given)
+        solve_together(stack, _Starts(reconciler, stack, given), out, statistics)
+    messages: dict[int, str] = {}
+    tags = pd.Index(reconciler.sensors.tags)
+    # A plant that is down repeats one row for days, and each failure may be slow.
+    seen: dict[bytes, int] = {}
+    for row in np.flatnonzero(~out.solved).tolist():
+        if (twin := seen.setdefault(readings[row].tobytes(), row)) != row:
+            out[row : row + 1] = out[twin : twin + 1]
+            messages |= {row: messages[twin]} if twin in messages else {}
+            continue
+        try:
+            _alone(reconciler, pd.Series(readings[row], tags), out[row : row + 1], statistics)
+        except (DataError, SolveError) as error:
+            messages[row] = str(error)
+            out.erase(row)
+    return messages
+
+
+def _stack(reconciler: Reconciler, readings: Floats, given: Floats) -> Stack:
+    compiled, sensors = reconciler._compiled, reconciler.sensors
+    with np.errstate(all="ignore"):
+        sigma = sensors.sigmas(readings) if sensors.relative.any() else sensors.absolute
+        if (sensors.gain != 1).any() or sensors.offset.any():
+            readings, sigma = sensors.gain * readings + sensors.offset, np.abs(sensors.gain) * sigma
+    equations = compiled.equations.with_inputs(given[: len(compiled.equations.inputs)])
+    limits = compiled.lower, compiled.upper
+    return Stack(
+        equations, compiled.sensor_columns, readings, sigma, *limits, reconciler._correlation
+    )
+
+
+def _alone(reconciler: Reconciler, readings: pd.Series, out: Outcome, statistics: bool) -> None:
+    result = reconciler.run(readings, statistics)
+    analysis = result._analysis
+    out.x[0], sigmas, _ = result._by_column
+    out.objective[0], out.dof[0], out.bound_dof[0], out.solved[0] = (
+        result.objective,
+        np.nan,
+        0,
+        True,
+    )
+    with suppress(SolveError):  # values need no statistics
+        out.dof[0], out.bound_dof[0] = result.dof, result.global_test.dof - result.dof
+    if statistics:
+        signs = np.sign(result.measurements["adjustment"].to_numpy() * reconciler.sensors.gain)
+        signs[analysis.snapshot.used] = analysis.projection.Q @ analysis.pulls
+        out.sigmas[0], out.z[0] = sigmas, np.copysign(result.measurements["z"].to_numpy(), signs)
+
+
+class _Starts:
+    """Start values for a stack: its readings, and for the rest those of a typical snapshot."""
+
+    def __init__(self, reconciler: Reconciler, whole: Stack, given: Floats) -> None:
+        self.reconciler, self.whole, self.given = reconciler, whole, given
+
+    def __call__(self, stack: Stack) -> Floats:
+        known = stack.known()
+        if not (unknown := np.isnan(known)).any():
+            return known
+        if stack.equations.is_linear or isinstance(self.reconciler.model, Flowsheet):
+            return np.where(unknown, self._typical, known)
+        # Any other model may have several roots, among which its own start values choose.
+        for row in np.flatnonzero(unknown.any(axis=1)):
+            known[row] = self.reconciler._start.fill(known[row], self.given)
+        return known
+
+    @cached_property
+    def _typical(self) -> Floats:
+        """The medians of some of the snapshots, reconciled if that is easy."""
+        whole = self.whole[:: len(self.whole) // 64 + 1]
+        known = pd.DataFrame(whole[np.flatnonzero(whole.sound())].known()).median().to_numpy()
+        start = np.clip(self.reconciler._start.fill(known, self.given), whole.lower, whole.upper)
+        if whole.equations.is_linear:
+            return start
+        readings = known[None, whole.columns]
+        sigma = np.nanmax(np.atleast_2d(np.nan_to_num(whole.sigma, posinf=0.0)), axis=0)
+        limits = whole.lower, whole.upper
+        typical = Stack(whole.equations, whole.columns, readings, sigma, *limits)
+        with suppress(NoSolution):
+            return Linearization(max_iterations=20).solve(typical.problem(start)).x
+        return start

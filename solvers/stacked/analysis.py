@@ -1,0 +1,109 @@
+"""Each snapshot's statistics, from one projection of them all."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints, Mask
+from solvers.problem import Problem
+from solvers.projection import Projection
+from solvers.scaling import scaling_at
+from solvers.slopes import unmeasured
+from solvers.stacked.descent import is_evaluable, is_regular, settled
+from solvers.stacked.outcome import Outcome
+from solvers.stacked.stack import Stack, by_row, largest
+
+_CLOSED = 1e-8
+
+
+def project(stack: Stack, start: Floats, statistics: bool) -> tuple[Outcome, Floats]:
+    """The closed form of linear equations, solved where it is within bounds; and its points."""
+    problem, count = stack.problem(start), len(stack)
+    scaling = scaling_at(problem, problem.start)
+    projection = Projection(problem, problem.start, scaling.variables)
+    free = projection.reconcile(problem.readings, problem.start)[0]
+    x = np.clip(free, problem.lower, problem.upper)
+    outcome = _outcome(stack, problem, x, statistics)
+    _add_statistics(outcome, stack, projection, x, statistics)
+    within = largest(np.abs(x - free) / scaling.variables, count) <= 1e-10
+    closed = largest(scaling.violation(problem.equations.residuals(x)), count) <= _CLOSED
+    outcome.solved[:] = within & closed
+    return outcome, by_row(x, count)
+
+
+def analyse(stack: Stack, points: Floats, statistics: bool) -> Outcome:
+    """The outcome of snapshots whose optima are known."""
+    problem, count = stack.problem(points), len(stack)
+    problem = settled(problem, scaling_at(problem, problem.start).variables)
+    x = problem.start
+    scaling = scaling_at(problem, x)
+    outcome = _outcome(stack, problem, x, statistics)
+    outcome.solved[:] = is_evaluable(problem, x, count) & (
+        largest(scaling.violation(problem.evaluate(x)[0]), count) <= _CLOSED
+    )
+    active = ((x == problem.lower) | (x == problem.upper)) & ~problem.held
+    unknown = by_row(unmeasured(problem), count)
+    dust = (np.abs(x) < 1e-8 * scaling.variables) & (x != 0)
+    if not (statistics or active.any() or dust.any()):
+        # Counting is enough where the rank is full, and costs far less than projecting.
+        if is_regular(problem, x, scaling, count).all():
+            free = by_row(~problem.held, count).sum(axis=1)
+            outcome.dof[:] = stack.used.sum(axis=1) + stack.equations.shape[0] - free
+            return outcome
+
+    projection = Projection(problem, x, scaling.variables)
+    unbounded = _add_statistics(outcome, stack, projection, x, statistics)
+    raised = by_row(active, count).any(axis=1) & (
+        outcome.objective - unbounded > 1e-9 * (1 + unbounded)
+    )
+    if raised.any():
+        lower, upper = (np.where(active, x, side) for side in (problem.lower, problem.upper))
+        held = Projection(replace(problem, lower=lower, upper=upper), x, scaling.variables)
+        added = np.bincount(_owners(held, stack), minlength=count) - outcome.dof
+        outcome.bound_dof[:] = np.where(raised, np.maximum(added, 0), 0)
+    # Among many optima, which bounds hold depends on the way there, and so may the statistics.
+    arbitrary = (by_row(active, count) & unknown).any(axis=1) & np.isnan(outcome.x).any(axis=1)
+    outcome.solved[arbitrary & (raised | (not stack.equations.is_linear))] = False
+    return outcome
+
+
+def _outcome(stack: Stack, problem: Problem, x: Floats, statistics: bool) -> Outcome:
+    count = len(stack)
+    outcome = Outcome.empty(count, len(stack.lower), len(stack.columns), statistics)
+    errors = x[problem.measured] - problem.readings
+    squares = errors * problem.weighted(errors)
+    outcome.x[:] = by_row(x, count)
+    outcome.objective[:] = np.bincount(problem.measured // len(stack.lower), squares, count)
+    return outcome
+
+
+def _add_statistics(
+    outcome: Outcome, stack: Stack, projection: Projection, x: Floats, statistics: bool
+) -> Floats:
+    """Returns what each objective would be without bounds."""
+    problem, count, owners = projection.problem, len(stack), _owners(projection, stack)
+    residuals = projection.A @ (problem.readings - x[problem.measured])
+    pulls = projection.factor.solve(residuals)
+    outcome.dof[:] = np.bincount(owners, minlength=count)
+    if statistics:
+        outcome.sigmas[:] = by_row(np.sqrt(projection.variances), count)
+        outcome.x[np.isnan(outcome.sigmas)] = np.nan
+        adjustments = projection.Q @ (projection.signatures @ pulls)
+        outcome.z[:] = np.nan
+        outcome.z[stack.used] = adjustments * per_sigma(
+            projection.adjustment_variances, projection.redundant
+        )
+    else:
+        outcome.x[by_row(projection.unobservable, count)] = np.nan
+    return np.bincount(owners, residuals * pulls, count)
+
+
+def per_sigma(variances: Floats, redundant: Mask) -> Floats:
+    """What turns adjustments with these variances into z; NaN where there is no test."""
+    return 1 / np.sqrt(np.where(redundant & (variances > 0), variances, np.nan))
+
+
+def _owners(projection: Projection, stack: Stack) -> Ints:
+    """The snapshot to which each independent balance belongs."""
+    A = projection.A
+    return projection.problem.measured[A.indices[A.indptr[:-1]]] // len(stack.lower)

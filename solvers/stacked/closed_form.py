@@ -1,0 +1,138 @@
+"""Linear balances for snapshots that lack the same sensors, by dense matrix products.
+
+With any x₀ that closes the balances, e = y − x₀[measured], and T giving every variable from the
+reconciled readings: x̂ = x₀ + T (I − Q Aᵀ V⁻¹ A) e.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Floats, Mask
+from solvers.errors import NoSolution
+from solvers.projection import Projection
+from solvers.scaling import scaling_at
+from solvers.stacked.analysis import per_sigma
+from solvers.stacked.outcome import Outcome
+from solvers.stacked.stack import Stack
+
+_TILE = 65_536  # numbers in an array that stays in the processor's cache
+_SAFE_PIVOT = 1e-5
+
+
+class Pattern:
+    """The balances left by the missing and exact readings of a stack's first snapshot."""
+
+    def __init__(self, stack: Stack, start: Floats) -> None:
+        first = stack[:1]
+        self.problem = problem = first.problem(start)
+        scaling = scaling_at(problem, problem.start)
+        self.scale, self.used = scaling.variables, first.used[0]
+        self.sensors = slice(None) if self.used.all() else np.flatnonzero(self.used)
+        self.projection = projection = Projection(problem, problem.start, self.scale)
+        self.origin = projection.reconcile(np.zeros(len(problem.readings)), problem.start)[0]
+        if scaling.violation(problem.equations.residuals(self.origin)).max(initial=0.0) > 1e-9:
+            raise NoSolution("it could not close the balances")
+        every = sparse.eye_array(len(self.origin), format="csr")
+        self.T = sparse.vstack([rows for rows, _ in projection.in_readings(every)]).toarray()
+        self.hidden = np.flatnonzero(projection.unobservable)
+
+    def errors(self, stack: Stack) -> Floats:
+        readings, base = stack.readings[:, self.sensors], self.origin[self.problem.measured]
+        return readings - base if base.any() else readings
+
+    def finish(self, out: Outcome, solved: Mask | bool, reach: Floats | float = 1.0) -> None:
+        """Add x₀ to `out.x`. What then crosses a bound by more than rounding is not solved."""
+        x, lower, upper = out.x, self.problem.lower, self.problem.upper
+        if self.origin.any():
+            x += self.origin
+        out.solved[:], out.dof[:], out.bound_dof[:] = solved, self.projection.dof, 0
+        if x.min() < lower.max() or (upper.min() < np.inf and x.max() > upper.min()):
+            rows = np.flatnonzero(((x < lower) | (x > upper)).any(axis=1))
+            inside = np.clip(x[rows], lower, upper)
+            beyond = (np.abs(x[rows] - inside) / self.scale).max(axis=1)
+            out.solved[rows] &= beyond <= 1e-10 * np.broadcast_to(reach, len(x))[rows]
+            x[rows] = inside
+        x[:, self.hidden] = np.nan
+
+
+def with_fixed_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> None:
+    """Q is the same for all, so the values, the tests and the objective are a product each."""
+    projection, A = pattern.projection, pattern.projection.A.toarray()
+    to_values = np.ascontiguousarray(projection.sensitivities(pattern.T).T)
+    whitened = np.linalg.solve(np.linalg.cholesky(A @ (projection.Q @ A.T)), A)
+    to_white = np.ascontiguousarray(whitened.T)
+    if statistics:
+        sigmas = np.sqrt(projection.variances)
+        factors = per_sigma(projection.adjustment_variances, projection.redundant)
+        to_z = np.zeros((projection.dof, len(pattern.used)))
+        to_z[:, pattern.used] = (projection.Q @ to_white).T * np.nan_to_num(factors)
+        untested = np.ones(len(pattern.used), bool)
+        untested[pattern.used] = np.isnan(factors)
+    step = max(_TILE // max(pattern.T.shape), 256)
+    for first in range(0, len(stack), step):
+        tile, errors = out[first : first + step], pattern.errors(stack[first : first + step])
+        np.matmul(errors, to_values, out=tile.x)
+        white = errors @ to_white
+        np.einsum("ij,ij->i", white, white, out=tile.objective)
+        if statistics:
+            np.matmul(white, to_z, out=tile.z)
+            tile.z[:, untested] = np.nan
+            tile.sigmas[:] = sigmas
+        pattern.finish(tile, True)
+
+
+def with_own_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> None:
+    """Each snapshot has its Q = S C Cᵀ S, with S its sigmas. Snapshots are the last axis here."""
+    problem, projection, T = pattern.problem, pattern.projection, pattern.T
+    A = projection.A.toarray()
+    C = None if problem.correlation is None else np.linalg.cholesky(problem.correlation.toarray())
+
+    def whiten(rows: Floats, sigma: Floats) -> Floats:
+        scaled = rows[..., None] * sigma
+        return scaled if C is None else C.T @ scaled
+
+    direct = (np.count_nonzero(T, axis=1) == 1) & (T.max(axis=1) == 1)
+    source = T.argmax(axis=1)
+    step = max(2 * _TILE // max(A.size, 1), 256)
+    for first in range(0, len(stack), step):
+        tile, part = out[first : first + step], stack[first : first + step]
+        errors = pattern.errors(part).T
+        sigma = np.ascontiguousarray(part.sigma[:, pattern.sensors].T)
+        G, white = whiten(A, sigma), A @ errors
+        pivots = _orthonormalise(G, white)
+        spread = G if C is None else C @ G
+        shifts = np.einsum("dkr,dr->kr", spread, white)  # adjustments, in sigmas
+        np.matmul((errors - sigma * shifts).T, T.T, out=tile.x)
+        np.einsum("dr,dr->r", white, white, out=tile.objective)
+        if statistics:
+            gained = np.einsum("dkr,dkr->kr", spread, spread)
+            tile.z[:] = np.nan
+            tile.z[:, pattern.sensors] = (
+                shifts * per_sigma(gained, projection.redundant[:, None])
+            ).T
+            variances = (sigma * sigma * (1 - gained))[source]
+            # Where subtraction would lose the variance, it is worked out as a sum of squares.
+            for j in np.flatnonzero(~direct | (gained > 1 - 1e-5).any(axis=1)[source]):
+                slopes = whiten(T[j], sigma)
+                for _ in range(2):
+                    slopes -= np.einsum("dkr,dr->kr", G, np.einsum("dkr,kr->dr", G, slopes))
+                variances[j] = np.einsum("kr,kr->r", slopes, slopes)
+            variances[pattern.hidden] = np.nan
+            tile.sigmas[:] = np.sqrt(variances).T
+        pattern.finish(tile, pivots > _SAFE_PIVOT, (sigma / problem.sigma[:, None]).min(axis=0))
+
+
+def _orthonormalise(rows: Floats, sides: Floats) -> Floats:
+    """Gram-Schmidt in place, on the equations rows · u = sides. Returns the least pivots."""
+    least = np.ones(rows.shape[-1])
+    for i, row in enumerate(rows):
+        before = np.einsum("kr,kr->r", row, row)
+        shares = np.einsum("dkr,kr->dr", rows[:i], row)
+        row -= np.einsum("dkr,dr->kr", rows[:i], shares)
+        sides[i] -= np.einsum("dr,dr->r", sides[:i], shares)
+        after = np.einsum("kr,kr->r", row, row)
+        factor = 1 / np.sqrt(after)
+        row *= factor
+        sides[i] *= factor
+        least = np.minimum(least, after / before)
+    return least

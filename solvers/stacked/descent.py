@@ -1,0 +1,129 @@
+"""Successive linearisation of many snapshots at once, each converging or dropping out alone.
+
+Every step is a full one, and a variable joins or leaves its bound between steps. A snapshot that
+needs more care than that is left for a strategy that has it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints, Mask
+from solvers.echelon import jitter
+from solvers.kkt import KKT
+from solvers.problem import Problem
+from solvers.scaling import Scaling, scaling_at
+from solvers.slopes import shadowed_slopes
+from solvers.stacked.stack import Stack, by_row, largest, padded
+
+_MOST_STEPS = 40
+_CLOSED = 1e-9  # a residual, in units of its noise
+_STATIONARY = 1e-5
+_LEAST_DAMPING = 1e-8
+
+
+def descend(stack: Stack, start: Floats) -> tuple[Floats, Mask]:
+    """A point for each snapshot, and which of them meet the conditions for an optimum."""
+    descent = _Descent(stack, start)
+    live = np.arange(len(stack))
+    while len(live) and descent.steps < _MOST_STEPS:
+        live = descent.advance(live)
+    return descent.x, descent.solved
+
+
+class _Descent:
+    def __init__(self, stack: Stack, start: Floats) -> None:
+        self.stack, self.steps = stack, 0
+        self.x = np.clip(start, *stack.limits)
+        self.multipliers = np.zeros((len(stack), stack.equations.shape[0]))
+        self.pinned = np.zeros(self.x.shape, bool)
+        self.solved = np.zeros(len(stack), bool)
+
+    def advance(self, live: Ints) -> Ints:
+        """Step until so few snapshots are left that a smaller problem pays; return those."""
+        rows = padded(live)
+        count = len(rows)
+        problem = self.stack[rows].problem(self.x[rows])
+        x = problem.start
+        if not (evaluable := is_evaluable(problem, x, count)).all():
+            return live[evaluable[: len(live)]]
+        scaling = scaling_at(problem, x)
+        scale, n, m = scaling.variables, self.x.shape[1], self.multipliers.shape[1]
+        kkt, weights, couplings = _system(problem, scaling)
+        multipliers = self.multipliers[rows].ravel() / scaling.rows
+        pinned = self.pinned[rows].ravel()
+        going, gain, ceiling = np.arange(count) < len(live), np.full(count, np.inf), None
+
+        while True:
+            residuals, slopes = problem.evaluate(x)
+            np.multiply(slopes, scaling.entries, out=kkt.jacobian.data)
+            force = problem.gradient(x) * scale + kkt.transposed @ multipliers
+            if pinned.any():
+                pinned &= np.where(x == problem.lower, force, -force) > -1e-9
+            force[pinned | problem.held] = 0.0
+            violation, slope = (
+                largest(scaling.violation(residuals), count),
+                largest(abs(force), count),
+            )
+            ceiling = violation + 10 if ceiling is None else ceiling
+            done = going & (violation <= _CLOSED) & (slope <= _STATIONARY) & (gain <= 1e-10)
+            self.solved[rows[done]] = True
+            self.x[rows[done]] = by_row(x, count)[done]
+            going &= ~done & (violation <= ceiling) & np.isfinite(slope)
+            if going.sum() <= count // 8 or self.steps == _MOST_STEPS:
+                break
+
+            bottom = -residuals * scaling.rows
+            if not going.all():  # nothing that has blown up may reach the factors
+                by_row(kkt.jacobian.data, count)[~going] = 0.0
+                by_row(force, count)[~going] = by_row(bottom, count)[~going] = 0.0
+            diagonal = np.maximum(weights, max(1e-4 / 30.0**self.steps, _LEAST_DAMPING))
+            delta = np.repeat(np.where(going, np.clip(1e-4 * violation, 1e-9, 1e-6), 1.0), m)
+            kkt.factorize(diagonal, couplings, delta, pinned | problem.held)  # type: ignore[arg-type]
+            move, change = kkt.solve(-force, bottom)
+            gain = (diagonal * move * move).reshape(count, n).sum(axis=1)
+            target, multipliers = x + move * scale, multipliers + change
+            x = np.clip(target, problem.lower, problem.upper)
+            pinned |= np.abs(target - x) > 1e-9 * scale
+            self.steps += 1
+
+        left = rows[going]
+        self.x[left], self.pinned[left] = by_row(x, count)[going], by_row(pinned, count)[going]
+        self.multipliers[left] = by_row(multipliers * scaling.rows, count)[going]
+        return left
+
+
+def is_evaluable(problem: Problem, x: Floats, count: int) -> Mask:
+    """The snapshots whose equations have values and slopes at x."""
+    residuals, slopes = (by_row(part, count).sum(axis=1) for part in problem.evaluate(x))
+    return np.abs(residuals) + np.abs(slopes) < 1e150
+
+
+def is_regular(problem: Problem, x: Floats, scaling: Scaling, count: int) -> Mask:
+    """The snapshots in which, beyond doubt, no equation is dependent and nothing unobservable.
+
+    Either would make the KKT matrix singular but for its damping, and two steps of inverse
+    iteration would then magnify a vector by some 1e16.
+    """
+    kkt, weights, couplings = _system(problem, scaling)
+    slopes = shadowed_slopes(problem.equations, x, problem.evaluate(x)[1])[0]
+    np.multiply(slopes, scaling.entries, out=kkt.jacobian.data)
+    kkt.factorize(np.maximum(weights, _LEAST_DAMPING), couplings, 1e-9, problem.held)
+    probe = jitter(sum(problem.equations.shape))
+    top, bottom = kkt.solve(*kkt.solve(probe[: len(x)], probe[len(x) :]))
+    return np.maximum(largest(np.abs(top), count), largest(np.abs(bottom), count)) < 1e9
+
+
+def settled(problem: Problem, scale: Floats) -> Problem:
+    """The problem with its start put on any bound that it misses only by rounding."""
+    x = problem.start
+    x = np.where(x - problem.lower < 1e-9 * scale, problem.lower, x)
+    x = np.where(problem.upper - x < 1e-9 * scale, problem.upper, x)
+    return problem if np.array_equal(x, problem.start) else replace(problem, start=x)
+
+
+def _system(problem: Problem, scaling: Scaling) -> tuple[KKT, Floats, Floats]:
+    """The KKT system, and the scaled diagonal and couplings of the objective's Hessian."""
+    scale, (weights, (below, beside, couplings)) = scaling.variables, problem.weights
+    kkt = KKT.of(problem.equations, below, beside, "stacked")
+    return kkt, weights * scale * scale, couplings * scale[below] * scale[beside]

@@ -1,0 +1,45 @@
+"""The answers for many snapshots, as arrays with a row for each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Rows that are not `solved` hold nothing of meaning.
+
+    `x` is NaN where unobservable. `z` is by sensor and has the adjustment's sign. Without
+    statistics, it and `sigmas` have no columns. `bound_dof` is what active bounds add to `dof`.
+    """
+
+    x: Floats
+    sigmas: Floats
+    z: Floats
+    objective: Floats
+    dof: Floats
+    bound_dof: Floats
+    solved: Mask
+
+    @classmethod
+    def empty(cls, rows: int, variables: int, sensors: int, statistics: bool) -> "Outcome":
+        widths = variables, variables * statistics, sensors * statistics
+        x, sigmas, z = (np.empty((rows, width)) for width in widths)
+        objective, dof, bound_dof = np.zeros((3, rows))
+        return cls(x, sigmas, z, objective, dof, bound_dof, np.zeros(rows, bool))
+
+    def __getitem__(self, rows: slice | Ints) -> "Outcome":
+        """Some rows; those of a slice share their memory with these."""
+        return Outcome(*(part[rows] for part in vars(self).values()))
+
+    def __setitem__(self, rows: slice | Ints, other: "Outcome") -> None:
+        for part, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            part[rows] = new
+
+    def erase(self, rows: Any) -> None:
+        """Make these rows unsolved, and NaN."""
+        for part in vars(self).values():
+            part[rows] = False if part is self.solved else np.nan

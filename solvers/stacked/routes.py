@@ -1,0 +1,106 @@
+"""Which snapshots are solved in which way."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints
+from solvers.errors import NoSolution, Unsupported
+from solvers.stacked.analysis import analyse, project
+from solvers.stacked.closed_form import Pattern, with_fixed_sigmas, with_own_sigmas
+from solvers.stacked.descent import descend
+from solvers.stacked.outcome import Outcome
+from solvers.stacked.stack import Stack, padded
+
+Starts = Callable[[Stack], Floats]
+
+_VARIABLES = 16_384  # in one block-diagonal problem: more would leave the processor's cache
+_COMMON = 100  # snapshots of one pattern that repay setting up its matrices
+_MOST_DENSE = 4_000_000  # entries in such a matrix
+_MOST_BALANCES = 40  # beyond which sparse factors beat a dense one for each snapshot
+
+
+def solve_together(stack: Stack, starts: Starts, out: Outcome, statistics: bool) -> None:
+    """Fill the rows of `out` that can be solved together. `starts` gives a stack's start values."""
+    with np.errstate(all="ignore"):
+        rows = np.flatnonzero(stack.sound())
+        linear, (_, n) = stack.equations.is_linear, stack.equations.shape
+        if linear and n * len(stack.columns) <= _MOST_DENSE:
+            for group in _common_patterns(stack, rows):
+                with suppress(NoSolution, Unsupported, np.linalg.LinAlgError):
+                    _by_matrices(stack, group, starts, out, statistics)
+            rows = rows[~out.solved[rows]]
+        size = 1 << (max(_VARIABLES // max(n, 16), 1).bit_length() - 1)
+        for first in range(0, len(rows), size):
+            some = rows[first : first + size]
+            part = stack[some]
+            out[some] = _by_blocks(part, starts(part), statistics)
+
+
+def _common_patterns(stack: Stack, rows: Ints) -> Iterator[Ints]:
+    """Groups of snapshots with the same readings missing, and the same exact values."""
+    least = max(_COMMON, len(stack.columns) // 8)
+    if len(rows) < least:
+        return
+    if stack.is_complete:
+        yield rows
+        return
+    values = np.where(stack.exact, stack.readings, np.inf)[:, stack.exact.any(axis=0)]
+    bits = np.packbits(stack.used, axis=1)
+    words = np.zeros((len(stack), bits.shape[1] // 8 + 1), np.uint64)
+    words.view(np.uint8)[:, : bits.shape[1]] = bits
+    keys = np.hstack([words, np.ascontiguousarray(values).view(np.uint64)])[rows]
+    order = np.lexsort(keys.T)
+    changes = np.flatnonzero((np.diff(keys[order], axis=0) != 0).any(axis=1)) + 1
+    edges = np.r_[0, changes, len(rows)]
+    for k in np.flatnonzero(np.diff(edges) >= least):
+        yield rows[order[edges[k] : edges[k + 1]]]
+
+
+def _by_matrices(stack: Stack, rows: Ints, starts: Starts, out: Outcome, statistics: bool) -> None:
+    whole = len(rows) == len(stack)
+    part = stack if whole else stack[rows]
+    if not part[:1].used.any():
+        return
+    pattern = Pattern(part, starts(part[:1]))
+    if stack.sigma.ndim == 2 and pattern.projection.dof > _MOST_BALANCES:
+        return
+    found = out if whole else _empty(part, statistics)
+    route = with_fixed_sigmas if stack.sigma.ndim == 1 else with_own_sigmas
+    route(pattern, part, found, statistics)
+    if not whole:
+        out[rows] = found
+
+
+def _by_blocks(stack: Stack, start: Floats, statistics: bool) -> Outcome:
+    out, rows = _empty(stack, statistics), np.arange(len(stack))
+    if stack.equations.is_linear:
+        start = np.array(start)
+
+        def closed_form(some: Ints) -> Outcome:
+            outcome, start[some] = project(stack[some], start[some], statistics)
+            return outcome
+
+        _in_parts(closed_form, rows, out)
+        if not len(rows := np.flatnonzero(~out.solved)):
+            return out
+    points = np.empty(out.x.shape)
+    points[rows], converged = descend(stack[rows], start[rows])
+    _in_parts(lambda some: analyse(stack[some], points[some], statistics), rows[converged], out)
+    return out
+
+
+def _in_parts(work: Callable[[Ints], Outcome], rows: Ints, out: Outcome) -> None:
+    """If one snapshot makes the work fail for all, halve them until it stands nearly alone."""
+    if not len(rows):
+        return
+    try:
+        out[rows] = work(padded(rows))[: len(rows)]
+    except (NoSolution, Unsupported):
+        for half in np.array_split(rows, 2) if len(rows) > 4 else ():
+            _in_parts(work, half, out)
+
+
+def _empty(stack: Stack, statistics: bool) -> Outcome:
+    return Outcome.empty(len(stack), len(stack.lower), len(stack.columns), statistics)

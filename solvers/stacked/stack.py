@@ -1,0 +1,126 @@
+"""Snapshots of one model, and the block-diagonal problem that they make together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Floats, Ints, Mask, Sparse
+from solvers.equations import Equations
+from solvers.problem import Problem
+
+_EXTREME = 1e50
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """`readings` has a row for each snapshot, and sensor k reads the variable `columns[k]`.
+
+    A reading of NaN is missing. `sigma` is a table like it, or one row that holds for all; a sigma
+    of 0 holds the variable at its reading. The bounds and `correlation` are those of one snapshot.
+    """
+
+    equations: Equations
+    columns: Ints
+    readings: Floats
+    sigma: Floats
+    lower: Floats
+    upper: Floats
+    correlation: Sparse | None = None
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    def __getitem__(self, rows: slice | Ints) -> "Stack":
+        sigma = self.sigma if self.sigma.ndim == 1 else self.sigma[rows]
+        return replace(self, readings=self.readings[rows], sigma=sigma)
+
+    @cached_property
+    def used(self) -> Mask:
+        return ~np.isnan(self.readings) & (self.sigma > 0)
+
+    @cached_property
+    def exact(self) -> Mask:
+        return ~np.isnan(self.readings) & (self.sigma == 0)
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether every reading is there, and has a size and a sigma that can be computed with."""
+        return bool(
+            self.readings.size
+            and -_EXTREME < self.readings.min() <= self.readings.max() < _EXTREME
+            and 1 / _EXTREME < self.sigma.min() <= self.sigma.max() < _EXTREME
+        )
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """Each snapshot's lower and upper bounds, which meet at its exact readings."""
+        lower, upper = (np.tile(side, (len(self), 1)) for side in (self.lower, self.upper))
+        rows, sensors = np.nonzero(self.exact)
+        places = rows, self.columns[sensors]
+        lower[places] = upper[places] = self.readings[rows, sensors]
+        return lower, upper
+
+    def sound(self) -> Mask:
+        """The snapshots with no extreme number, and no exact reading at odds with the rest."""
+        if self.is_complete:
+            return np.ones(len(self), bool)
+        y, sigma = self.readings, self.sigma
+        usable = (sigma == 0) | ((sigma > 1 / _EXTREME) & (sigma < _EXTREME))
+        sound = (np.isnan(y) | (usable & (np.abs(y) < _EXTREME))).all(axis=1)
+        if len(rows := np.flatnonzero(self.exact.any(axis=1))):
+            some, columns = self[rows], self.columns
+            y = some.readings
+            fits = (self.lower[columns] <= y) & (y <= self.upper[columns])
+            sound[rows] &= (~some.exact | (fits & (y == some.limits[0][:, columns]))).all(axis=1)
+        return sound
+
+    def known(self) -> Floats:
+        """Each variable's exact value or the weighted mean of its readings; else NaN."""
+        lower, upper = self.limits
+        rows, sensors = np.nonzero(self.used)
+        places = rows * len(self.lower) + self.columns[sensors]
+        weights = np.broadcast_to(self.sigma, self.readings.shape)[self.used] ** -2.0
+        totals = np.bincount(places, weights * self.readings[self.used], lower.size)
+        with np.errstate(invalid="ignore"):
+            means = totals / np.bincount(places, weights, lower.size)
+        return np.where(lower == upper, lower, means.reshape(lower.shape))
+
+    def problem(self, start: Floats) -> Problem:
+        """All the snapshots as one problem, whose readings are those `used`, row after row."""
+        count, (lower, upper) = len(self), self.limits
+        kept, key = self.equations.workspace.kept, f"repeated {count}"
+        if key not in kept:
+            kept[key] = self.equations.repeated(count)
+        rows, sensors = np.nonzero(self.used)
+        correlation = self.correlation
+        if correlation is not None:
+            used = np.flatnonzero(self.used)
+            correlation = sparse.kron(sparse.eye_array(count), correlation, format="csr")
+            correlation = sparse.csr_array(correlation[used][:, used]) if len(used) else None
+        return Problem(
+            kept[key].with_inputs(self.equations.inputs),
+            rows * len(self.lower) + self.columns[sensors],
+            self.readings[self.used],
+            np.broadcast_to(self.sigma, self.readings.shape)[self.used],
+            lower.ravel(),
+            upper.ravel(),
+            np.clip(start, lower, upper).ravel(),
+            correlation,
+        )
+
+
+def padded(rows: Ints) -> Ints:
+    """The rows, repeated up to a power of two, so that few sizes of problem are ever set up."""
+    return np.resize(rows, 1 << (len(rows) - 1).bit_length())
+
+
+def by_row(values: Floats, count: int) -> Floats:
+    """A vector of a stacked problem as a table with a row for each snapshot."""
+    return values.reshape(count, len(values) // count)
+
+
+def largest(values: Floats, count: int) -> Floats:
+    """The largest of each snapshot's values, which are not negative; NaN if any is."""
+    return by_row(values, count).max(axis=1, initial=0.0)
