@@ -15,23 +15,29 @@ _HOMES = {
     "Measurement": "measurements",
     "Reconciler": "reconciliation",
     "Result": "reconciliation",
+    "SensorNetwork": "design",
     "read_correlations": "files",
     "read_history": "files",
     "read_measurements": "files",
     "read_sensors": "files",
     "read_stream_table": "files",
+    "compare_solvers": "comparison",
+    "diagnose": "gross_errors",
     "reconcile": "reconciliation",
     "simulate": "comparison",
 }
 
 if TYPE_CHECKING:
+    from recon_model.comparison import compare_solvers as compare_solvers
     from recon_model.comparison import simulate as simulate
+    from recon_model.design import SensorNetwork as SensorNetwork
     from recon_model.files import read_correlations as read_correlations
     from recon_model.files import read_history as read_history
     from recon_model.files import read_measurements as read_measurements
     from recon_model.files import read_sensors as read_sensors
     from recon_model.files import read_stream_table as read_stream_table
     from recon_model.flowsheet import Flowsheet as Flowsheet
+    from recon_model.gross_errors import diagnose as diagnose
     from recon_model.history import Batch as Batch
     from recon_model.measurements import Measurement as Measurement
     from recon_model.reconciliation import Reconciler as Reconciler

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from recon_model.cli import cases, run, terminal
+from recon_model.cli import batch, cases, compare, monitor, run, sensors, terminal
 
 app = typer.Typer(
     add_completion=False,
@@ -15,6 +15,10 @@ app = typer.Typer(
 )
 
 app.command("run")(run.run)
+app.command("compare")(compare.compare)
+app.command("monitor")(monitor.monitor)
+app.command("batch")(batch.batch)
+app.command("sensors")(sensors.sensors)
 app.command("cases")(cases.cases)
 
 

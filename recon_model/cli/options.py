@@ -22,6 +22,13 @@ Solver = Annotated[
         metavar="NAME", help="auto, linear, ipopt, decomposition, linearization, sqp or pyomo:NAME."
     ),
 ]
+Estimator = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Resist gross errors: contaminated_normal, fair, huber, hampel, cauchy or welsch.",
+    ),
+]
 Alpha = Annotated[float, Option(help="The tests' chance of a false alarm.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Output = Annotated[

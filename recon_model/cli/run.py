@@ -6,7 +6,7 @@ from typing import Any
 
 from recon_model.cli import options, terminal
 
-_SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit z verdict status"
+_SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit weight z verdict status"
 
 
 def run(
@@ -15,6 +15,7 @@ def run(
     solver: options.Solver = "auto",
     correlations: options.Correlations = None,
     alpha: options.Alpha = 0.05,
+    estimator: options.Estimator = None,
     as_json: options.Json = False,
     output: options.Output = None,
     uncertainty: options.Uncertainty = None,
@@ -47,6 +48,7 @@ def run(
             solver=solver,
             correlations=problem.correlations,
             alpha=alpha,
+            estimator=estimator,
         )
     if as_json:
         terminal.print_json(result_document(result))
@@ -62,7 +64,7 @@ def print_result(result: Any, name: str) -> None:
     terminal.print_text(f"{name}: reconciled by {result.solver}", bold=True)
     terminal.print_text(_verdict(result))
 
-    sensors = result.measurements[_SENSOR_COLUMNS.split()].round({"z": 2})
+    sensors = result.measurements.filter(_SENSOR_COLUMNS.split()).round({"z": 2, "weight": 3})
     if (sensors["variable"] == sensors.index).all():
         sensors = sensors.drop(columns="variable")
     if not any(sensors["unit"]):
@@ -75,6 +77,9 @@ def print_result(result: Any, name: str) -> None:
 
     read = result.measurements.dropna(subset="measured")["variable"]
     if len(others := result.variables[~result.variables.index.isin(read)]):
+        unit_of = getattr(result.model, "unit_of", None)
+        if callable(unit_of) and any(result.measurements["unit"]):
+            others = others.assign(unit=[unit_of(name) or "" for name in others.index])
         terminal.print_table(others, "Variables without a reading")
     if len(failed := result.balances[result.balances["verdict"] == "failed"]):
         shown = failed[["residual", "sigma", "z", "limit"]].round({"z": 2, "limit": 2})

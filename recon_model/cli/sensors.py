@@ -1,0 +1,173 @@
+"""`recon sensors`: what each sensor is worth, and where the next ones should go."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from recon_model.cli import options, terminal
+from recon_model.errors import DataError
+
+_MOST_RANKED = 10
+
+
+def _names(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=f"{text} May be repeated.")
+
+
+def sensors(
+    model: options.Model,
+    measurements: options.Measurements = None,
+    kpi: Annotated[
+        str | None, Option(metavar="NAME", help="A variable or named expression to make precise.")
+    ] = None,
+    observe: Annotated[list[str] | None, _names("NAME", "A variable to make observable.")] = None,
+    count: Annotated[int | None, Option(help="The most sensors to add.")] = None,
+    budget: Annotated[float | None, Option(help="The most to spend.")] = None,
+    candidate: Annotated[
+        list[str] | None, _names("NAME[=SIGMA]", "A candidate; by default, all that is unmeasured.")
+    ] = None,
+    candidates: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of candidates: variable, sigma, cost.")
+    ] = None,
+    cost: Annotated[list[str] | None, _names("NAME=COST", "A candidate's cost, else 1.")] = None,
+    duplicates: Annotated[
+        bool, Option("--duplicates", help="Also offer a second sensor like each installed one.")
+    ] = False,
+    nominal: Annotated[list[str] | None, _names("NAME=VALUE", "A nominal value.")] = None,
+    power: Annotated[float, Option(help="The chance of detecting the smallest bias.")] = 0.9,
+    alpha: options.Alpha = 0.05,
+    time_limit: Annotated[float, Option(help="Seconds to spend proving a choice the best.")] = 10,
+    correlations: options.Correlations = None,
+    solver: options.Solver = "auto",
+    as_json: options.Json = False,
+    output: options.Output = None,
+    uncertainty: options.Uncertainty = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Rate each sensor, and choose the next ones. Nominal values will do for readings."""
+    from recon_model.cli.loading import check_outputs, load
+    from recon_model.design import SensorNetwork
+    from recon_model.files.writing import format_of, write_json, write_tables
+
+    if candidate and candidates:
+        raise DataError("Give --candidate or --candidates, not both.")
+    if kpi is not None and observe:
+        raise DataError("Give --kpi or --observe, not both.")
+    kind = None if output is None else format_of(output)
+    reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+    problem = load(
+        model, measurements, correlations, uncertainty=uncertainty, readings=False, **reading
+    )
+    check_outputs([output], [*problem.inputs, *([candidates] if candidates else [])])
+    with redirect_stdout(sys.stderr):
+        network = SensorNetwork(
+            problem.model,
+            problem.measurements,
+            nominal=_numbers(nominal, "--nominal"),
+            candidates=dict(map(_split, candidate)) if candidate else candidates,
+            costs=_numbers(cost, "--cost"),
+            duplicates=duplicates,
+            correlations=problem.correlations,
+            solver=solver,
+        )
+        wanted = observe or None
+        tables = {
+            "sensors": network.assess(kpi, power=power, alpha=alpha),
+            "candidates": network.rank(kpi, observable=wanted),
+            "variables": network.variables,
+        }
+        if (
+            kpi is None
+            and count is None
+            and budget is None
+            and (wanted or not (candidate or candidates))
+        ):
+            proposal = network.cheapest(wanted, time_limit=time_limit)
+        else:
+            # With the user's own candidates and no limit, observe as much as they allow.
+            most = len(tables["candidates"]) if kpi is None and budget is None else None
+            proposal = network.best(
+                kpi,
+                observable=wanted,
+                count=most if count is None else count,
+                budget=budget,
+                time_limit=time_limit,
+            )
+    fields = "sensors cost optimal observable unobservable kpi sigma_before sigma_after summary"
+    document = {
+        "format": "recon-model sensor design",
+        "version": 1,
+        "name": problem.name,
+        **tables,
+        "proposal": {field: getattr(proposal, field) for field in fields.split()},
+        "notes": proposal.notes,
+    }
+    if as_json:
+        terminal.print_json(document)
+    else:
+        terminal.print_text(f"{problem.name}: sensor network at its nominal values", bold=True)
+        if kpi is not None:
+            terminal.print_text(network.estimate(kpi))
+        _print(tables, proposal, power)
+    if output is not None:
+        if kind == "json":
+            write_json(document, output)
+        else:
+            write_tables(tables | {"proposal": proposal.sensors}, output)
+        terminal.print_status(f"Wrote {output}")
+
+
+def _print(tables: dict[str, Any], proposal: Any, power: float) -> None:
+    if len(installed := tables["sensors"]):
+        shares = dict.fromkeys(["adjustability", "detectability", "kpi_share"], 3)
+        terminal.print_table(_tidy(installed).round(shares), "Installed sensors")
+        terminal.print_text(
+            f"The measurement test finds the detectable bias {100 * power:g} % of the time; inf is "
+            "never." + " kpi_shift is what that bias does to the KPI." * (proposal.kpi is not None)
+        )
+    if len(ranked := tables["candidates"]) and (
+        proposal.kpi or proposal.observable or proposal.unobservable
+    ):
+        title = "Each candidate alone" + f", the best {_MOST_RANKED}" * (len(ranked) > _MOST_RANKED)
+        terminal.print_table(_tidy(ranked.head(_MOST_RANKED)), title)
+    terminal.print_text("\nProposal", bold=True)
+    if proposal.kpi is None and not (proposal.observable or proposal.unobservable):
+        terminal.print_text(
+            "All is observable. --kpi NAME finds the sensors that make one precise."
+        )
+    elif not len(ranked):
+        terminal.print_text("There are no candidates. Give --duplicates or --candidate NAME.")
+    else:
+        terminal.print_text(proposal.summary)
+    if proposal.chosen:
+        terminal.print_table(_tidy(proposal.sensors))
+    terminal.print_notes(proposal.notes)
+
+
+def _tidy(table: Any) -> Any:
+    if (table["variable"] == table.index).all():
+        table = table.drop(columns="variable")
+    return table if any(table["unit"]) else table.drop(columns="unit")
+
+
+def _split(entry: str) -> tuple[str, str | None]:
+    name, sign, value = entry.rpartition("=")
+    return (name.strip(), value.strip()) if sign else (entry.strip(), None)
+
+
+def _numbers(entries: list[str] | None, option: str) -> dict[str, float]:
+    numbers = {}
+    for entry in entries or ():
+        name, value = _split(entry)
+        try:
+            numbers[name] = float(value or "")
+        except ValueError:
+            raise DataError(
+                f'{option} takes NAME=NUMBER, such as S1.F=2.5, not "{entry}".'
+            ) from None
+    return numbers

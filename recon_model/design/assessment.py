@@ -1,0 +1,70 @@
+"""What reconciliation does for each sensor, and what a fault in it could do unnoticed."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from recon_model.reconciliation.analysis import Analysis
+from recon_model.reconciliation.estimate import Estimate
+from recon_model.statistics.limits import chi_square_limit, sidak_level
+
+
+def noncentrality(alpha: float, dof: int, power: float) -> float:
+    """The δ for which χ²(dof, δ²) exceeds its limit at level alpha with this probability."""
+    return float(np.sqrt(special.chndtrinc(chi_square_limit(alpha, dof), dof, 1 - power)))
+
+
+def assessment(
+    analysis: Analysis,
+    count: int,
+    kpi: Estimate | None,
+    alpha: float,
+    sidak: bool,
+    power: float,
+    test: str,
+) -> pd.DataFrame:
+    """A row for each of the first `count` sensors, in its own unit.
+
+    adjustability = 1 − σ̂/σ, detectability = √(1 − σ̂²/σ²), detectable bias = δ / √Wⱼⱼ.
+    """
+    snapshot, projection = analysis.snapshot, analysis.projection
+    compiled, used = snapshot.compiled, snapshot.used
+    gain = np.abs(compiled.sensors.gain[:count])
+
+    def by_sensor(values: np.ndarray, exact: object = np.nan) -> np.ndarray:
+        column = np.full(count, exact, dtype=values.dtype)
+        column[used] = values
+        return column
+
+    redundant, sigma = projection.redundant, analysis.problem.sigma
+    left = analysis.sigmas[analysis.problem.measured]
+    gained = np.clip(projection.adjustment_variances / sigma**2, 0.0, 1.0)
+    if test == "global":
+        delta = noncentrality(alpha, max(projection.dof, 1), power)
+    else:
+        delta = noncentrality(sidak_level(alpha, int(redundant.sum()) if sidak else 1), 1, power)
+    bias = np.full(len(used), np.inf)
+    bias[redundant] = delta / np.sqrt(projection.information[redundant])
+    labels = compiled.sensor_labels.iloc[:count]
+    table = {
+        "variable": labels["variable"].to_numpy(),
+        "sigma": snapshot.sigmas[:count],
+        "reconciled_sigma": by_sensor(left, 0.0) / gain,
+        "adjustability": by_sensor(gained / (1 + left / sigma)),
+        "detectability": by_sensor(np.sqrt(gained)),
+        "detectable_bias": by_sensor(bias) / gain,
+    }
+    if kpi is not None:
+        slopes = kpi.sensitivities.to_numpy() / compiled.sensors.gain[used]
+        # Rounding times a bias that is never detected would be an infinite shift.
+        slopes = np.where(np.abs(slopes) * sigma <= 1e-9 * kpi.sigma, 0.0, slopes)
+        table["kpi_sensitivity"] = by_sensor(slopes) * compiled.sensors.gain[:count]
+        table["kpi_share"] = by_sensor(
+            kpi.shares[kpi.sensitivities.index].to_numpy() * (slopes != 0)
+        )
+        table["kpi_shift"] = by_sensor(np.abs(slopes) * np.where(slopes == 0, 0.0, bias))
+    table["status"] = by_sensor(
+        np.where(redundant, "redundant", "nonredundant").astype(object), "fixed"
+    )
+    table["unit"] = labels["unit"].to_numpy()
+    return pd.DataFrame(table, labels.index.copy())

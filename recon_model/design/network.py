@@ -1,0 +1,219 @@
+"""A plant's sensors at its nominal operating point, and the questions to ask of them."""
+
+import time
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.design import candidates as offered
+from recon_model.design.assessment import assessment
+from recon_model.design.operating_point import OperatingPoint, installed_sensors, nominal_values
+from recon_model.design.proposal import Proposal
+from recon_model.design.question import Question
+from recon_model.design.search import Search
+from recon_model.errors import DataError
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation.analysis import STATUSES
+from recon_model.reconciliation.compiled import Bounds, check_model
+from recon_model.reconciliation.estimate import Estimate, estimate
+from recon_model.statistics.limits import checked_alpha
+from solvers import Strategy
+
+
+class SensorNetwork:
+    """The sensors that a plant has, and those it could have. No real readings are needed.
+
+    sensors: measurements as for `reconcile`, whose values are taken as nominal; or sensors without
+        values as for `Reconciler`; or None if there are none yet.
+    nominal: `{variable: value}` in the model's units, for any variables. They need not balance.
+    candidates: names, `{variable: sigma}`, or a table that may have a column "cost". By default,
+        every variable without a sensor.
+    costs: `{candidate: cost}`, or one cost for all. By default each costs 1.
+    duplicates: also offer a second sensor like each installed one, called "second TAG".
+
+    The other options are those of `reconcile`. A KPI is a name or a Pyomo expression.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        sensors: Any = None,
+        *,
+        nominal: Any = None,
+        candidates: Any = None,
+        costs: Any = None,
+        duplicates: bool = False,
+        correlations: Any = None,
+        bounds: Bounds | None = None,
+        solver: str | Strategy = "auto",
+    ) -> None:
+        self.model = check_model(model)
+        hints = nominal_values(nominal, model)
+        installed, readings = installed_sensors(sensors, model, hints[0])
+        extra, tabled = offered.listed(model, installed, candidates, duplicates)
+        self._point = OperatingPoint(
+            model, installed, readings, extra, hints, correlations, bounds=bounds, solver=solver
+        )
+        self._costs, remarks = offered.priced(extra, costs, tabled)
+        self._notes = (*self._point.notes(), *remarks)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """Each free variable's nominal value, and its sigma and status with the installed sensors."""
+        present, names = self._point.present, list(self._point.compiled.free)
+        columns = {
+            "nominal": present.x,
+            "sigma": present.sigmas,
+            "status": STATUSES[present.statuses(True)],
+        }
+        listed = {name: column[: len(names)] for name, column in columns.items()}
+        return pd.DataFrame(listed, pd.Index(names, name="variable", dtype=str))
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """variable, sigma (in its own unit), unit and cost."""
+        point = self._point
+        columns = {
+            "variable": [point.compiled.equations.variables[k] for k in point.candidate_columns],
+            "sigma": point.candidate_sigmas,
+            "unit": list(point.candidates.units),
+            "cost": self._costs,
+        }
+        return pd.DataFrame(columns, pd.Index(point.candidates.tags, name="candidate", dtype=str))
+
+    def estimate(self, kpi: Any) -> Estimate:
+        """The KPI's nominal value, its sigma, and each installed sensor's share of its variance."""
+        return estimate(self._point.present, kpi)
+
+    def assess(
+        self,
+        kpi: Any = None,
+        *,
+        power: float = 0.9,
+        alpha: float = 0.05,
+        sidak: bool = True,
+        test: str = "measurement",
+    ) -> pd.DataFrame:
+        """Each installed sensor's adjustability, detectability and smallest detectable bias.
+
+        That bias fails the "measurement" or the "global" test with probability `power`. With a
+        KPI, `kpi_shift` is how far it would move the KPI: the harm that can go unnoticed.
+        """
+        alpha = checked_alpha(alpha)
+        if not (isinstance(power, Real) and alpha < power < 1):
+            raise DataError(
+                f"power is a probability between alpha and 1, such as 0.9, not {power!r}."
+            )
+        if test not in ("measurement", "global"):
+            raise DataError(f'test is "measurement" or "global", not {test!r}.')
+        found = None if kpi is None else self.estimate(kpi)
+        present, count = self._point.present, len(self._point.installed)
+        return assessment(present, count, found, alpha, sidak, power, test)
+
+    def rank(self, kpi: Any = None, *, observable: Any = None) -> pd.DataFrame:
+        """What each candidate would bring alone, best first.
+
+        With a KPI that is `kpi_sigma`; else `observes`, the number of unobservable variables (all,
+        or those in `observable`) that it would make observable.
+        """
+        goal = self._ask(kpi, observable).goal(1)
+        table = self.candidates
+        if kpi is None:
+            table["observes"] = (goal.loss - goal.next_losses()).astype(int)
+            return table.sort_values(["observes", "cost"], ascending=[False, True], kind="stable")
+        losses = goal.next_losses()
+        table["kpi_sigma"] = np.sqrt(np.where(np.isfinite(losses), losses, np.nan))
+        return table.sort_values(["kpi_sigma", "cost"], kind="stable")
+
+    def best(
+        self,
+        kpi: Any = None,
+        *,
+        observable: Any = None,
+        count: int | None = None,
+        budget: float | None = None,
+        time_limit: float = 10.0,
+    ) -> Proposal:
+        """At most `count` sensors within `budget`; with neither, one sensor.
+
+        They make the KPI as precise as can be; or with no KPI, as many variables observable as can
+        be (of all, or of those in `observable`). Of equally good sets, the cheapest is chosen.
+        """
+        if count is not None and (
+            isinstance(count, bool) or not isinstance(count, Integral) or count < 0
+        ):
+            raise DataError(f"count must be a whole number, 0 or more, not {count!r}.")
+        costs = self._costs
+        most = 1 if count is None and budget is None else len(costs) if count is None else count
+        money = np.inf if budget is None else offered.checked_amount(budget, "budget")
+        most = min(most, int((np.cumsum(np.sort(costs)) <= money * (1 + 1e-9)).sum()))
+        seconds = offered.checked_amount(time_limit, "time_limit")
+        question, now = self._ask(kpi, observable), time.perf_counter()
+
+        seeds = []
+        if most > 1 and question.is_open:
+            cover = question.cover(costs, now + seconds / 3)
+            price = costs[cover.chosen].sum()
+            affordable = price <= money * (1 + 1e-9)
+            if kpi is None and affordable and len(cover.chosen) <= most:
+                return self._proposal(question, cover.chosen, cover.proved)
+            if kpi is not None and (cover.beyond.any() or (cover.proved and not affordable)):
+                why = f"The cheapest way to observe it costs {price:g}."
+                why = "All candidates together do not observe it." if cover.beyond.any() else why
+                return self._proposal(question, [], True, why)
+            seeds.append(cover.chosen.tolist())
+            if kpi is not None and len(cover.chosen) > most:
+                seeds.append(question.cover(np.ones(len(costs)), now + seconds / 2).chosen.tolist())
+        search = Search(question.goal(most), costs, most, money, now + seconds)
+        return self._proposal(question, *search.run(seeds))
+
+    def cheapest(self, observable: Any = None, *, time_limit: float = 10.0) -> Proposal:
+        """The cheapest sensors that make these variables or expressions observable; by default all."""
+        seconds = offered.checked_amount(time_limit, "time_limit")
+        question = self._ask(None, observable)
+        cover = question.cover(self._costs, time.perf_counter() + seconds)
+        if cover.beyond.any():
+            names = listing(question.names[k] for k in np.flatnonzero(cover.beyond))
+            raise DataError(
+                f"All the candidates together do not make {names} observable. Offer more "
+                "candidates, or ask for fewer variables."
+            )
+        return self._proposal(question, cover.chosen, cover.proved)
+
+    def __repr__(self) -> str:
+        point = self._point
+        return (
+            f"<SensorNetwork of {point.compiled.title!r}: {len(point.installed):,} sensors, "
+            f"{len(point.candidates):,} candidates>"
+        )
+
+    def _ask(self, kpi: Any, observable: Any) -> Question:
+        if kpi is None:
+            return Question.of_observability(self._point, observable)
+        if observable is not None:
+            raise DataError(
+                "Give a KPI to make precise, or variables to make observable, not both."
+            )
+        return Question.of_precision(self._point, kpi)
+
+    def _proposal(
+        self, question: Question, chosen: Iterable[int], optimal: bool, *notes: str
+    ) -> Proposal:
+        """Every figure is worked out afresh with the chosen sensors in place."""
+        point, places = self._point, sorted(chosen)
+        after = point.with_candidates(places)
+        was, now = question.observed(point.present), question.observed(after)
+        names = np.array(question.names, dtype=object)
+        gained, missing = tuple(names[now & ~was]), tuple(names[~now])
+        table, notes = self.candidates.iloc[places], (*notes, *self._notes)
+        if question.kpi is None:
+            return Proposal(table, optimal, gained, missing, notes=notes)
+        sigmas = (estimate(one, question.kpi).sigma for one in (point.present, after))
+        return Proposal(table, optimal, gained, missing, names[0], *sigmas, notes=notes)

@@ -1,0 +1,171 @@
+"""Nominal values made to close the balances, and the statistics there of any set of sensors."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.design.candidates import joined, typical_sigmas
+from recon_model.errors import DataError
+from recon_model.measurements import (
+    Measurement,
+    Sensors,
+    as_correlations,
+    as_measurements,
+    as_sensors,
+)
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation import Reconciler
+from recon_model.reconciliation.analysis import Analysis
+from solvers.arrays import Floats
+
+
+class OperatingPoint:
+    """One compiled model holds the installed sensors, then the candidates, then nominal values.
+
+    `readings` and `sigmas` are what the first two would show here, each in its own unit.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        installed: Sensors,
+        readings: Floats,
+        candidates: Sensors,
+        nominal: tuple[Sensors, Floats],
+        correlations: Any,
+        **options: Any,
+    ) -> None:
+        self.installed, self.candidates = installed, candidates
+        hints, hinted = nominal
+        sensors = joined(installed, _renamed(candidates, "new"), _renamed(hints, "nominal"))
+        pairs = as_correlations(correlations, installed.tags)
+        self._reconciler = reconciler = Reconciler(model, sensors, correlations=pairs, **options)
+        self.compiled = compiled = reconciler._compiled
+        self._first, self._last = len(installed), len(installed) + len(candidates)
+        columns = compiled.sensor_columns
+        self.candidate_columns = columns[self._first : self._last]
+
+        # A nominal value stands in for the reading of any sensor on the same variable.
+        given = np.full(len(compiled.lower), np.nan)
+        given[columns[self._last :]] = hints.gain * hinted + hints.offset
+        own = (given[columns] - sensors.offset) / sensors.gain
+        values = np.full(len(sensors), np.nan)
+        values[: self._first] = np.where(np.isnan(own[: self._first]), readings, own[: self._first])
+        values[self._last :] = hinted
+        sigmas = sensors.sigmas(values)
+        sigmas[self._last :] = _loose(hinted)
+        self._snapshot = reconciler._pose(values, sigmas)
+        self.x = reconciler._solve(self._snapshot, statistics=False)._analysis.x
+        self._guessed = Analysis(self._snapshot, self.x).unobservable
+
+        self.readings = (self.x[columns] - sensors.offset) / sensors.gain
+        self.sigmas = np.where(np.isnan(values), sensors.sigmas(self.readings), sigmas)
+        self._assumed = np.zeros(len(sensors), bool)
+        self._assumed[self._first : self._last] = ~(self.sigmas[self._first : self._last] > 0)
+        if self._assumed.any():
+            names = [compiled.equations.variables[k] for k in columns]
+            spread, like = self.sigmas * np.abs(sensors.gain), np.arange(len(names)) < self._first
+            typical = typical_sigmas(model, names, self.x[columns], spread, like)
+            self.sigmas[self._assumed] = (typical / np.abs(sensors.gain))[self._assumed]
+        self.present = self.with_candidates([])
+
+    @property
+    def candidate_sigmas(self) -> Floats:
+        """In each candidate's own unit."""
+        return self.sigmas[self._first : self._last]
+
+    def with_candidates(self, chosen: Iterable[int]) -> Analysis:
+        """The statistics of the installed sensors and these candidates."""
+        on = np.r_[np.arange(self._first), self._first + np.fromiter(chosen, int)]
+        readings = np.full(len(self.readings), np.nan)
+        readings[on] = self.readings[on]
+        # An exact sensor holds its variable at the very number that it was given.
+        exact = self._snapshot.exact
+        readings[exact] = self._snapshot.readings[exact]
+        return Analysis(self._reconciler._pose(readings, self.sigmas, like=self._snapshot), self.x)
+
+    def notes(self) -> Iterator[str]:
+        compiled, sensors = self.compiled, self.compiled.sensors
+        yield from (*compiled.notes, *sensors.notes)
+        if self._assumed.any():
+            tags = listing(
+                self.candidates.tags[k - self._first] for k in np.flatnonzero(self._assumed)
+            )
+            yield (
+                "Candidates with no sigma, or a percentage of 0, are taken to be as precise as the "
+                f"installed sensors of their kind, or else to 2 % or 1 K: {tags}."
+            )
+        depends = np.zeros(len(self.x), bool)
+        depends[compiled.sensor_columns[self._assumed | (sensors.relative > 0)]] = True
+        depends[np.concatenate(compiled.equations.products()[1:])] = True
+        if len(guessed := np.flatnonzero(self._guessed & depends)):
+            yield (
+                "The nominal values leave these open, so sigmas that depend on their size rest on "
+                f"a guess: {listing(compiled.equations.variables[k] for k in guessed)}. Give "
+                "nominal values for them."
+            )
+
+
+def installed_sensors(source: Any, model: Any, hints: Sensors) -> tuple[Sensors, Floats]:
+    """The sensors in place, and their readings if they came with any.
+
+    Among readings a NaN means no sensor, as in `reconcile`, unless a nominal value covers it.
+    """
+    if source is None or not _has_readings(source):
+        sensors = as_sensors({} if source is None else source, model)
+        return sensors, np.full(len(sensors), np.nan)
+    sensors, readings = as_measurements(source, model)
+    covered = {one for one in hints.variables if isinstance(one, str)}
+    known = np.array([isinstance(v, str) and v in covered for v in sensors.variables], dtype=bool)
+    working = ~np.isnan(sensors.absolute) & (~np.isnan(readings) | known | np.isnan(readings).all())
+    kept = sensors.select(list(working))
+    if not working.all():
+        absent = listing(sensors.tags[k] for k in np.flatnonzero(~working))
+        kept = replace(
+            kept, notes=(*kept.notes, f"No reading, so treated as unmeasured: {absent}.")
+        )
+    return kept, readings[working]
+
+
+def nominal_values(source: Any, model: Any) -> tuple[Sensors, Floats]:
+    if not (source is None or isinstance(source, Mapping | pd.Series)):
+        raise DataError(f"Give nominal as {{variable: value}}, not this {type(source).__name__}.")
+    entries = () if source is None else source.items()
+    sensors, values = as_measurements([Measurement(k, v, 1.0) for k, v in entries], model)
+    given = ~np.isnan(values)
+    sensors = sensors.select(list(given))
+    return replace(sensors, origins=("nominal",) * len(sensors), notes=()), values[given]
+
+
+def _has_readings(source: Any) -> bool:
+    if isinstance(source, Sensors):
+        return False
+    if isinstance(source, Mapping | pd.Series):
+        # A sigma, or a list of sigmas for several sensors, comes without a reading.
+        entries = [entry for _, entry in source.items()]
+        parts = [one for e in entries for one in (e if isinstance(e, list) else [e])]
+        return not all(np.isscalar(one) or one is None for one in parts)
+    if isinstance(source, list | tuple):
+        return True
+    from recon_model.files.table import NoTableError
+
+    try:
+        as_measurements(source)
+    except NoTableError:
+        return False
+    except DataError:
+        pass  # Reading it again, with the model, will say what is wrong.
+    return True
+
+
+def _loose(values: Floats) -> Floats:
+    """Sigmas with which nominal values give way to sensors, but decide what those leave open."""
+    size = np.abs(values)
+    return 0.5 * np.where(size > 0, size, 1e-3 * size[size > 0].min(initial=1.0))
+
+
+def _renamed(sensors: Sensors, word: str) -> Sensors:
+    return replace(sensors, tags=tuple(f"{tag} ({word})" for tag in sensors.tags))

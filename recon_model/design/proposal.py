@@ -1,0 +1,75 @@
+"""Sensors to add, and what they would bring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from recon_model.measurements.sensors import listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proposal:
+    """`sensors` has the variable, sigma, unit and cost of each.
+
+    `optimal` is True if no other set is better, and False if this is only the best found.
+    `observable` names the wanted variables that these sensors make observable, and `unobservable`
+    those that they do not. The KPI's sigma is NaN where it is unobservable, or if there is no KPI.
+    """
+
+    sensors: pd.DataFrame
+    optimal: bool
+    observable: tuple[str, ...]
+    unobservable: tuple[str, ...]
+    kpi: str | None = None
+    sigma_before: float = np.nan
+    sigma_after: float = np.nan
+    notes: tuple[str, ...] = ()
+
+    @property
+    def chosen(self) -> list[str]:
+        return list(self.sensors.index)
+
+    @property
+    def cost(self) -> float:
+        return float(self.sensors["cost"].sum())
+
+    @property
+    def summary(self) -> str:
+        """The proposal in a few sentences."""
+        parts = ["Add nothing."]
+        if self.chosen:
+            parts = [f"Add {listing(self.chosen, 20)}, at a cost of {self.cost:g}."]
+        if self.kpi is None:
+            parts += [f"Then observable: {listing(self.observable)}."] * bool(self.observable)
+            parts += [f"Still unobservable: {listing(self.unobservable)}."] * bool(
+                self.unobservable
+            )
+        elif np.isnan(self.sigma_after):
+            parts.append(f"{self.kpi} stays unobservable.")
+        elif np.isnan(self.sigma_before):
+            parts.append(f"{self.kpi} becomes observable, with a sigma of {self.sigma_after:.4g}.")
+        elif self.chosen:
+            change = f"from {self.sigma_before:.4g} to {self.sigma_after:.4g}"
+            parts.append(f"The sigma of {self.kpi} falls {change}.")
+        else:
+            parts.append(f"The sigma of {self.kpi} stays {self.sigma_before:.4g}.")
+        if self.optimal:
+            return " ".join([*parts, "No other choice is better."])
+        doubt = "This is the best choice that a heuristic search found: a better one may exist."
+        return " ".join([*parts, doubt])
+
+    def __repr__(self) -> str:
+        lines = [self.summary]
+        if self.chosen:
+            table = (
+                self.sensors if self.sensors["unit"].any() else self.sensors.drop(columns="unit")
+            )
+            lines += [
+                "",
+                table.to_string(float_format="{:.4g}".format, index_names=False, max_rows=40),
+            ]
+        lines += ["", *(f"Note: {note}" for note in self.notes)] * bool(self.notes)
+        return "".join(
+            c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in "\n".join(lines)
+        )
