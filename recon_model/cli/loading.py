@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -104,6 +105,11 @@ def _from_module(module: ModuleType, name: str, own_measurements: bool) -> Probl
     model = scripts.find_model(module)
     names = ("measurements", "readings", "sensors")
     measurements = scripts.find_data(module, *names) if own_measurements else None
+    if isinstance(measurements, dict) and all(isinstance(v, Real) for v in measurements.values()):
+        # Bare readings, with their sigmas apart, as for a Reconciler.
+        sigmas = scripts.find_data(module, "sigmas", "sensors")
+        if isinstance(sigmas, dict) and sigmas != measurements:
+            measurements = {tag: (value, sigmas.get(tag)) for tag, value in measurements.items()}
     correlations = scripts.find_data(module, "correlations")
     inputs = (Path(module.__file__),) if module.__file__ else ()
     return Problem(name, model, measurements, correlations, inputs, module)

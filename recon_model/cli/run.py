@@ -90,7 +90,7 @@ def print_result(result: Any, name: str) -> None:
 def _verdict(result: Any) -> str:
     test = result.global_test
     degrees = "degree" if result.dof == 1 else "degrees"
-    fit = f"objective {result.objective:.6g} with {result.dof} {degrees} of freedom"
+    fit = f"objective {test.statistic:.6g} with {result.dof} {degrees} of freedom"
     if test.passed is None:
         return f"Global test not testable: {fit}. No reading is checked by another."
     figures = f"Global test {test.verdict}: {fit}, limit {test.limit:.4g}, p = {test.p_value:.2g}."

@@ -3,7 +3,14 @@
 from collections.abc import Iterator
 
 from recon_model.errors import DataError
-from recon_model.files.headings import find_columns, is_summary, roles_in, squeezed, unit_in
+from recon_model.files.headings import (
+    find_columns,
+    is_summary,
+    is_units_row,
+    roles_in,
+    squeezed,
+    unit_in,
+)
 from recon_model.files.numerals import CellError, is_number
 from recon_model.files.sheet import Row, is_empty
 from recon_model.files.table import Kind, Source, Table, as_text, open_table
@@ -20,12 +27,13 @@ _PAIRS += [
 def _label_column(header: Row, below: list[Row]) -> int | None:
     """The column of a matrix in which the header's tags stand again."""
     headings = {as_text(cell) for cell in header.cells} - {""}
+    one_name = all(sum(not is_number(c) for c in row.cells if unit_in(c)) < 2 for row in below[:9])
     for position in range(len(header.cells)):
         cells = (row.cells[position] for row in below if position < len(row.cells))
         labels = [as_text(cell) for cell in cells if unit_in(cell) and not is_summary(cell)]
         shared = headings.intersection(labels) - {as_text(header.cells[position])}
         # A triangle without its diagonal lacks one tag on each side.
-        enough = len(shared) >= max(len(labels) / 2, 1 if len(headings) <= 3 else 2)
+        enough = len(shared) >= max(len(labels) / 2, 1 if len(headings) <= 3 and one_name else 2)
         if enough and len(set(labels)) == len(labels):
             return position
     return None
@@ -93,9 +101,16 @@ def correlation_entries(
 def _matrix_cells(
     table: Table, rows: list[Row], labels: int
 ) -> Iterator[tuple[str, str, Row, int]]:
+    rows = [row for row in rows if not is_units_row(row, [labels])]
+    tags = {as_text(row.cells[labels]) for row in rows}
+    remarks = {
+        position
+        for position, heading in enumerate(table.header.cells)
+        if as_text(heading) not in tags and not any(is_number(row.cells[position]) for row in rows)
+    }
     for row in rows:
         for position, cell in enumerate(row.cells):
-            if position == labels or not unit_in(cell):
+            if position == labels or position in remarks or not unit_in(cell):
                 continue
             first, second = table.text(row, labels), table.text(table.header, position)
             if not first or not second:

@@ -17,6 +17,19 @@ _CODE_PAGES = ["cp949", "cp932", "gbk", "big5", "cp1251", "cp1252", "cp1250"]
 _SIGNS = "°±µμ²³·×℃℉㎏㎥㎾㎿㎪㎫σ‰€–—‘’“”…（）％\xa0\u3000"
 _WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
 _WESTERN = frozenset(_SIGNS + _WESTERN_LETTERS + _WESTERN_LETTERS.upper() + "º")
+# Chinese in GBK is valid as Korean too, but then comes out as rare syllables. These are common.
+_SYLLABLES = frozenset(
+    "가각간갈감값강같개객거건검것게겨격결경계고곡곳공과관광교구국군권규균그극근글금급기긴길김까"
+    "께꼬끝나난날남납내냉너널넘네년노녹농높뇌누느는늘능니다단달담답당대댐더덕던데덴도독동되된될"
+    "두둘뒤드득든들등디때또라락란람랑래랙랜램략량러럼레렉렌력련렬령로록론료루류률르른름리린림립"
+    "링마막만말망맞매머먼메면명모목몰못무문물미민밀및밑바박반받발방배백밸버번벌범법베벤변별병보"
+    "복본볼부북분불브블비빈빙사산살삼상새색생샘서석선설성세센셀소속손솔송쇄수순술슈스슬습승시식"
+    "신실심아안알암압앞애액야약양어언얼업없었에엔엘여역연열염였영예오온올와완왕외요용우운울움원"
+    "월위유육윤율으은을음응의이익인일임입있자작잔장재저적전절점접정제젠조존종좌주준중즈증지직진"
+    "질집차착찰참창채책처천철첨청체초촉총최추축출충취측층치칙침카칼캐커컨컬케코콘콜쿨크클키타탁"
+    "탄탈탑태택탱터테템토톤통퇴투튜트특틀티팀파판팬퍼펌페편평폐포폭폴표품풍퓨프플피필하학한할함"
+    "합항해핵행향허험헤헥현혈형호혼화확환활황회효후휘흐흡흥희히"
+)
 
 
 @dataclass(frozen=True)
@@ -88,12 +101,10 @@ def _western(text: str) -> bool:
 
 
 def _korean(text: str) -> bool:
-    """Only signs and the 2,350 syllables of everyday writing, which take two bytes in EUC-KR."""
-    return all(
-        letter in _SIGNS or ("가" <= letter <= "힣" and len(letter.encode("euc_kr")) == 2)
-        for letter in set(text)
-        if not letter.isascii()
-    )
+    """Only signs and syllables, and most of those common ones."""
+    letters = {letter for letter in set(text) if not letter.isascii()}.difference(_SIGNS)
+    hangul = all("가" <= letter <= "힣" for letter in letters)
+    return hangul and 3 * len(letters & _SYLLABLES) >= 2 * len(letters)
 
 
 def _doubtful(sample: bytes) -> Decoding:

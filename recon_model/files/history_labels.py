@@ -53,7 +53,7 @@ class Labels:
         if layout.numerals.decimal is None:
             self.numerals = Numerals.infer(cells, table.sheet.separator, None)
         if stamps := [cell for cell in cells[:30] if is_stamp(cell)]:
-            if day_first is None and infer_day_first(stamps) is None and _needs_order(stamps[0]):
+            if day_first is None and _needs_order(stamps[0]):
                 every = (c for b in blocks() for c in as_cells(b.columns[self.column]))
                 self.day_first = infer_day_first(every)
             self.form = _form(stamps[0])

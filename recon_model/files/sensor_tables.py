@@ -132,10 +132,14 @@ def _records(
                 unrated.append(tag)
                 continue
         if first_rows.setdefault(tag, row.number) != row.number:
-            raise DataError(
+            repeat = (
                 f'{table.where(row.number, names[0])}: the tag "{tag}" is repeated from row '
-                f'{first_rows[tag]}. Remove one, or give each sensor its own in a "tag" column.'
+                f"{first_rows[tag]}."
             )
+            if math.isnan(value) and not columns.has_sigma(row):
+                table.notes.append(f"{repeat} This row holds nothing else and is left out.")
+                continue
+            raise DataError(f'{repeat} Remove one, or give each sensor its own in a "tag" column.')
         records.append((tag, variable, value, sigma, unit, table.where(row.number)))
     notes = columns.notes() + _remarks(table, columns.rows, unmapped, unrated)
     if not records:

@@ -1,5 +1,7 @@
 """Stream tables: which unit each stream leaves and which it enters."""
 
+import unicodedata
+
 import pandas as pd
 
 from recon_model.errors import DataError
@@ -76,6 +78,7 @@ def _links(
 ) -> list[tuple[Row, tuple[str, str, str]]]:
     links = []
     first_rows: dict[str, int] = {}
+    spellings: dict[str, tuple[str, int]] = {}
     for row in rows:
         stream, source, target = (table.text(row, position) for position in ends)
         if not source and not target and (not stream or any(map(is_summary, row.cells))):
@@ -90,6 +93,15 @@ def _links(
             raise table.refuse(
                 row, ends[0], f"is repeated from row {first_rows[stream]}. A stream has one row."
             )
+        for unit, position in zip((source, target), ends[1:], strict=True):
+            # Two spellings would make two units, and two wrong balances, out of one.
+            key = unicodedata.normalize("NFKC", unit).casefold().replace(" ", "").rstrip(".")
+            spelt, number = spellings.setdefault(key, (unit, row.number))
+            if spelt != unit:
+                problem = (
+                    f'is "{spelt}" in row {number}. Spell one unit one way, or tell two apart.'
+                )
+                raise table.refuse(row, position, problem)
         links.append((row, (stream, source, target)))
     if not links:
         raise DataError(f"{table.name} has a header but no streams under it.")

@@ -52,7 +52,7 @@ _WORDS = {
     "vague": r"uncertaint(?:y|ies)|unc|errors?|err|accuracy|precision|tolerance|weight|expanded|"
     r"불확도|불확실도|오차|정확도|(?:mess)?unsicherheit|incertitude",
     "sign": r"±|plusminus",
-    "range": r"range|span|fullscale|fsd?",
+    "range": r"range|span|fullscale|fsd?(?!pan)",
     "percent": r"%|percent(?:age)?|pct|perc",
     "reading": r"reading|rdg|rd|measuredvalue|value|rate",
     "relative": r"relative|rel",

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from recon_model.errors import DataError
+from recon_model.measurements.conversion import conversions
 from recon_model.measurements.missing import missing_note
 from recon_model.measurements.sensors import Measurement, Sensors, culprit, listing
 from recon_model.measurements.values import is_absent, to_reading, to_sigma
@@ -119,8 +120,6 @@ def _assemble(
     gain, offset = np.ones(len(rows)), np.zeros(len(rows))
     notes = notes + missing_note(words)
     if any(units):
-        from recon_model.measurements.conversion import conversions
-
         gain, offset, unit_notes = conversions(model, tags, variables, units, origins, relative)
         notes += unit_notes
     if vanishing := np.flatnonzero((readings == 0) & (absolute == 0) & (relative > 0)).tolist():

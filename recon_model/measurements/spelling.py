@@ -16,7 +16,8 @@ _SPELLINGS = """
     hour: h hr hrs hour hours;  day: d day days;  year: y yr year;
     kg: kg kgs;  g: g;  tonne: t te tonne tonnes mt;  kilotonne: kt;  lb: lb lbs lbm;  klb: klb;
     mol: mol mole moles gmol gmole;  kmol: kmol kmole kgmol kgmole;  lbmol: lbmol lbmole;
-    m: m;  m**2: m2;  m**3: m3 am3 cum;  liter: l lt ltr liter litre;  ft**3: ft3 cf acf;
+    m: m;  m**2: m2;  cm**2: cm2;  kgf: kgf;
+     m**3: m3 am3 cum;  liter: l lt ltr liter litre;  ft**3: ft3 cf acf;
     kiloliter: kl;  gallon: gal usgal;  oil_barrel: bbl;  Nm3: nm3;  kiloNm3: knm3;
     Sm3: sm3;  kiloSm3: ksm3;  scf: scf;  megascf: mmscf;
     tonne/hour: tph;  tonne/day: tpd mtpd;  kg/hour: kgh;  lb/hour: pph;  klb/hour: kpph;
