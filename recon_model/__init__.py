@@ -23,6 +23,7 @@ _HOMES = {
     "read_stream_table": "files",
     "compare_solvers": "comparison",
     "diagnose": "gross_errors",
+    "power_study": "gross_errors",
     "reconcile": "reconciliation",
     "simulate": "comparison",
 }
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from recon_model.files import read_stream_table as read_stream_table
     from recon_model.flowsheet import Flowsheet as Flowsheet
     from recon_model.gross_errors import diagnose as diagnose
+    from recon_model.gross_errors import power_study as power_study
     from recon_model.history import Batch as Batch
     from recon_model.measurements import Measurement as Measurement
     from recon_model.reconciliation import Reconciler as Reconciler

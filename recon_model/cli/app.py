@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from recon_model.cli import batch, cases, compare, monitor, run, sensors, terminal
+from recon_model.cli import batch, cases, compare, diagnose, monitor, run, sensors, study, terminal
 
 app = typer.Typer(
     add_completion=False,
@@ -19,6 +19,8 @@ app.command("compare")(compare.compare)
 app.command("monitor")(monitor.monitor)
 app.command("batch")(batch.batch)
 app.command("sensors")(sensors.sensors)
+app.command("diagnose")(diagnose.diagnose)
+app.command("study")(study.study)
 app.command("cases")(cases.cases)
 
 
