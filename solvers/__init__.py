@@ -8,8 +8,11 @@ from solvers.ipopt import Ipopt
 from solvers.linear import Linear
 from solvers.linearization import Linearization
 from solvers.problem import Iterate, Problem, Solution, Strategy
+from solvers.pyomo_solver import PyomoSolver
+from solvers.sqp import SQP
 
 __all__ = [
+    "SQP",
     "Auto",
     "Equations",
     "Ipopt",
@@ -19,6 +22,7 @@ __all__ = [
     "Linearization",
     "NoSolution",
     "Problem",
+    "PyomoSolver",
     "Solution",
     "SolverError",
     "Strategy",

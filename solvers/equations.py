@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -147,6 +147,20 @@ class Equations:
         return Equations(
             variables, names, linear, np.tile(self._constant, count), groups, self.inputs
         )
+
+    def replay(self, x: Any, apply: Callable[..., Any]) -> list[Any]:
+        """The residuals for an object array of symbols; `apply` is as in `Tape.replay`."""
+        known, linear = np.concatenate([x, self.inputs.astype(object)]), self._linear
+        residuals = self._constant.tolist()
+        parts = [(entry_rows(linear), linear.data, x[linear.indices])]
+        for group in self._groups:
+            terms = np.empty(group.slots.shape[1:], dtype=object)
+            terms[...] = group.tapes[0].replay(known[group.slots], apply)
+            parts.append((group.rows, group.factors, terms.ravel()[group.instances]))
+        for rows, factors, terms in parts:
+            for row, factor, term in zip(rows.tolist(), factors.tolist(), terms, strict=True):
+                residuals[row] = residuals[row] + factor * term
+        return residuals
 
     def _run(self, order: int, x: Floats) -> tuple[Floats, Floats]:
         """The terms (up to order 1) and their derivatives of that order, group after group."""

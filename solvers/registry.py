@@ -14,6 +14,7 @@ STRATEGIES = {
     "linearization": "solvers.linearization:Linearization",
     "decomposition": "solvers.decomposition:Decomposition",
     "sqp": "solvers.sqp:SQP",
+    "sqp-fd": "solvers.sqp:finite_difference_sqp",
 }
 
 

@@ -164,3 +164,12 @@ class Tape:
                 registers[target] = function(*[registers[k] for k in arguments])
         for k, source in enumerate(self.outputs):
             out[k] = registers[source]
+
+    def replay(self, leaves: Any, apply: Callable[..., Any]) -> Any:
+        """The first output, with `apply(function, *arguments)` in place of each NumPy call."""
+        registers = self._registers.copy()
+        for target, slot in self._leaves:
+            registers[target] = leaves[slot]
+        for target, function, arguments in self._steps:
+            registers[target] = apply(function, *[registers[k] for k in arguments])
+        return registers[self.outputs[0]]
