@@ -10,6 +10,7 @@ from unit_library.separator import Separator
 from unit_library.species import Species
 from unit_library.splitter import Splitter
 from unit_library.stream import Stream
+from unit_library.tank import Tank
 from unit_library.unit import Unit
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Species",
     "Splitter",
     "Stream",
+    "Tank",
     "Unit",
     "log_mean",
 ]

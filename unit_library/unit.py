@@ -103,8 +103,8 @@ class Unit(ScalarBlock):
         """Add a variable, fixed if `given` is a number and free if it is "estimate".
 
         A mapping gives an indexed variable. `kind` tells the flowsheet its unit of measure:
-        "flow", "extent", "temperature", "temperature difference", "fraction", "ratio", "duty"
-        or "ua".
+        "flow", "amount", "extent", "temperature", "temperature difference", "fraction", "ratio",
+        "duty" or "ua".
         """
         if kind in ("duty", "ua"):
             self._require_energy(name)

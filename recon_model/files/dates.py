@@ -30,6 +30,7 @@ _STAMP = re.compile(
     r"(?: ?[AaPp]\.?[Mm]\.?)?) ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_]?(\d\d)(\d\d)(\d\d)?(Z?)")
+_MAY_BE_STAMP = re.compile(r"\d:\d|\d\D+\d+\D+\d|\d{8}[ T_]\d|[^\W\d]{3}.*\d|\d[년年]")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d\d|\d{4})")
 _OPTION = "--day-first or --month-first (day_first= in Python)"
@@ -56,6 +57,8 @@ def parse_stamp(cell: Any, day_first: bool | None) -> Stamp:
 def is_stamp(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date | datetime.time)
+    if not _MAY_BE_STAMP.search(cell):
+        return False
     for day_first in (True, False):
         try:
             parse_stamp(cell, day_first)

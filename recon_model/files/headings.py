@@ -10,6 +10,7 @@ from recon_model.errors import DataError
 from recon_model.files.numerals import is_number
 from recon_model.files.sheet import Row
 from recon_model.files.table import Table, as_text
+from recon_model.measurements.missing import means_missing
 from recon_model.measurements.spelling import looks_like_unit
 
 # Headings without case, spaces or marks. Those after the bar count only if none before it is there.
@@ -120,9 +121,11 @@ def is_units_row(row: Row, names: list[int]) -> bool:
     """Whether a row under the header holds units: it has no name, and no number."""
     if any(unit_in(row.cells[column]) for column in names):
         return False
-    return not any(is_number(cell) for cell in row.cells)
+    texts = [as_text(cell) for cell in row.cells if unit_in(cell)]
+    return not any(is_number(text) or means_missing(text) for text in texts)
 
 
 def is_summary(cell: Any) -> bool:
     """Whether this is the label of a row of totals or averages."""
-    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(squeezed(cell)))
+    is_word = isinstance(cell, str) and cell[:1].isalpha()
+    return is_word and bool(_SUMMARY.fullmatch(squeezed(cell)))

@@ -87,11 +87,11 @@ def _chunks(reader: "_Reader", size: int) -> Iterator[pd.DataFrame]:
 class _Reader:
     def __init__(self, table: Table, decimal: str | None, day_first: bool | None) -> None:
         self.table = table
+        self.remarks: dict[str, str] = {}
         self.layout = find_layout(table, decimal)
         self.labels = Labels(table, self.layout, day_first, self._blocks)
         self.tags = pd.Index(list(self.layout.tags.values()))
         self.words: Counter[str] = Counter()
-        self.remarks: dict[str, str] = {}
         self.done = 0
         self.last: Any = None
 
@@ -135,7 +135,14 @@ class _Reader:
         for piece in pieces:
             if isinstance(piece, Block):
                 yield piece
-            elif rows := list(self.table.fitted(piece)):
+                continue
+            if short := [r.number for r in piece if len(r.cells) < width and not r.is_comment]:
+                self.remarks.setdefault(
+                    "short",
+                    f"{self.table.where(short[0])} has fewer cells than the header, and the rest "
+                    "count as missing. Was the export cut off?",
+                )
+            if rows := list(self.table.fitted(piece)):
                 yield _by_column(rows)
 
     def _frame(self, block: Block) -> tuple[pd.DataFrame, int] | None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -19,7 +20,7 @@ _TIME = re.compile(
     r"(?:utc|local|sample|elapsed)?(?:time|timestamp|date|datetime|dateandtime|epoch)(?:utc|local)?"
     r"|시간|시각|일시|날짜|일자|zeit|uhrzeit|datum|zeitstempel|fecha|hora"
 )
-_COUNTER = re.compile(r"index|samples?|row|snapshot|run|obs|case|step|day|hour|minute|unnamed0|")
+_COUNTER = re.compile(r"index|id|samples?|row|snapshot|run|obs|case|step|day|hour|unnamed0|")
 _SAMPLE_CELLS = 50_000
 
 
@@ -154,6 +155,7 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
 
 
 def _label_columns(header: Row, sample: list[Row]) -> list[int]:
+    @cache
     def cells(position: int) -> list[Any]:
         column = (row.cells[position] for row in sample[:30])
         return [cell for cell in column if not is_empty(cell) and not is_summary(cell)]

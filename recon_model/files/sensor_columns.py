@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from recon_model.errors import DataError
@@ -39,18 +40,23 @@ class SensorColumns:
         roles = ("value", "range", "low", "high")
         numeric = [self.columns[role].position for role in roles if role in self.columns]
         self.numerals = table.numerals(self.rows, [*numeric, *self.conventions], decimal)
+        if decimal is None and self.numerals.decimal == ",":
+            self._note_thousands([*numeric, *self.conventions])
         self._words: Counter[str] = Counter()
         self._assumed = False
         if self.rows and self._is_total(self.rows[-1], names):
             table.notes.append(f"{table.where(self.rows.pop().number)} holds totals: left out.")
 
-    def read(self, row: Row, need_sigma: bool = False) -> tuple[float, float | str, str]:
+    def read(self, row: Row, tag: str = "") -> tuple[float, float | str, str]:
         """The reading or NaN; the sigma as a number, a text with "%", or NaN; and the unit."""
-        value, unit = self._reading(row)
-        sigma = self._sigma(row, value, unit)
-        if sigma is None:
-            if need_sigma or not math.isnan(value):
+        try:
+            value, unit = self._reading(row)
+            sigma = self._sigma(row, value, unit)
+            if sigma is None and not math.isnan(value):
                 raise self._no_sigma(row)
+        except DataError as error:
+            raise DataError(f'{error} (The row is that of "{tag}".)' if tag else error) from None
+        if sigma is None:
             return value, math.nan, unit
         self._assumed |= sigma.assumed
         if not sigma.percent:
@@ -78,6 +84,16 @@ class SensorColumns:
             if unit := unit_in(self.table.text(row, position)):
                 whole = uncertainty.convention_of(f"{self.table.header.cells[position]} ({unit})")
                 self.conventions[position] = whole or replace(convention, unit=unit)
+
+    def _note_thousands(self, positions: list[int]) -> None:
+        for row, position in product(self.rows, positions):
+            cell = row.cells[position]
+            if isinstance(cell, str) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell):
+                self.table.notes.append(
+                    f'{self.table.where(row.number, position)}: "{cell}" is read as '
+                    f"{cell.replace('.', '')}, because other numbers have a decimal comma."
+                )
+                return
 
     def _is_total(self, row: Row, names: list[int]) -> bool:
         """A sensor may be called "total" too; but its sigma is not the sum of the others'."""

@@ -124,7 +124,7 @@ def _records(
                 raise table.refuse(row, names[-1], "should name this row's variable.")
             continue
         tag = tag or str(variable)
-        value, sigma, unit = columns.read(row)
+        value, sigma, unit = columns.read(row, tag)
         if isinstance(sigma, float) and math.isnan(sigma):
             if variable_at is None and stream_at is not None:
                 continue  # A stream without a meter.
@@ -156,6 +156,8 @@ def _name_columns(table: Table) -> tuple[int | None, int | None, int | None]:
         labels = [row.cells[0] for row in table.rows() if not is_empty(row.cells[0])]
         if labels and (not found or not all(map(is_number, labels))):
             name = 0
+    if variable is None and stream is None and roles_in(table.header) >= {"from", "to"}:
+        stream, name, tag = (tag, None, None) if name is None else (name, None, tag)
     if variable is None and stream is None:
         variable, name = name, None
     if tag is None and variable is not None and name is not None:

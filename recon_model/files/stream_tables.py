@@ -49,7 +49,7 @@ def read_stream_table(
         tag = find_columns(table, "tag").get("tag")
         if tag is not None and tag.position != ends[0]:
             frame["tag"] = [table.text(row, tag.position) for row, _ in links]
-        readings = [columns.read(row) for row, _ in links]
+        readings = [columns.read(row, link[0]) for row, link in links]
         for position, name in enumerate(("value", "sigma", "unit")):
             frame[name] = [reading[position] for reading in readings]
     frame.attrs["notes"] = tuple(columns.notes())

@@ -207,7 +207,7 @@ class Flowsheet(ConcreteModel):
         return clone
 
     def kind_of(self, variable: str) -> str | None:
-        """One of "flow", "temperature", "fraction", "duty" and "ua", or None if not known."""
+        """One of "flow", "amount", "temperature", "fraction", "duty" and "ua", or else None."""
         return measures.kind_of(self, variable)
 
     def unit_of(self, variable: str) -> str | None:

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 _OF_STREAM = {"F": "flow", "T": "temperature", "enthalpy": "duty"}
 _OF_SPECIES = {"x": "fraction", "flow": "flow"}
 _BROADER = {"extent": "flow", "temperature difference": "temperature", "ratio": "fraction"}
+SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60}
+SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
 
 
 def kind_of(flowsheet: "Flowsheet", name: str) -> str | None:
@@ -29,7 +31,14 @@ def unit_of(flowsheet: "Flowsheet", name: str) -> str | None:
         duty = plain.get((flow, mass), f"({flow})*{'kJ/kg' if mass else 'J/mol'}")
         extent = f"({flow})*mol/g" if mass else flow
         units |= {"flow": flow, "extent": extent, "duty": duty, "ua": f"{duty}/K"}
+        units["amount"] = amount_and_time(flow)[0]
     return units.get(_exact_kind(flowsheet, name) or "")
+
+
+def amount_and_time(flow_unit: str) -> tuple[str, str]:
+    """The two parts of a flow's unit, as in "t" and "h". One with no such parts counts in hours."""
+    amount, _, time = (part.strip() for part in flow_unit.rpartition("/"))
+    return (amount, time) if amount and time in SECONDS else (f"({flow_unit})*h", "h")
 
 
 def _exact_kind(flowsheet: "Flowsheet", name: str) -> str | None:

@@ -133,6 +133,10 @@ class _ModelUnits:
             return self._flow(unit, tag)
         if kind in _ENERGY_KINDS:
             return self._energy(kind)
+        if kind == "amount" and "flow" in self._first:
+            from recon_model.flowsheet.measures import amount_and_time
+
+            return amount_and_time(self._first["flow"][0])[0]
         try:
             fraction = fraction_of(unit)
             group = fraction[1] if fraction else (dimension_of(unit), is_gauge(unit))

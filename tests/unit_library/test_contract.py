@@ -20,6 +20,7 @@ from unit_library import (
     Separator,
     Species,
     Splitter,
+    Tank,
     Unit,
 )
 
@@ -63,6 +64,8 @@ UNITS = {
     ),
     "reactor": (lambda **o: Reactor("a", "b", "N2 + 3 H2 -> 2 NH3", **o), (2, 4, 5)),
     "element reactor": (lambda **o: Reactor("a", "b", **o), (1, 4, 5)),
+    "tank": (lambda **o: Tank("a", "b", **o), (3, 5, 6)),
+    "day tank": (lambda **o: Tank(["a", "b"], ["c", "d"], period=2, **o), (5, 9, 11)),
     "hand-written": (lambda **o: HandWritten("a", ["b", "c"], **o), (2, 6, 8)),
 }
 LEVELS = ["totals", "components", "energy"]
@@ -102,6 +105,7 @@ def test_atoms_and_energy_are_conserved(kind, basis, faults):
     crossing = [(s, v[f"{s.label}.F"]) for s in fs.unit.inlets]
     crossing += [(s, -v[f"{s.label}.F"]) for s in fs.unit.outlets]
     crossing += [(leaking, -faults.get("leak", 0))]
+    crossing += [(side.outlets[0], -v.get("unit.accumulation", 0))]
     atoms = np.zeros(2)
     heat = (v["unit.duty"] if kind == "heater" else 0) - faults.get("heat_loss", 0)
     for stream, flow in crossing:
@@ -190,7 +194,7 @@ def test_partial_assays_keep_the_total_and_drop_the_sum(kind):
     v = settle(fs)
     assert rank(fs) == len(names.constraints(fs))
     assert fs.incidence_matrix()[0] @ [v[f"{s}.F"] for s in fs.streams] == pytest.approx(
-        0, abs=1e-8
+        v.get("unit.accumulation", 0), abs=1e-8
     )
     assert not any(name.endswith(".fractions") for name in names.constraints(fs))
     assert fs.streams["a"].x["N2"].bounds == (0, 1)

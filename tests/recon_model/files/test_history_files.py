@@ -92,6 +92,10 @@ def test_other_indexes(file, text, index):
     assert_array_equal(history, [[1, 2], [3, 4]])
 
 
+def test_a_row_cut_short_is_noted(file):
+    assert "row 3 has fewer cells" in read_history(file("a,b\n1,2\n3")).attrs["notes"][0]
+
+
 def test_words_are_missing_and_counted(file):
     history = read_history(file("a,b\nBad,Shutdown\n1,2\n,\nBad,Warming\n3,inf\n"))
     assert history.count().tolist() == [2, 1]

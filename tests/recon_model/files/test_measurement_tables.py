@@ -68,7 +68,7 @@ def test_unicode(file, encoding):
         "Balance, March\n\n# exported\n" + CLEAN.replace("\nNA", "\n,,,,\n// spare\nNA"),
         "# " + CLEAN,
         CLEAN + "Total,,1037,1.75,\n",
-        ";Tag;Variable;Messwert;Std. Dev.;;UoM\n;007;S1.F;1.101,5;1,25;;t/h\n;NA;S2.F;−64,5;0,5;;t/h",
+        ";Tag;Variable;Wert;St. Dev.;;UoM\n;007;S1.F;1.101,5;1,25;;t/h\n;NA;S2.F;−64,5;,5;;t/h",
         'tag,variable,value (t/h),σ\n007,S1.F,"1,101.5",± 1.25\nNA,S2.F,(64.5),.5\n',
         "tag,variable,value,sigma\n,,t/h,kg/h\n007,S1.F,1101.5,1250\nNA,S2.F,64.5-,500\n",
         "tag,stream,value,sigma\n007,S1,1101.5 t/h,1.25 t/h\nNA,S2,-6.45E1 t/h,0.5\n",
@@ -152,7 +152,7 @@ def test_a_column_for_each_kind_or_a_column_of_kinds(file):
         ("tag,value,sigma\na,1O0,1", 't.csv, row 2, column "value": "1O0"'),
         ("tag,value,sigma\na,10²,1", "not a number"),
         ("tag,value,sigma\na,1e999,1", "infinite"),
-        ("tag,value,sigma\na,1,-1", 'column "sigma".*negative'),
+        ("tag,value,sigma\na,1,-1", 'column "sigma".*negative.*"a"'),
         ("tag,value,sigma\na,1,", "without a sigma"),
         ("tag,value\na,1", "no column of uncertainties"),
         ("tag,value,reading,sigma\na,1,2,1", '"value" and "reading"'),
@@ -177,6 +177,12 @@ def test_words_and_unmapped_tags_reach_the_results_notes(file):
     assert list(result.measurements["measured"].isna()) == [False, True, True, True]
     assert any("3 readings are words" in note for note in result.notes)
     assert any('no variable are left out: "D"' in note for note in result.notes)
+
+
+def test_a_point_taken_for_thousands_is_noted(file):
+    frame = read_measurements(file("tag;value;sigma\na;1.234;0,5\n"))
+    assert frame.loc["a", "value"] == 1234
+    assert '"1.234" is read as 1234' in frame.attrs["notes"][0]
 
 
 def test_an_unknown_variable_is_traced_to_its_row(file):
@@ -247,8 +253,9 @@ def test_a_sensor_list(file):
     assert rows(frame) == [["FI-1", "S1.F", 1.0, ""]]
 
 
-def test_a_stream_table_is_both_model_and_readings(file):
-    path = file("Stream,Source,Destination,Flow,SD\n1,-,NA,100,1\n2,NA,B,,\n3,B,Env,102,1\n")
+@pytest.mark.parametrize("heading", ["Stream", "name", "tag"])
+def test_a_stream_table_is_both_model_and_readings(file, heading):
+    path = file(f"{heading},Source,Destination,Flow,SD\n1,-,NA,100,1\n2,NA,B,,\n3,B,Env,102,1\n")
     table = read_stream_table(path)
     assert table.iloc[:, :3].to_numpy().tolist() == [
         ["1", "", "NA"],
