@@ -1,5 +1,6 @@
 """The outcome of reconciling many snapshots."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -49,7 +50,8 @@ class Batch:
         if self._statistics:
             return self._by_variable(self._outcome.sigmas, 0.0)
         compiled, sigmas = self._compiled, np.full(self._outcome.x.shape, np.nan)
-        rows, sensors = np.nonzero(compiled.sensors.sigmas(self.readings) == 0)
+        with np.errstate(invalid="ignore"):
+            rows, sensors = np.nonzero(compiled.sensors.sigmas(self.readings) == 0)
         sigmas[rows, compiled.sensor_columns[sensors]] = 0.0
         sigmas[:, compiled.lower == compiled.upper] = 0.0
         sigmas[np.isnan(self._outcome.x)] = np.nan
@@ -70,17 +72,19 @@ class Batch:
     @cached_property
     def z(self) -> pd.DataFrame:
         """The measurement test; NaN for a reading that is missing, exact or nonredundant."""
-        return self._by_sensor(np.abs(self._outcome.z) if self._statistics else np.nan)
+        return self._by_sensor(self._outcome.z if self._statistics else np.nan)
 
     @cached_property
     def signed_z(self) -> pd.DataFrame:
         """`z`, positive where the sensor reads higher than the balances suggest."""
-        signs = np.sign(self._compiled.sensors.gain)
-        return self._by_sensor(self._outcome.z * signs if self._statistics else np.nan)
+        if not self._statistics:
+            return self._by_sensor(np.nan)
+        z, low = self._outcome.z, self._outcome.low ^ (self._compiled.sensors.gain < 0)
+        return self._by_sensor(np.where(low, -z, z))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """objective, dof, converged, message (why not), and the global test's limit, p_value, passed."""
+        """objective, dof, converged, message (why not); the test's limit, p_value, passed."""
         outcome = self._outcome
         testable = outcome.dof > 0
         dof = np.where(testable, outcome.dof + outcome.bound_dof, 0).astype(np.intp)
@@ -99,6 +103,12 @@ class Batch:
             "passed": pd.arrays.BooleanArray(outcome.objective <= limits[dof], ~testable),
         }
         return pd.DataFrame(columns, self.readings.index, copy=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one wide table, as `recon batch` does, in the format of the path's extension."""
+        from recon_model.history.batch_tables import wide_table, write_table
+
+        write_table(wide_table(self), path)
 
     def __repr__(self) -> str:
         passed = self.summary["passed"]

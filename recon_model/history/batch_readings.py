@@ -1,23 +1,25 @@
 """A table of snapshots as numbers, in the order of known sensors."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.measurements import Sensors, as_readings
+from recon_model.measurements.missing import missing_note
 from recon_model.measurements.sensors import listing
 from recon_model.measurements.values import to_reading
 from solvers.arrays import Floats
 
 
 def as_table(
-    frame: pd.DataFrame, sensors: Sensors, words: Counter[str]
+    frame: pd.DataFrame, sensors: Sensors, model: Any
 ) -> tuple[pd.DataFrame, dict[int, str], list[str]]:
     """The readings by tag; why some rows, by position, cannot be used; and notes.
 
-    A historian's word is NaN, and is counted in `words`.
+    A historian's word is NaN. Columns with units, as `read_history` gives them, are converted.
     """
     if not isinstance(frame, pd.DataFrame):
         raise DataError(
@@ -28,19 +30,26 @@ def as_table(
         raise DataError("The snapshots have no columns. Give one for each tag.")
     labels = [str(label) for label in frame.columns]
     notes = list(as_readings(pd.Series(np.nan, labels), sensors)[1])
+    if isinstance(frame.attrs.get("units"), dict) and any(frame.attrs["units"].values()):
+        from recon_model.measurements.conversion import in_sensor_units
+
+        frame = in_sensor_units(frame, sensors, model)
+    if isinstance(frame.attrs.get("notes"), tuple):
+        notes[:0] = map(str, frame.attrs["notes"])
     tags = pd.Index(sensors.tags, name="tag", dtype=str)
     if labels == list(sensors.tags) and (frame.dtypes == np.float64).all():
         return frame.set_axis(tags, axis=1), {}, notes
 
     table = np.full((len(frame), len(sensors)), np.nan, order="F")
     faults: dict[int, str] = {}
+    words: Counter[str] = Counter()
     for place, tag in enumerate(labels):
         if tag in sensors.positions:
             table[:, sensors.positions[tag]] = _numbers(frame.iloc[:, place], tag, words, faults)
     given = set(labels)
     if absent := [tag for tag in sensors.tags if tag not in given]:
         notes.append(f"No column, so treated as unmeasured: {listing(absent)}.")
-    return pd.DataFrame(table, frame.index, tags, copy=False), faults, notes
+    return pd.DataFrame(table, frame.index, tags, copy=False), faults, notes + missing_note(words)
 
 
 def _numbers(column: pd.Series, tag: str, words: Counter[str], faults: dict[int, str]) -> Floats:

@@ -25,7 +25,7 @@ def goes_together(reconciler: Reconciler) -> bool:
     plain = type(solver) is Auto or solver == Linearization()
     return (
         (plain or (type(solver) is Linear and equations.is_linear))
-        and getattr(reconciler, "estimator", None) is None
+        and reconciler.estimator is None
         and 0 < equations.shape[1] <= _LARGE
     )
 
@@ -97,9 +97,13 @@ def _alone(reconciler: Reconciler, readings: pd.Series, out: Outcome, statistics
     with suppress(SolveError):  # values need no statistics
         out.dof[0], out.bound_dof[0] = result.dof, result.global_test.dof - result.dof
     if statistics:
-        signs = np.sign(result.measurements["adjustment"].to_numpy() * reconciler.sensors.gain)
-        signs[analysis.snapshot.used] = analysis.projection.Q @ analysis.pulls
-        out.sigmas[0], out.z[0] = sigmas, np.copysign(result.measurements["z"].to_numpy(), signs)
+        used, problem = analysis.snapshot.used, analysis.problem
+        out.sigmas[0], out.z[0], out.low[0] = sigmas, np.nan, False
+        out.z[0, used] = analysis.z
+        if reconciler.estimator is None:  # z knows nothing of bounds, and nor must its sign
+            out.low[0, used] = analysis.projection.Q @ analysis.pulls < 0
+        else:
+            out.low[0, used] = problem.readings < analysis.x[problem.measured]
 
 
 class _Starts:

@@ -5,9 +5,9 @@ import os
 import pickle
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cache
 from typing import Any
 
@@ -45,10 +45,10 @@ class Workers:
         self._executor, self._digest = executor, hashlib.sha256(self._parcel).hexdigest()
         self.fault = ""
 
-    def answers(self, shares: Sequence[Floats], statistics: bool) -> Iterator[Answer | None]:
+    def answers(self, shares: Iterable[Floats], statistics: bool) -> Iterator[Answer | None]:
         """The answer for each share in order, or None for one that the executor did not give."""
         waiting: deque[Future[Answer] | None] = deque()
-        ahead = 4 * self._count()
+        ahead = 2 * self._count() + 1
         try:
             for share in shares:
                 waiting.append(self._submit(share, statistics))
@@ -62,7 +62,9 @@ class Workers:
 
     def _count(self) -> int:
         """Roughly how many tasks run at once; executors have no public way to tell."""
-        return getattr(self._executor, "_max_workers", None) or 64
+        with suppress(Exception):
+            return max(sum(self._executor._client.nthreads().values()), 2)
+        return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 2
 
     def _submit(self, share: Floats, statistics: bool) -> "Future[Answer] | None":
         if self.fault:
@@ -86,7 +88,7 @@ class Workers:
     def _break(self, error: BaseException) -> None:
         reason = f"{type(error).__name__}: {error!s:.200}".rstrip(": .")
         self.fault = self.fault or (
-            f"The executor failed ({reason}), so the remaining rows were reconciled in this process."
+            f"The executor failed ({reason}), so the other rows were reconciled in this process."
         )
 
 

@@ -42,14 +42,13 @@ def analyse(stack: Stack, points: Floats, statistics: bool) -> Outcome:
         largest(scaling.violation(problem.evaluate(x)[0]), count) <= _CLOSED
     )
     active = ((x == problem.lower) | (x == problem.upper)) & ~problem.held
-    unknown = by_row(unmeasured(problem), count)
     dust = (np.abs(x) < 1e-8 * scaling.variables) & (x != 0)
-    if not (statistics or active.any() or dust.any()):
-        # Counting is enough where the rank is full, and costs far less than projecting.
-        if is_regular(problem, x, scaling, count).all():
-            free = by_row(~problem.held, count).sum(axis=1)
-            outcome.dof[:] = stack.used.sum(axis=1) + stack.equations.shape[0] - free
-            return outcome
+    # Counting is enough where the rank is full, and costs far less than projecting.
+    plain = not (statistics or active.any() or dust.any())
+    if plain and is_regular(problem, x, scaling, count).all():
+        free = by_row(~problem.held, count).sum(axis=1)
+        outcome.dof[:] = stack.used.sum(axis=1) + stack.equations.shape[0] - free
+        return outcome
 
     projection = Projection(problem, x, scaling.variables)
     unbounded = _add_statistics(outcome, stack, projection, x, statistics)
@@ -61,9 +60,10 @@ def analyse(stack: Stack, points: Floats, statistics: bool) -> Outcome:
         held = Projection(replace(problem, lower=lower, upper=upper), x, scaling.variables)
         added = np.bincount(_owners(held, stack), minlength=count) - outcome.dof
         outcome.bound_dof[:] = np.where(raised, np.maximum(added, 0), 0)
-    # Among many optima, which bounds hold depends on the way there, and so may the statistics.
-    arbitrary = (by_row(active, count) & unknown).any(axis=1) & np.isnan(outcome.x).any(axis=1)
-    outcome.solved[arbitrary & (raised | (not stack.equations.is_linear))] = False
+    if not stack.equations.is_linear:
+        # A flow that is free to choose may have been shut on the way, which changes the rank.
+        shut = by_row(active & unmeasured(problem), count).any(axis=1)
+        outcome.solved[shut & np.isnan(outcome.x).any(axis=1)] = False
     return outcome
 
 
@@ -93,6 +93,7 @@ def _add_statistics(
         outcome.z[stack.used] = adjustments * per_sigma(
             projection.adjustment_variances, projection.redundant
         )
+        outcome.split_signs()
     else:
         outcome.x[by_row(projection.unobservable, count)] = np.nan
     return np.bincount(owners, residuals * pulls, count)

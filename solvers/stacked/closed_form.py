@@ -53,6 +53,7 @@ class Pattern:
             out.solved[rows] &= beyond <= 1e-10 * np.broadcast_to(reach, len(x))[rows]
             x[rows] = inside
         x[:, self.hidden] = np.nan
+        out.split_signs()
 
 
 def with_fixed_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> None:

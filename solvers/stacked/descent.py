@@ -5,6 +5,7 @@ needs more care than that is left for a strategy that has it.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -48,10 +49,11 @@ class _Descent:
         if not (evaluable := is_evaluable(problem, x, count)).all():
             return live[evaluable[: len(live)]]
         scaling = scaling_at(problem, x)
-        scale, n, m = scaling.variables, self.x.shape[1], self.multipliers.shape[1]
+        scale, m = scaling.variables, self.multipliers.shape[1]
         kkt, weights, couplings = _system(problem, scaling)
         multipliers = self.multipliers[rows].ravel() / scaling.rows
         pinned = self.pinned[rows].ravel()
+        factored, slow = pinned, True
         going, gain, ceiling = np.arange(count) < len(live), np.full(count, np.inf), None
 
         while True:
@@ -75,13 +77,18 @@ class _Descent:
 
             bottom = -residuals * scaling.rows
             if not going.all():  # nothing that has blown up may reach the factors
-                by_row(kkt.jacobian.data, count)[~going] = 0.0
                 by_row(force, count)[~going] = by_row(bottom, count)[~going] = 0.0
-            diagonal = np.maximum(weights, max(1e-4 / 30.0**self.steps, _LEAST_DAMPING))
-            delta = np.repeat(np.where(going, np.clip(1e-4 * violation, 1e-9, 1e-6), 1.0), m)
-            kkt.factorize(diagonal, couplings, delta, pinned | problem.held)  # type: ignore[arg-type]
+                by_row(kkt.jacobian.data, count)[~going] = 0.0
+            # Once the steps are short, the last factors serve nearly as well as new ones.
+            if slow or not np.array_equal(pinned, factored):
+                diagonal = np.maximum(weights, max(1e-4 / 30.0**self.steps, _LEAST_DAMPING))
+                delta: Any = np.where(going, np.clip(1e-4 * violation, 1e-9, 1e-6), 1.0).repeat(m)
+                kkt.factorize(diagonal, couplings, delta, pinned | problem.held)
+                factored = pinned.copy()
             move, change = kkt.solve(-force, bottom)
-            gain = (diagonal * move * move).reshape(count, n).sum(axis=1)
+            before, gain = gain, by_row(diagonal * move * move, count).sum(axis=1)
+            slow = bool((gain > np.clip(0.1 * before, 1e-10, 1.0)).any())
+            slow |= self.steps < 3 and bool(((weights < diagonal) & ~problem.held).any())
             target, multipliers = x + move * scale, multipliers + change
             x = np.clip(target, problem.lower, problem.upper)
             pinned |= np.abs(target - x) > 1e-9 * scale

@@ -12,13 +12,15 @@ from solvers.arrays import Floats, Ints, Mask
 class Outcome:
     """Rows that are not `solved` hold nothing of meaning.
 
-    `x` is NaN where unobservable. `z` is by sensor and has the adjustment's sign. Without
-    statistics, it and `sigmas` have no columns. `bound_dof` is what active bounds add to `dof`.
+    `x` is NaN where unobservable. `z` is by sensor, and `low` marks readings adjusted upwards.
+    Without statistics, these two and `sigmas` have no columns. `bound_dof` is what active bounds
+    add to `dof`.
     """
 
     x: Floats
     sigmas: Floats
     z: Floats
+    low: Mask
     objective: Floats
     dof: Floats
     bound_dof: Floats
@@ -29,7 +31,9 @@ class Outcome:
         widths = variables, variables * statistics, sensors * statistics
         x, sigmas, z = (np.empty((rows, width)) for width in widths)
         objective, dof, bound_dof = np.zeros((3, rows))
-        return cls(x, sigmas, z, objective, dof, bound_dof, np.zeros(rows, bool))
+        return cls(
+            x, sigmas, z, np.empty(z.shape, bool), objective, dof, bound_dof, np.zeros(rows, bool)
+        )
 
     def __getitem__(self, rows: slice | Ints) -> "Outcome":
         """Some rows; those of a slice share their memory with these."""
@@ -42,4 +46,9 @@ class Outcome:
     def erase(self, rows: Any) -> None:
         """Make these rows unsolved, and NaN."""
         for part in vars(self).values():
-            part[rows] = False if part is self.solved else np.nan
+            part[rows] = False if part.dtype == bool else np.nan
+
+    def split_signs(self) -> None:
+        """Move the signs of a `z` that has them into `low`."""
+        np.signbit(self.z, out=self.low)
+        np.abs(self.z, out=self.z)

@@ -1,0 +1,236 @@
+"""`recon batch`: reconcile every row of a history, in bounded memory and resumably."""
+
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from recon_model.cli import options, terminal
+from recon_model.errors import DataError, SolveError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from recon_model.history.batch_journal import Journal
+    from recon_model.history.batch_run import Runner
+    from recon_model.history.batch_stream import Stream
+
+
+def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False, **more)
+
+
+History = Annotated[
+    Path, Argument(metavar="HISTORY", help="A table with a row for each time, a column each tag.")
+]
+Output = Annotated[
+    Path | None,
+    _option("FILE", "The results; by default HISTORY.reconciled.csv.", "--output", "-o"),
+]
+Sensors = Annotated[
+    Path | None, _option("FILE", "Tags, variables and sigmas, in place of the model's own.")
+]
+Estimator = Annotated[str | None, _option("NAME", "A robust estimator, such as huber.")]
+Statistics = Annotated[
+    bool, Option("--statistics/--values-only", help="Whether to give sigmas and z.")
+]
+Average = Annotated[
+    str | None, _option("WINDOW", "Reconcile the means of windows: 15min, 1D, month, or 60 rows.")
+]
+Steady = Annotated[str | None, _option("WINDOW", "Leave out windows that are not steady.")]
+Health = Annotated[
+    Path | None, _option("FILE", "Also write the sensors' biases, drifts and frozen spells.")
+]
+Workers = Annotated[int, _option("N", "Share the work among this many processes.", min=1, max=256)]
+Scheduler = Annotated[str | None, _option("ADDRESS", "Share the work on this Dask cluster.")]
+ChunkRows = Annotated[int | None, _option("N", "Rows to read and save at a time.", min=1)]
+Restart = Annotated[bool, Option("--restart", help="Discard an unfinished run's work.")]
+Progress = Annotated[bool, Option("--progress/--no-progress", help="Whether to show a bar.")]
+
+
+def batch(
+    model: options.Model,
+    history: History,
+    output: Output = None,
+    sensors: Sensors = None,
+    correlations: options.Correlations = None,
+    solver: options.Solver = "auto",
+    estimator: Estimator = None,
+    alpha: options.Alpha = 0.05,
+    statistics: Statistics = True,
+    average: Average = None,
+    steady: Steady = None,
+    health: Health = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    chunk_rows: ChunkRows = None,
+    restart: Restart = False,
+    progress: Progress = True,
+    uncertainty: options.Uncertainty = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    day_first: options.DayFirst = None,
+) -> None:
+    """Reconcile every row of a history. If it is stopped, the same command resumes."""
+    from importlib.metadata import version
+
+    from recon_model import Reconciler
+    from recon_model.cli.executors import executor_for
+    from recon_model.cli.loading import load
+    from recon_model.files import iter_history
+    from recon_model.history import batch_marks as marks
+    from recon_model.history.batch_journal import Journal
+    from recon_model.history.batch_run import Runner
+    from recon_model.history.batch_stream import Stream, chunk_size, rough_length
+    from recon_model.history.health import HealthLog
+
+    if scheduler is not None and workers > 1:
+        raise DataError("Give --workers or --scheduler, not both.")
+    window = _window(average, steady)
+    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    problem = load(model, sensors, correlations, uncertainty=uncertainty, readings=False, **text)
+    if problem.measurements is None:
+        raise DataError(f"{model} has no sensors. Name a table of their sigmas with --sensors.")
+    choices: dict[str, Any] = {"solver": solver, "estimator": estimator, "alpha": alpha}
+    reconciler = Reconciler(
+        problem.model, problem.measurements, correlations=problem.correlations, **choices
+    )
+    text |= {"sheet": sheet, "day_first": day_first}
+    chunks = iter_history(history, chunk_rows=chunk_rows or chunk_size(reconciler), **text)
+    output = output or history.with_suffix(".reconciled.csv")
+    _check_outputs(output, health, [history, *problem.inputs])
+    log = None if health is None else HealthLog(reconciler)
+    stream = Stream(reconciler, window, average is not None, steady is not None, log)
+
+    choices |= text | {"values_only": not statistics, "average": average, "steady": steady}
+    job = {
+        "the history": marks.file_mark(history),
+        "the model": marks.model_mark(reconciler),
+        "the sensors": marks.sensors_mark(reconciler),
+        "the version of recon-model": version("recon-model"),
+        **{f"--{name.replace('_', '-')}": value for name, value in choices.items()},
+    }
+    if problem.module is not None and model.lower().endswith(".py"):
+        import cloudpickle
+
+        # Workers need not have the script, nor run it.
+        cloudpickle.register_pickle_by_value(problem.module)
+    with Journal(output, job, restart) as journal:
+        if journal.tally.rows:
+            terminal.print_status(f"Resuming after {journal.tally.rows:,} snapshots.")
+        with executor_for(workers, scheduler) as executor, redirect_stdout(sys.stderr):
+            runner = Runner(reconciler, statistics, executor)
+            length = rough_length(history) if progress else None
+            notes = _work(runner, stream, chunks, journal, length, progress)
+        if not journal.tally.rows:
+            raise DataError(
+                f"No window of {history.name} is steady, so there is nothing to reconcile. "
+                "Try a shorter window, of at least 5 rows."
+            )
+        _print_tally(problem.name, journal, stream)
+        if log is not None and health is not None:
+            notes += _report_health(log.result(), health)
+        journal.finish()
+    terminal.print_notes([*stream.notes, *notes])
+    terminal.print_status(f"Wrote {output}")
+    if journal.tally.failed == journal.tally.rows:
+        raise SolveError("No snapshot could be reconciled.")
+
+
+def _window(average: str | None, steady: str | None) -> int | str | None:
+    if average is not None and steady is not None and average != steady:
+        raise DataError("--average and --steady must be given the same window.")
+    if (window := steady if average is None else average) is None:
+        return None
+    rows = window.lower().removesuffix("rows").strip()
+    return int(rows) if rows.isdecimal() else window
+
+
+def _check_outputs(output: Path, health: Path | None, inputs: list[Path]) -> None:
+    from recon_model.cli.loading import check_outputs
+    from recon_model.files.writing import format_of
+
+    outputs = [output]
+    if health is not None:
+        outputs.append(health)
+        if format_of(health) not in ("xlsx", "json"):
+            outputs += [health.with_suffix(f".{n}{health.suffix}") for n in ("sensors", "status")]
+    if len({path.expanduser().resolve() for path in outputs}) < len(outputs):
+        raise DataError("--health and --output name the same file. Choose another name.")
+    check_outputs(outputs, inputs)
+
+
+def _work(
+    runner: "Runner",
+    stream: "Stream",
+    chunks: "Iterable[pd.DataFrame]",
+    journal: "Journal",
+    length: int | None,
+    progress: bool,
+) -> list[str]:
+    """Add to the journal the snapshots that it lacks. Returns notes."""
+    from recon_model.history.batch_run import progress_bar
+
+    spans: deque[int] = deque()  # the file's rows behind each table that is being reconciled
+    notes: tuple[str, ...] = ()
+
+    def remaining(done: int) -> "Iterator[pd.DataFrame]":
+        read = 0
+        for table in stream.snapshots(chunks):
+            span, read = stream.read - read, stream.read
+            if len(table) > done:
+                spans.append(span)
+                yield table.iloc[done:]
+            else:
+                advance(span)
+            done = max(done - len(table), 0)
+
+    with progress_bar(length, progress) as advance:
+        for finished in runner.run(remaining(journal.tally.rows)):
+            journal.add(finished)
+            advance(spans.popleft())
+            notes = finished.notes
+    return list(notes)
+
+
+def _print_tally(name: str, journal: "Journal", stream: "Stream") -> None:
+    tally = journal.tally
+    solved = f"{tally.rows - tally.failed:,} of {tally.rows:,} snapshots reconciled"
+    terminal.print_text(f"{name}: {solved}", bold=True)
+    if stream.steady:
+        terminal.print_text(f"Left out as unsteady: {stream.unsteady:,} of {stream.read:,} rows.")
+    if stream.means:
+        terminal.print_text(
+            "Each snapshot is a window's mean, and keeps its sensors' whole sigmas."
+        )
+    if tally.tested:
+        terminal.print_text(
+            f"The global test failed in {tally.alarms:,} of the {tally.tested:,} that can be "
+            f"tested; chance alone would fail {100 * stream.reconciler.alpha:g} %."
+        )
+    if tally.failed:
+        terminal.print_text("\nSnapshots with no solution", bold=True)
+        terminal.print_text("\n".join(tally.failures))
+        if more := tally.failed - len(tally.failures):
+            terminal.print_text(f'... and {more:,} more; see the column "message".')
+
+
+def _report_health(health: Any, path: Path) -> list[str]:
+    from recon_model.files import write_tables
+
+    faults = health.faults.assign(alternatives=health.faults["alternatives"].map(", ".join))
+    tables = {"faults": faults, "sensors": health.sensors, "status": health.status}
+    for written in write_tables(tables, path):
+        terminal.print_status(f"Wrote {written}")
+    if len(faults):
+        shown = faults[["tag", "kind", "began", "ended", "size", "unit", "alternatives"]]
+        shown = shown.astype(object).where(shown.notna(), None)
+        terminal.print_table(shown, "Sensor faults", index=False, most=None)
+    else:
+        terminal.print_text("No sensor shows a bias, a drift or a frozen signal.")
+    return list(health.notes)
