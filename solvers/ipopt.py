@@ -20,6 +20,7 @@ _OPTIONS = {
     "mu_init": 1e-3,
     "honor_original_bounds": "yes",
 }
+_WHEN_DEGENERATE = {"perturb_always_cd": "yes", "mu_init": 0.1}
 _OUT_OF_ITERATIONS, _OUT_OF_TIME = (-1,), (-4, -5)
 
 
@@ -65,7 +66,8 @@ class Ipopt:
         limit = int(self.options.get("max_iter", self.max_iterations))
         left = max(limit - len(progress.history), 0)
         allowed = left if patient else min(left, 300)
-        for key, value in {**_OPTIONS, **self.options, "max_iter": allowed}.items():
+        defaults = _OPTIONS | (_WHEN_DEGENERATE if patient else {})
+        for key, value in {**defaults, **self.options, "max_iter": allowed}.items():
             _set_option(nlp, key, value)
         with np.errstate(all="ignore"):
             scaled, report = nlp.solve(problem.start / scale)

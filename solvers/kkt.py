@@ -10,6 +10,8 @@ from solvers.arrays import Floats, Ints, Mask, merged_pattern, with_values
 from solvers.equations import Equations
 from solvers.scaling import entry_places
 
+_ACCURATE = 1e-4
+
 
 class KKT:
     """B has a diagonal, and entries at (`below`, `beside`) in its lower triangle.
@@ -30,10 +32,14 @@ class KKT:
         self._diagonal, self._slopes, self._couplings = np.split(places, [n + m, n + m + len(rows)])
         # The lower triangle by rows is the upper one by columns, which is what qdldl reads.
         self._upper = sparse.csc_matrix((lower.data, lower.indices, lower.indptr), lower.shape)
+        self._lower = self._upper.T
+        self._lower.data = self._upper.data
         self.jacobian = with_values(equations.pattern, np.zeros(len(rows)))
         self.transposed = self.jacobian.T
         self.transposed.data = self.jacobian.data
         self._factors: Any = None
+        self._pivoted: Any = None
+        self._trusted = False
 
     @classmethod
     def of(cls, equations: Equations, below: Ints, beside: Ints, purpose: str) -> "KKT":
@@ -62,10 +68,29 @@ class KKT:
             data[self._couplings] = 0.0
             np.add.at(data, self._couplings, couplings)
         self._factors.update(self._upper, upper=True)
+        self._pivoted, self._trusted = None, False
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        both = self._factors.solve(np.concatenate([top, bottom]))
+        """The first solve with new factors is checked, since their order ignores stability."""
+        wanted = np.concatenate([top, bottom])
+        both = (self._pivoted or self._factors).solve(wanted)
+        if not self._trusted:
+            self._trusted = True
+            upper = self._upper
+            missed = wanted - upper @ both - self._lower @ both + upper.data[self._diagonal] * both
+            if not np.abs(missed).max() <= _ACCURATE * np.abs(wanted).max():
+                both = self._with_pivoting(wanted, both)
         return both[: self.n], both[self.n :]
+
+    def _with_pivoting(self, wanted: Floats, rough: Floats) -> Floats:
+        from scipy.sparse.linalg import splu
+
+        whole = self._upper + self._lower - sparse.diags_array(self._upper.data[self._diagonal])
+        try:
+            self._pivoted = splu(sparse.csc_matrix(whole), "COLAMD", diag_pivot_thresh=0.1)
+        except RuntimeError:  # singular, which the caller sees in the answer
+            return rough
+        return self._pivoted.solve(wanted)
 
     def is_convex(self) -> bool:
         """Whether B is positive along the equations, by Sylvester's law of inertia."""

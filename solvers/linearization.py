@@ -68,7 +68,12 @@ class Descent:
         self.progress.record(self.objective, self.violation)
 
     def converged(self) -> bool:
-        return bool(self.gains) and self.violation <= _CLOSED and self.gains[-1] <= 1e-10
+        return self.violation <= _CLOSED and self._is_level()
+
+    def _is_level(self) -> bool:
+        # Along a valley that flattens out for ever, the gains fade without vanishing.
+        fading = len(self.gains) > 25 and max(self.gains[-5:]) <= 1e-7 * (1 + self.objective)
+        return fading or (bool(self.gains) and self.gains[-1] <= 1e-10)
 
     def advance(self) -> None:
         problem, scaling = self.problem, self.scaling
@@ -93,6 +98,8 @@ class Descent:
         self.multipliers = step.multipliers * scaling.rows * (not contradictory)
         self.damping = max(self.damping / 30, _LEAST_DAMPING)
         self.gains.append(gain)
+        if self._is_level():
+            self.damping = 1e-2  # nothing is left to gain, so stand still and close the balances
         if self.may_curve and len(self.gains) >= 6 and gain > 0.01 * self.gains[-3]:
             self.curved = True
         if (np.abs(x - self.scaled_at) > 30 * scaling.variables).any():
@@ -112,38 +119,31 @@ class Descent:
         self.penalty = np.maximum(2 * np.abs(step.multipliers * scaling.rows), self.penalty / 4)
         penalty = self.penalty + 1e-3 * scaling.rows
         ceiling = max(objective / 2 + penalty @ residuals for objective, residuals in self.recent)
-        ceiling += 1e-12 * (1 + ceiling) + (penalty / scaling.rows) @ scaling.rounding
-        ceiling += (
-            (penalty / scaling.rows)
-            @ np.abs(step.multipliers - self.multipliers / scaling.rows)
-            * subproblem.delta
-        )
-        length = 1.0
-        for _ in range(30):
-            x = np.clip(
-                self.x + length * step.move * scaling.variables, problem.lower, problem.upper
-            )
-            if length == 1.0 and step.sides.any():
-                x = np.where(
-                    step.sides < 0, problem.lower, np.where(step.sides > 0, problem.upper, x)
-                )
-            residuals, slopes = problem.evaluate(x)
-            self.progress.evaluations += 1
-            merit = problem.objective(x) / 2 + penalty @ np.abs(residuals)
-            if merit <= ceiling and np.isfinite(slopes.sum()):
-                break
+        slack = subproblem.delta * np.abs(step.multipliers - self.multipliers / scaling.rows)
+        ceiling += 1e-12 * (1 + ceiling) + (penalty / scaling.rows) @ (scaling.rounding + np.minimum(slack, 1e-6))
+        for length in 3.0 ** -np.arange(16):
+            move, missed = length * step.move, np.inf
+            expected = None
+            for _ in range(4):
+                x = np.clip(self.x + move * scaling.variables, problem.lower, problem.upper)
+                if length == 1.0 and step.sides.any():
+                    x = np.where(step.sides < 0, problem.lower, np.where(step.sides > 0, problem.upper, x))
+                residuals, slopes = problem.evaluate(x)
+                self.progress.evaluations += 1
+                merit = problem.objective(x) / 2 + penalty @ np.abs(residuals)
+                if merit <= ceiling and np.isfinite(slopes.sum()):
+                    if length == 1.0:
+                        self.caution = np.maximum(self.caution / 10, 1.0)
+                    return x, length
+                # The balances curve away from their tangent: bend the step back onto them.
+                expected = subproblem.linearised(move) if expected is None else expected
+                surprise = residuals * scaling.rows - expected
+                if not (now := np.abs(surprise).max(initial=0.0)) < missed / 2:
+                    break
+                move, missed = move + subproblem.closing(surprise), now
             if length == 1.0:
-                self._blame(
-                    step, residuals * scaling.rows - subproblem.linearised(step.move), subproblem
-                )
-            length /= 3
-        else:
-            return self.x, 0.0
-        if length == 1.0:
-            self.caution = np.maximum(self.caution / 3, 1.0)
-        return x, length
-
-    def _blame(self, step: Step, surprise: Floats, subproblem: Subproblem) -> None:
-        """Damp the variables that moved most, so that one bad spot does not slow all the rest."""
-        size = np.abs(step.move)
-        self.caution[size > 0.1 * size.max()] *= 30
+                # Damping only what moved most keeps one bad spot from slowing all the rest.
+                size = np.abs(step.move)
+                wild = size > 0.1 * size.max()
+                self.caution[wild] = np.minimum(30 * self.caution[wild], 1 / self.damping)
+        return self.x, 0.0

@@ -44,7 +44,7 @@ class Projection:
 
     def __init__(self, problem: Problem, x: Floats, scale: Floats) -> None:
         self.problem, self.scale = problem, scale
-        self.x = without_dust(x, scale)
+        self.x = without_dust(problem, x, scale)
         self.Q = problem.covariance
         m, n = problem.equations.shape
         first = np.zeros(len(problem.measured), bool)

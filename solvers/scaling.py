@@ -40,44 +40,73 @@ def entry_places(equations: Equations) -> tuple[Ints, Ints]:
 
 
 def scaling_at(problem: Problem, x: Floats) -> Scaling:
-    """Measured variables scale by their sigma, the others by the noise that reaches them."""
-    return problem.recall("scaling", x) or problem.remember("scaling", x, _scaling(problem, x))
+    """Measured variables scale by their sigma, the others by the noise that reaches them.
+
+    Away from the start, scales follow the values up but hardly down: where a flow shuts, what
+    is left is rounding, and must not be magnified.
+    """
+    first = problem.recall("first scaling", problem.start)
+    if first is None:
+        first = problem.remember("first scaling", problem.start, _first_scaling(problem))
+    if x is problem.start:
+        return first
+    return problem.recall("scaling", x) or problem.remember("scaling", x, _later(problem, x, first))
 
 
-def _scaling(problem: Problem, x: Floats) -> Scaling:
-    m = problem.equations.shape[0]
+def _first_scaling(problem: Problem) -> Scaling:
     rows, columns = entry_places(problem.equations)
-    residuals, slopes = problem.evaluate(x)
-    if not np.isfinite(slopes.sum() + residuals.sum()):
-        bad = np.concatenate([np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)]])
-        raise NoSolution(
-            f'"{problem.equations.names[bad[0]]}" or its slope cannot be evaluated '
-            "(a division by zero, or the logarithm or root of a negative number)"
-        )
-    slopes, size = np.abs(slopes), np.abs(x)
+    slopes, size = _slopes(problem, problem.start), np.abs(problem.start)
     with np.errstate(divide="ignore"):
         scale = 1 / np.sqrt(problem.weights[0])
     scale[problem.held] = 0.0
     # Without a sigma, or with one above the value itself, a sensible step must be guessed.
     vague = scale > size
     if vague.any():
-        sigma = scale[vague]
+        sigma, own = scale[vague], size[vague]
         scale[vague] = 0.0
-        reached = _noise_reaching(vague, scale, slopes, rows, columns, m)[vague]
-        own = np.maximum(size[vague], 1e-3 * np.abs(problem.start[vague]))
-        guess = np.minimum(np.maximum(reached, own * np.where(sigma < np.inf, 1, _TYPICAL)), sigma)
-        near_zero = (sigma < np.inf) & (reached == 0)
-        scale[vague] = np.where(near_zero, sigma, np.where(guess > 0, guess, 1.0))
+        reached = _noise_reaching(vague, scale, slopes, rows, columns, problem.equations.shape[0])[vague]
+        # A sigma that dwarfs all around it is only a way to say "unknown".
+        measured = np.where(reached > 0, np.minimum(sigma, 100 * np.maximum(reached, own)), sigma)
+        # A slope that is only rounding would make the noise reach absurdly far.
+        guess = np.where(own > 0, np.clip(reached, _TYPICAL * own, 10 * own), reached)
+        scale[vague] = np.where(sigma < np.inf, measured, np.where(guess > 0, guess, 1.0))
+    return _with_rows(problem, scale, slopes, size, 0.0)
 
-    moves = slopes * scale[columns]
-    noise = np.sqrt(np.bincount(rows, moves * moves, m))
+
+def _later(problem: Problem, x: Floats, first: Scaling) -> Scaling:
+    size, scale = np.abs(x), first.variables
+    with np.errstate(divide="ignore"):
+        sigma = 1 / np.sqrt(problem.weights[0])
+    typical = np.maximum(_TYPICAL * size, np.clip(size, 0.01 * scale, scale))
+    scale = np.where(sigma < np.inf, np.minimum(sigma, np.maximum(scale, typical)), typical)
+    scale[problem.held] = 0.0
+    return _with_rows(problem, scale, _slopes(problem, x), size, 1e-3 / first.rows)
+
+
+def _slopes(problem: Problem, x: Floats) -> Floats:
+    residuals, slopes = problem.evaluate(x)
+    if not np.isfinite(slopes.sum() + residuals.sum()):
+        rows = entry_places(problem.equations)[0]
+        bad = np.concatenate([np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)], [0]])
+        raise NoSolution(
+            f'"{problem.equations.names[bad[0]]}" or its slope cannot be evaluated '
+            "(a division by zero, or the logarithm or root of a negative number)"
+        )
+    return np.abs(slopes)
+
+
+def _with_rows(problem: Problem, scale: Floats, slopes: Floats, size: Floats, floor: float | Floats) -> Scaling:
+    """`scale` is zero for held variables, which bring no noise."""
+    m, (rows, columns) = problem.equations.shape[0], entry_places(problem.equations)
+    steps = scale[columns]
+    moves = slopes * steps
+    noise = np.maximum(np.sqrt(np.bincount(rows, moves * moves, m)), floor)
     magnitude = np.bincount(rows, slopes * size[columns], m)
     if not noise.all():
         noise = np.where(noise > 0, noise, np.where(magnitude > 0, _TYPICAL * magnitude, 1.0))
     row_scale = 1 / noise
-    entries = row_scale[rows] * scale[columns]
     scale[problem.held] = 1.0
-    return Scaling(scale, row_scale, entries, _ROUNDING * magnitude * row_scale)
+    return Scaling(scale, row_scale, row_scale[rows] * steps, _ROUNDING * magnitude * row_scale)
 
 
 def _noise_reaching(

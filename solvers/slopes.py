@@ -31,9 +31,13 @@ def shadowed_jacobian(equations: Equations, x: Floats, slopes: Floats) -> Sparse
     return sparse.csr_array(((values + 1j * shadows)[kept], columns[kept], starts), equations.shape)
 
 
-def without_dust(x: Floats, scale: Floats) -> Floats:
-    """x with what is only the solver's rounding of zero set to zero."""
-    return np.where(np.abs(x) < 1e-8 * scale, 0.0, x)
+def without_dust(problem: Problem, x: Floats, scale: Floats) -> Floats:
+    """x with what is only the solver's rounding of zero set to zero, if the equations allow it."""
+    dust = (np.abs(x) < 1e-8 * scale) & (x != 0) & ~problem.held
+    if not dust.any():
+        return x
+    clean = np.where(dust, 0.0, x)
+    return clean if np.isfinite(problem.evaluate(clean)[1]).all() else x
 
 
 def scattered_order(counts: Ints) -> Ints:
@@ -52,7 +56,7 @@ def unobservable(problem: Problem, x: Floats, scale: Floats) -> Mask:
     unknown = unmeasured(problem)
     if not unknown.any():
         return unknown
-    equations, x = problem.equations, without_dust(x, scale)
+    equations, x = problem.equations, without_dust(problem, x, scale)
     values, shadows = shadowed_slopes(equations, x, problem.evaluate(x)[1])
     rows, columns = entry_places(equations)
     entries = np.flatnonzero(unknown[columns] & (values != 0))

@@ -89,6 +89,10 @@ class Subproblem:
         inside = self._by_interior_point(multipliers)
         return self._by_active_set(multipliers, inside.sides) or inside
 
+    def closing(self, residuals: Floats) -> Floats:
+        """The least move that removes these residuals, by the factors last made."""
+        return self.kkt.solve(np.zeros(len(self.low)), -residuals)[0]
+
     def _by_active_set(self, multipliers: Floats, sides: Ints) -> Step | None:
         kkt = self.kkt
         pull = self.gradient + kkt.transposed @ multipliers

@@ -1,28 +1,31 @@
 """Start values: readings where there are any, and for the rest what their neighbours suggest."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation.compiled import CompiledModel
-from solvers.arrays import Floats, Mask, Sparse, scale_rows
+from solvers.arrays import Floats, Mask, Sparse
 from solvers.cholesky import Cholesky
 from solvers.equations import Equations
+from solvers.scaling import entry_places
 
 
 class StartValues:
     """A value that the user set on an unmeasured variable is kept as its start."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        lower, upper = compiled.lower, compiled.upper
+        self._equations = compiled.equations
+        self._lower, self._upper = lower, upper = compiled.lower, compiled.upper
         self._hints = np.full(len(lower), np.nan)
         self._hints[: len(compiled.free)] = [variable.value for variable in compiled.free.values()]
         self._hints[np.isinf(self._hints)] = np.nan
         # Zero is the worst place to start a variable that multiplies or divides.
         self._defaults = np.zeros(len(lower))
-        self._defaults[np.concatenate(compiled.equations.products()[1:])] = 1.0
+        _, left, right = compiled.equations.products()
+        self._defaults[left] = self._defaults[right] = 1.0
+        self._curved = np.zeros(len(lower), bool)
+        self._curved[left[left == right]] = True
         self._defaults = np.clip(self._defaults, lower + 1, np.maximum(upper - 1, lower + 1))
         narrow = upper - lower < 2
         self._defaults[narrow] = (lower[narrow] + upper[narrow]) / 2
@@ -46,6 +49,28 @@ class StartValues:
             with np.errstate(invalid="ignore", divide="ignore"):
                 means = (np.bincount(family, np.nan_to_num(x)) / counts)[family]
             x = np.where(unknown, np.where(counts[family] > 0, means, self._defaults), x)
+            x = self._from_equations(np.clip(x, self._lower, self._upper), unknown, given)
+        return x
+
+    def _from_equations(self, x: Floats, unknown: Mask, given: Floats) -> Floats:
+        """Solve for each variable that is the only unknown of an equation linear in it."""
+        equations = self._equations.with_inputs(given[: len(self._equations.inputs)])
+        rows, columns = entry_places(equations)
+        for _ in range(12):
+            entries = np.flatnonzero(unknown[columns])
+            entries = entries[np.bincount(rows[entries])[rows[entries]] == 1]
+            entries = entries[~self._curved[columns[entries]]]
+            if not len(entries):
+                break
+            residuals, slopes = equations.evaluate(x)
+            i, j = rows[entries], columns[entries]
+            with np.errstate(all="ignore"):
+                solved = x[j] - residuals[i] / slopes[entries]
+                rounding = 1e-12 * np.bincount(rows, np.abs(slopes * x[columns]))[i] / np.abs(slopes[entries])
+            usable = (solved > self._lower[j]) & (solved < self._upper[j]) & (np.abs(solved) > rounding)
+            # Where several equations offer a value, the one with the smallest terms comes last.
+            order = np.flatnonzero(usable)[np.argsort(-rounding[usable])]
+            x[j[order]], unknown[j] = solved[order], False
         return x
 
 
@@ -89,22 +114,25 @@ class _Streams:
             rows.append([place.get(id(part), absent) for part in parts])
         self._places = np.array(rows)
         self._absent = self._places == absent
-        self._share = 1.0 if not basis.partial_assays else None
+        self._whole = not basis.partial_assays
         self._defaults = np.array(
-            [1.0, basis.t_ref, *[0.5 / max(len(basis.species), 1)] * len(basis.species)]
+            [0.0, basis.t_ref, *[0.5 / max(len(basis.species), 1)] * len(basis.species)]
         )
-        self._balance: tuple[Mask, Any] | None = None
+        self._balance: tuple[Mask, Sparse, Sparse, Cholesky] | None = None
 
     def fill(self, x: Floats, given: Floats) -> Floats:
         every = np.concatenate([x, given, [0.0]])
         table = every[self._places]
-        unknown = np.isnan(table)
+        unknown, flows = np.isnan(table), table[:, 0].copy()
         table[self._absent] = np.nan
+        # Flows spread as logarithms, so that a flood does not swamp the trickle beside it.
+        table[:, 0] = np.log(np.where(flows > 0, flows, np.nan))
         table = self._from_neighbours(table, unknown.copy())
+        table[:, 0] = np.where(unknown[:, 0], np.exp(table[:, 0]), flows)
         table[self._absent] = 0.0
         if unknown[:, 0].any():
             table[:, 0] = self._closing_totals(table[:, 0], unknown[:, 0])
-        if self._share and unknown[:, 2:].any():
+        if self._whole and unknown[:, 2:].any():
             guessed = np.where(unknown[:, 2:], np.maximum(table[:, 2:], 1e-3), 0.0)
             left = np.maximum(1 - np.where(unknown[:, 2:], 0.0, table[:, 2:]).sum(axis=1), 1e-3)
             table[:, 2:] = guessed * (left / np.maximum(guessed.sum(axis=1), 1e-3))[:, None]
@@ -113,7 +141,6 @@ class _Streams:
 
     def _from_neighbours(self, table: Floats, wanted: Mask) -> Floats:
         """Spread known values through the units, a ring of streams at a time."""
-        table[table[:, 0] <= 0, 0] *= np.where(wanted[:, 0].any(), 0.0, 1.0)
         for _ in range(12):
             known = ~np.isnan(table)
             both = self._ends @ (self._units @ np.hstack([np.where(known, table, 0.0), known]))
@@ -133,18 +160,30 @@ class _Streams:
 
     def _closing_totals(self, flows: Floats, unknown: Mask) -> Floats:
         """Move the unmeasured flows as little as closes the total balances, but keep them open."""
-        floor = flows[flows > 0].min() if (flows > 0).any() else 1.0
-        if self._balance is None or not np.array_equal(self._balance[0], unknown):
-            size = 1 / np.maximum(self._units @ np.abs(flows), floor)
-            weighted: Sparse = scale_rows(self.incidence.astype(float), size)
-            columns = sparse.csr_array(weighted[:, unknown].T)
-            lengths = np.sqrt((columns * columns).sum(axis=1))
-            scale = 1 / np.where(lengths > 0, lengths, 1.0)
-            columns = scale_rows(columns, scale)
-            factor = Cholesky(columns @ columns.T + 1e-9 * sparse.eye_array(len(scale)))
-            self._balance = unknown.copy(), (scale, factor, columns @ weighted)
-        scale, factor, imbalance = self._balance[1]
+        balance = self._balance
+        if balance is None or not np.array_equal(balance[0], unknown):
+            rows = self.incidence[self._closable_units(flows, unknown)].astype(float)
+            open_part = rows[:, unknown]
+            factor = Cholesky(open_part @ open_part.T)
+            balance = self._balance = unknown.copy(), rows, sparse.csr_array(open_part.T), factor
+        _, rows, spread, factor = balance
         guess = flows[unknown]
-        closed = guess - scale * factor.solve(imbalance @ flows)
-        flows[unknown] = np.where(closed > 0, closed, np.maximum(0.05 * guess, 1e-3 * floor))
+        for _ in range(2):  # the second pass removes a large flow's rounding from a small one
+            flows[unknown] -= spread @ factor.solve(rows @ flows)
+        closed = flows[unknown]
+        flows[unknown] = np.where(closed > 1e-9 * np.minimum(guess, 1.0), closed, 0.05 * guess)
         return flows
+
+    def _closable_units(self, flows: Floats, unknown: Mask) -> Mask:
+        """All units but the busiest of each group that unmeasured streams join to no outside."""
+        from scipy.sparse.csgraph import connected_components
+
+        links = self.incidence[:, unknown].astype(float)
+        laplacian = links @ links.T
+        groups = connected_components(laplacian, directed=False)[1]
+        order = np.argsort(self._units @ np.where(unknown, 0.0, np.abs(flows)), kind="stable")
+        busiest = np.empty(groups.max(initial=-1) + 1, int)
+        busiest[groups[order]] = order
+        closable = np.ones(len(groups), bool)
+        closable[busiest[np.bincount(groups, laplacian.sum(axis=1)) == 0]] = False
+        return closable
