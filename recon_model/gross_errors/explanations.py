@@ -1,0 +1,156 @@
+"""The tables of a diagnosis: ranked explanations, every fault, and a serial method's steps."""
+
+from dataclasses import dataclass
+from heapq import nlargest
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from recon_model.gross_errors.confirmation import is_exact, joined
+from recon_model.gross_errors.groups import circuits
+from recon_model.gross_errors.linearised import Linearised
+from recon_model.gross_errors.posterior import Neighbourhood
+from recon_model.gross_errors.refits import Refits
+from recon_model.gross_errors.serial import Serial
+from recon_model.gross_errors.space import HIDDEN, by_length
+from recon_model.gross_errors.wording import listed
+from recon_model.statistics.limits import normal_p_value
+from solvers.arrays import Floats, Ints, Mask
+
+_MOST_EXPLANATIONS = 20
+STEP_COLUMNS = ["fault", "statistic", "limit", "p_value", "size", "sigma", "tied_with", "action"]
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """A set of faults. Its probability includes the other sets that explain exactly as much."""
+
+    probability: float
+    faults: Ints
+
+
+def ranked(linear: Linearised, found: list[Neighbourhood], elsewhere: float) -> list[Explanation]:
+    """`elsewhere` is the probability of no fault outside the neighbourhoods."""
+    leading: list[tuple[float, list[Ints]]] = [(elsewhere, [])]
+    for part in found:
+        own = _merged(part)
+        pairs = ((p * one.probability, [*sets, one.faults]) for p, sets in leading for one in own)
+        leading = nlargest(_MOST_EXPLANATIONS, pairs, key=lambda pair: pair[0])
+    return [Explanation(p, np.sort(joined(linear, sets))) for p, sets in leading]
+
+
+def _merged(part: Neighbourhood) -> list[Explanation]:
+    """Sets that span the same space as one, led by the most probable of them."""
+    chances, C = part.sets.probabilities(), part.C
+    order = np.argsort(-chances.round(12), kind="stable")[:2000]
+    spans = np.zeros((len(order), len(C)), bool)
+    for rows, faults in by_length(part.sets.members[order]):
+        weights = np.linalg.solve(C[faults[:, :, None], faults[:, None, :]], C[faults])
+        spans[rows] = np.diag(C) - np.einsum("tkm,tkm->tm", C[faults], weights) < HIDDEN
+    totals: dict[bytes, list] = {}
+    for row, span in zip(order.tolist(), spans, strict=True):
+        totals.setdefault(span.tobytes(), [0.0, row])[0] += chances[row]
+    best = nlargest(_MOST_EXPLANATIONS, totals.values(), key=lambda pair: pair[0])
+    return [Explanation(min(total, 1.0), part.faults(row)) for total, row in best]
+
+
+def described(linear: Linearised, faults: Ints) -> list[str]:
+    sizes = zip(faults, *linear.estimates(faults), strict=True)
+    return [linear.faults[k].describe(size, sigma) for k, size, sigma in sizes]
+
+
+def explanation_table(
+    linear: Linearised, refits: Refits, ranking: list[Explanation]
+) -> pd.DataFrame:
+    rows = []
+    for one in ranking:
+        faults, named = one.faults, [linear.faults[k] for k in one.faults]
+        rivals = [k for _, others, _ in circuits(linear, faults) for k in others]
+        alike = linear.names(np.array(rivals, int))
+        text = listed(described(linear, faults)) or "no fault"
+        solved = refits.is_solved(named)
+        objective = refits.objective(named) if solved else linear.objective(faults)
+        exact = refits.is_linear and is_exact(linear, linear.readings, linear.z, faults[None])[0]
+        dof = linear.projection.dof - len(faults)
+        sizes, sigmas = linear.estimates(faults)
+        rows.append(
+            {
+                "explanation": text + f" (or equally {listed(alike, 'or', 6)})" * bool(alike),
+                "probability": one.probability,
+                "faults": linear.names(faults),
+                "sizes": tuple(sizes.tolist()),
+                "sigmas": tuple(sigmas.tolist()),
+                "alternatives": alike,
+                "objective": objective,
+                "dof": dof,
+                "p_value": special.chdtrc(dof, objective) if dof else np.nan,
+                "confirmed": bool(solved or exact),
+            }
+        )
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"))
+
+
+def fault_table(
+    linear: Linearised, found: Ints, settings: list[Ints], probabilities: Floats, named: Mask
+) -> pd.DataFrame:
+    """A fault's size is fitted with the first set that holds it, or else beside those `found`."""
+    space = linear.space
+    (pulls,), (information,) = space.given(linear.z, found[None])
+    information = np.where(information >= HIDDEN, information, np.nan)
+    size, sigma = space.sigmas * pulls / information, space.sigmas / np.sqrt(information)
+    for faults in reversed([found, *settings]):
+        size[faults], sigma[faults] = linear.estimates(faults)
+    for own, others, shares in circuits(linear, found):
+        for other, share in zip(others[:100], shares.T, strict=False):
+            if np.isnan(size[other]):
+                exchanged = np.append(found[found != own[np.abs(share).argmax()]], other)
+                size[other], sigma[other] = (part[-1] for part in linear.estimates(exchanged))
+
+    def spread(values: np.ndarray, blank: float | bool) -> np.ndarray:
+        every = np.full(len(linear.every), blank)
+        every[linear.visible] = values
+        return every
+
+    columns = {
+        "kind": [fault.kind for fault in linear.every],
+        "probability": probabilities,
+        "size": spread(size, np.nan),
+        "sigma": spread(sigma, np.nan),
+        "unit": [fault.unit for fault in linear.every],
+        "suspect": spread(named, False),
+    }
+    return pd.DataFrame(columns, pd.Index([f.name for f in linear.every], name="fault", dtype=str))
+
+
+def step_table(linear: Linearised, serial: Serial, found: Ints, refused: Mask) -> pd.DataFrame:
+    """Elimination is recorded as z, and compensation as the likelihood ratio z²."""
+    space, rows, steps = linear.space, [], []
+    power, done = (2, "compensated") if serial.compensate else (1, "eliminated")
+    pulls, information, factor = linear.z[0], np.ones(len(space)), np.empty((0, len(space)))
+    shown = np.zeros(len(space), bool)
+    for step in range(len(found) + bool(len(space))):
+        (z,), tests = serial.statistics(space, pulls[None], information[None])
+        limit, last = serial.limits(tests)[0], step == len(found)
+        chosen = int(np.where(refused, -1, z).argmax()) if last else found[step]
+        passed_over = np.flatnonzero(refused & ~shown & (z >= max(z[chosen] * (1 - 1e-9), limit)))
+        shown[passed_over] = True
+        actions = dict.fromkeys(passed_over[np.argsort(-z[passed_over])], "refused: breaks a bound")
+        if z[chosen] > 0 and not refused[chosen]:
+            actions[chosen] = done if not last else "passed" if z[chosen] <= limit else "stopped"
+        for k, action in actions.items():
+            row = (space.rows(np.array([k]))[0] - factor[:, k] @ factor) / np.sqrt(information[k])
+            tied = (information >= HIDDEN) & (information - row**2 < HIDDEN)
+            tied[k] = False
+            size, sigma = pulls[k] / information[k], information[k] ** -0.5
+            size, statistic = size + linear.excess[k], z[k] + abs(linear.excess[k]) / sigma
+            test = statistic**power, limit**power, float(normal_p_value(statistic))
+            sizes = size * space.sigmas[k], sigma * space.sigmas[k]
+            rows.append(
+                (linear.faults[k].name, *test, *sizes, linear.names(np.flatnonzero(tied)), action)
+            )
+            steps.append(step + 1)
+        if not last:
+            pulls = pulls - pulls[chosen] / np.sqrt(information[chosen]) * row
+            information, factor = information - row**2, np.vstack([factor, row])
+    return pd.DataFrame(rows, pd.Index(steps, name="step", dtype=int), STEP_COLUMNS)

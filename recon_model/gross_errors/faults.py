@@ -1,0 +1,112 @@
+"""The faults that a model could have, and what leaks and heat losses do to its equations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from scipy import sparse
+
+from recon_model.errors import DataError
+from recon_model.flowsheet import Flowsheet
+from recon_model.reconciliation.compiled import CompiledModel, compiled, values_of
+from recon_model.reconciliation.snapshot import Snapshot
+from solvers.arrays import Floats, Sparse
+
+BIAS, LEAK, HEAT_LOSS = "bias", "leak", "heat loss"
+Leaks = bool | str | Iterable[str]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`name` is a sensor's tag, or the variable that would hold the fault: "mix.leak".
+
+    `place` is the tag or the unit. `unit` is that of the size, or "" if it is not known.
+    """
+
+    name: str
+    kind: str
+    place: str
+    unit: str = ""
+
+    def describe(self, size: float, sigma: float) -> str:
+        """As in "S2.F reads 3.9 ± 1.2 too high"."""
+        places = max(1 - int(np.floor(np.log10(sigma))), 0)
+        figures = (
+            f"{v:.{places}f}" if places < 7 and v < 1e9 else f"{v:.3g}" for v in (abs(size), sigma)
+        )
+        amount = f"{' ± '.join(figures)} {self.unit}".rstrip()
+        if self.kind == BIAS:
+            return f"{self.name} reads {amount} too {'high' if size > 0 else 'low'}"
+        if self.kind == HEAT_LOSS:
+            return f"{self.place} {'loses' if size > 0 else 'gains'} {amount} of heat"
+        side = self.attribute.removesuffix("leak").rstrip("_")
+        return f"{self.place} leaks {'-' * int(size < 0)}{amount}" + f" on its {side} side" * bool(
+            side
+        )
+
+    @property
+    def attribute(self) -> str:
+        """What the unit calls it: "leak", "hot_leak", "cold_leak" or "heat_loss"."""
+        return self.name[len(self.place) + 1 :]
+
+
+def biases(snapshot: Snapshot) -> list[Fault]:
+    """One for each reading in use."""
+    tags, units = snapshot.compiled.sensors.tags, snapshot.compiled.sensors.units
+    return [Fault(tags[k], BIAS, tags[k], units[k]) for k in snapshot.used.tolist()]
+
+
+def leaking_units(model: object, leaks: Leaks) -> tuple[str, ...]:
+    """The units that `leaks` allows to leak or lose heat: all, none, or those it names."""
+    if isinstance(leaks, bool | np.bool_):
+        return tuple(model.units) if leaks and isinstance(model, Flowsheet) else ()
+    if not isinstance(leaks, Iterable):
+        raise DataError(f"leaks is True, False or the names of units, not {leaks!r}.")
+    names = dict.fromkeys([leaks] if isinstance(leaks, str) else leaks)
+    if names and not isinstance(model, Flowsheet):
+        raise DataError("Only the units of a Flowsheet can leak; this is a plain Pyomo model.")
+    return tuple(model.units[name].label for name in names)  # type: ignore[attr-defined]
+
+
+class Losses:
+    """The leaks and heat losses of some units, with their terms in the equations compiled."""
+
+    def __init__(self, model: CompiledModel, units: tuple[str, ...]) -> None:
+        sheet = model.model
+        row_of = {name: row for row, name in enumerate(model.equations.names)}
+        rows = {id(c): row_of[name] for name, c in model.constraints.items() if c.equality}
+        self.faults: list[Fault] = []
+        terms, places = [], []
+        with PauseGC():
+            for unit in units:
+                for attribute, found in sheet.units[unit].fault_terms().items():
+                    name, heat = f"{unit}.{attribute}", attribute == "heat_loss"
+                    for constraint, term in found:
+                        if id(constraint) in rows:
+                            terms.append((name, term, 0))
+                            places.append((len(self.faults), rows[id(constraint)]))
+                    stream = (sheet.units[unit].outlets + sheet.units[unit].inlets)[0].label
+                    measure = sheet.unit_of(f"{stream}.{'enthalpy' if heat else 'F'}") or ""
+                    self.faults.append(Fault(name, HEAT_LOSS if heat else LEAK, unit, measure))
+            self._terms, self._inputs = compiled(model.free, terms)
+        self._places = tuple(np.array(places, int).reshape(-1, 2).T)
+
+    @classmethod
+    def of(cls, model: CompiledModel, units: tuple[str, ...]) -> "Losses":
+        kept = _KEPT.setdefault(model, {})
+        if units not in kept:
+            kept[units] = cls(model, units)
+        return kept[units]
+
+    def effects(self, snapshot: Snapshot, x: Floats, equations: int) -> Sparse:
+        """A row for each fault: what one unit of it adds to each equation at x."""
+        then = dict(zip(map(id, snapshot.compiled.given), snapshot.given, strict=True))
+        inputs = [then[id(p)] if id(p) in then else values_of([p])[0] for p in self._inputs]
+        values = self._terms.with_inputs(np.array(inputs)).residuals(x[: self._terms.shape[1]])
+        values = np.where(np.isfinite(values), values, 0.0)
+        return sparse.csr_array((values, self._places), shape=(len(self.faults), equations))
+
+
+_KEPT: WeakKeyDictionary[CompiledModel, dict[tuple[str, ...], Losses]] = WeakKeyDictionary()

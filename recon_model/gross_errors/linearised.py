@@ -1,0 +1,150 @@
+"""One set of readings and its possible faults, with the model linearised at some point."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from recon_model.gross_errors.faults import BIAS, LEAK, Fault, Losses, biases
+from recon_model.gross_errors.space import FaultSpace
+from recon_model.reconciliation.analysis import Analysis
+from solvers.arrays import Floats, Ints, Mask, Sparse, scale_rows
+
+_CANCELLED = 1e-7
+ABSURD = 1e5  # sigmas
+
+
+class Linearised:
+    """`every` fault has a row of `signatures`; those that the balances can see are `faults`.
+
+    Only the latter are in `space`, biases first. Sizes are in the units that the user sees.
+    Arrays of readings are in the model's units, with a row for each trial.
+    """
+
+    def __init__(self, analysis: Analysis, units: tuple[str, ...] = ()) -> None:
+        self.analysis, self.problem = analysis, analysis.problem
+        self.projection = projection = analysis.projection
+        snapshot = analysis.snapshot
+        self.gain = snapshot.compiled.sensors.gain[snapshot.used]
+        self.every = biases(snapshot)
+        self.signatures = scale_rows(projection.signatures, self.gain)
+        self.information = projection.information * self.gain**2
+        if units:
+            losses = Losses.of(snapshot.compiled, units)
+            self.effects = losses.effects(snapshot, projection.x, projection.P.shape[1])
+            more = self._signatures(self.effects)
+            self.every += losses.faults
+            self.signatures = sparse.vstack([self.signatures, more], format="csr")
+            self.information = np.append(self.information, projection.factor.forms(more))
+        self.one_sided = np.array([fault.kind == LEAK for fault in self.every], bool)
+        self.visible = seen = np.flatnonzero(self.information > 0)
+        self.faults = [self.every[k] for k in seen.tolist()]
+        self.is_bias = np.array([fault.kind == BIAS for fault in self.faults], bool)
+        self.space = FaultSpace(
+            self.signatures[seen], self.information[seen], projection.factor, self.one_sided[seen]
+        )
+        self.readings = self.problem.readings[None].copy()
+        self.excess = np.zeros(len(seen))
+
+    def rein_in(self, faults: Iterable[Fault]) -> None:
+        """Shorten any absurd bias among these, which x was reconciled without.
+
+        A reading such as 1e30 would round all the others away, and is as surely wrong at 30,000
+        sigmas. `excess` keeps what was taken off, in the space's sigmas, for the sizes.
+        """
+        for k in (self.positions.get(fault.name) for fault in faults if fault.kind == BIAS):
+            if k is not None:
+                reading = self.visible[k]
+                value = self.analysis.x[self.problem.measured[reading]]
+                sigma = self.space.sigmas[k] * self.gain[reading]
+                if abs(size := (self.readings[0, reading] - value) / sigma) > ABSURD:
+                    left = np.sign(size) * 0.3 * ABSURD
+                    self.readings[0, reading], self.excess[k] = value + left * sigma, size - left
+
+    @cached_property
+    def z(self) -> Floats:
+        return self.pulls(self.readings)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {fault.name: k for k, fault in enumerate(self.faults)}
+
+    def residuals(self, readings: Floats) -> Floats:
+        """r = A (y − x) + P c(x). The second term is 0 where x meets the equations."""
+        away = readings - self.analysis.x[self.problem.measured]
+        return (self.projection.A @ away.T).T + self._imbalance
+
+    def pulls(self, readings: Floats) -> Floats:
+        return self.space.pulls(self.residuals(readings))
+
+    def reconciled(self, readings: Floats, sizes: Floats) -> Floats:
+        """The readings reconciled without bounds, given each fault's size in the space's sigmas."""
+        projection, biased = self.projection, self.visible[self.is_bias]
+        left = self.residuals(readings).T - self.space.signatures.T @ sizes.T
+        values = (
+            readings - (projection.Q @ (projection.signatures @ projection.factor.solve(left))).T
+        )
+        values[:, biased] -= (sizes * self.space.sigmas)[:, self.is_bias] * self.gain[biased]
+        return values
+
+    def estimates(self, faults: Ints) -> tuple[Floats, Floats]:
+        """The sizes of these faults, fitted together, and their sigmas, in the user's units."""
+        covariance, scale = np.linalg.inv(self.space.among(faults)), self.space.sigmas[faults]
+        sizes = covariance @ self.z[0, faults]
+        if len(absurd := np.flatnonzero(self.excess)):
+            shares = self.space.rows(absurd)[:, faults] @ covariance
+            sizes += self.excess[absurd] @ np.where(np.abs(shares) > 1e-6, shares, 0.0)
+        return sizes * scale, np.sqrt(np.diag(covariance)) * scale
+
+    def names(self, faults: Ints) -> tuple[str, ...]:
+        return tuple(self.faults[k].name for k in faults)
+
+    def objective(self, faults: Ints) -> float:
+        """What is left of the objective, without bounds, once these faults are estimated."""
+        sizes = self.space.sizes(self.z, faults[None])[0]
+        left = self.residuals(self.readings)[0] - sizes @ self.space.signatures
+        return float(left @ self.projection.factor.solve(left))
+
+    def outside(self, readings: Floats, z: Floats, sets: Ints) -> Mask:
+        """Which bounded variables each set of faults would put out of bounds.
+
+        One that is read within three sigmas of its bound may pass it by that much: the flow of a
+        shut line is as often estimated below zero as above.
+        """
+        slopes, constant, lower, upper, sigma, measured = self._bounded
+        sizes = self.space.sizes(z, sets)
+        raw = (slopes @ readings.T).T + constant
+        values = (slopes @ self.reconciled(readings, sizes).T).T + constant
+        near = np.minimum(np.abs(raw - lower), np.abs(raw - upper)) < 3 * sigma
+        beyond = np.maximum(lower - values, values - upper) > np.where(near, 3, 1e-6) * sigma
+        # With a leak, the unmeasured variables no longer follow from the readings alone.
+        return beyond & (measured | ~sizes[:, ~self.is_bias].any(axis=1)[:, None])
+
+    @cached_property
+    def _bounded(self) -> tuple[Sparse, Floats, Floats, Floats, Floats, Mask]:
+        problem, x = self.problem, self.analysis.x
+        limited = np.isfinite(problem.lower) | np.isfinite(problem.upper)
+        columns = np.flatnonzero(limited & ~problem.held)
+        slopes = sparse.csr_array((0, len(problem.measured)))
+        if len(columns):
+            wanted = sparse.eye_array(len(x), format="csr")[columns]
+            blocks, masks = zip(*self.projection.in_readings(wanted), strict=True)
+            slopes = sparse.vstack(blocks, format="csr")
+            known = np.concatenate(masks) & (np.diff(slopes.indptr) > 0)
+            slopes, columns = slopes[known], columns[known]
+        constant = x[columns] - slopes @ x[problem.measured]
+        sigma = np.sqrt((slopes @ self.projection.Q * slopes).sum(axis=1))
+        measured = np.isin(columns, problem.measured)
+        return slopes, constant, problem.lower[columns], problem.upper[columns], sigma, measured
+
+    @cached_property
+    def _imbalance(self) -> Floats:
+        residuals = self.problem.evaluate(self.analysis.x)[0]
+        return self.projection.P[:, : len(residuals)] @ residuals
+
+    def _signatures(self, effects: Sparse) -> Sparse:
+        """−P e, without what is only the rounding of a loss that unmeasured streams take up."""
+        signatures = -(effects @ self.projection.P.T)
+        real = abs(signatures) > _CANCELLED * (abs(effects) @ abs(self.projection.P).T)
+        return sparse.csr_array(signatures * real)

@@ -1,0 +1,121 @@
+"""The methods of diagnosis with their options, run on arrays or on the full model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+
+from recon_model.errors import DataError, ReconError, did_you_mean
+from recon_model.gross_errors import posterior, serial
+from recon_model.gross_errors.confirmation import best_set, confirmed
+from recon_model.gross_errors.faults import BIAS
+from recon_model.gross_errors.linearised import ABSURD, Linearised
+from recon_model.gross_errors.blatant import blatant
+from recon_model.gross_errors.posterior import Neighbourhood
+from recon_model.gross_errors.prior import LEAK_RARITY, TYPICAL_SIZE, Prior, default_probability
+from recon_model.gross_errors.refits import Refits
+from recon_model.gross_errors.serial import Serial
+from solvers import NoSolution
+from solvers.arrays import Floats, Ints, Mask
+
+METHODS = "posterior", "serial_elimination", "serial_compensation"
+_MOST_POINTS = 5
+
+
+@dataclass(frozen=True)
+class Posterior:
+    priors: Mapping[str, float] = field(default_factory=dict)
+    typical_size: float = TYPICAL_SIZE
+    threshold: float = 0.5
+
+    def probabilities(self, linear: Linearised) -> Floats:
+        """The prior of every fault, whether or not the balances can see it."""
+        usual = default_probability(int(linear.is_bias.sum()), max(linear.projection.dof, 1))
+        chances = np.array([usual if f.kind == BIAS else usual / LEAK_RARITY for f in linear.every])
+        if self.priors:
+            for k, fault in enumerate(linear.every):
+                chances[k] = self.priors.get(fault.name, self.priors.get(fault.place, chances[k]))
+        return chances
+
+    def prior(self, linear: Linearised) -> Prior:
+        """A bias is measured in its sensor's sigmas, and a loss in those of its own estimate."""
+        space, read = linear.space, linear.visible[linear.is_bias]
+        typical = np.full(len(space), self.typical_size)
+        sigmas = linear.problem.sigma[read] / np.abs(linear.gain[read])
+        typical[linear.is_bias] *= sigmas / space.sigmas[linear.is_bias]
+        return Prior.of(self.probabilities(linear)[linear.visible], typical, space.one_sided)
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`best` is one set that explains the readings, and `named` has every suspect."""
+
+    linear: Linearised
+    best: Ints
+    named: Mask
+    refused: Mask | None = None
+    neighbourhoods: list[Neighbourhood] = field(default_factory=list)
+    settled: bool = True
+
+
+def find(refits: Refits, method: Posterior | Serial) -> Finding:
+    """Run a method. A nonlinear model is linearised again where the faults found put the plant.
+
+    A bias adds to a reading, so about the true state the linearised model holds whatever its size.
+    """
+    once = refits.is_linear and refits.original.objective < ABSURD**2
+    point = frozenset() if once else blatant(refits)
+    finding, visited = None, set()
+    while point not in visited and len(visited) < _MOST_POINTS:
+        visited.add(point)
+        try:
+            linear = refits.linearised(point)
+        except (ReconError, NoSolution):
+            if finding is not None:
+                break
+            linear = refits.linearised(point := frozenset())
+        finding = _linear_finding(linear, method)
+        if once:
+            break
+        point = frozenset(linear.faults[k] for k in finding.best)
+    assert finding is not None
+    linear, settled = finding.linear, once or point in visited
+    if isinstance(method, Serial):
+        return Finding(linear, finding.best, finding.named, finding.refused, settled=settled)
+    found = confirmed(linear, refits, finding.neighbourhoods)
+    chances = posterior.marginals(found, len(linear.space))[None]
+    named = posterior.suspected(
+        linear.space, chances, linear.is_bias, method.prior(linear), method.threshold
+    )
+    return Finding(linear, best_set(linear, found), named[0], None, found, settled)
+
+
+def _linear_finding(linear: Linearised, method: Posterior | Serial) -> Finding:
+    space, nothing = linear.space, np.zeros(len(linear.space), bool)
+    if not len(space):
+        return Finding(linear, np.empty(0, int), nothing, nothing)
+    if isinstance(method, Serial):
+        sets, refused = method.run(linear, linear.readings, linear.z)
+        named = serial.suspected(space, linear.z, sets, refused)
+        return Finding(linear, sets[0], named[0], refused[0])
+    found = posterior.neighbourhoods(space, linear.z[0], method.prior(linear))
+    return Finding(linear, best_set(linear, found), nothing, None, found)
+
+
+def checked_method(name: object, known: tuple[str, ...] = METHODS) -> str:
+    if not isinstance(name, str) or name not in known:
+        hint = did_you_mean(str(name), known)
+        raise DataError(f"There is no method {name!r}.{hint}")
+    return name
+
+
+def checked_probability(value: object, what: str, zero: bool = False) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not (0 < float(value) < 1 or (zero and value == 0))
+    ):
+        span = "from 0 up to, but not including, 1" if zero else "between 0 and 1"
+        raise DataError(f"{what} is a probability {span}, not {value!r}.")
+    return float(value)

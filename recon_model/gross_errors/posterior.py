@@ -1,0 +1,158 @@
+"""The posterior over sets of faults, for a plant of any size.
+
+A small plant is searched whole. In a large one, a greedy pass finds where the trouble is. Each
+such neighbourhood is then searched with the faults of the others allowed for, and the
+neighbourhoods are taken as independent. Twenty faults thus cost twenty small searches.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from recon_model.gross_errors.prior import Prior
+from recon_model.gross_errors.search import Sets, search
+from recon_model.gross_errors.serial import MOST_FAULTS
+from recon_model.gross_errors.space import HIDDEN, FaultSpace, parallel
+from solvers.arrays import Floats, Ints, Mask
+
+WHOLE = 100  # the most faults that are searched as one
+_NEIGHBOURS = 40
+_WORTH_A_LOOK = -3.0  # log odds
+_RIVAL = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """Sets of `candidates`, by their places in it. C allows for the faults found elsewhere."""
+
+    candidates: Ints
+    C: Floats
+    sets: Sets
+
+    def faults(self, row: int) -> Ints:
+        members = self.sets.members[row]
+        return np.sort(self.candidates[members[members >= 0]])
+
+    @property
+    def best(self) -> Ints:
+        return self.faults(int(self.sets.scores.argmax()))
+
+    def rescored(self, scores: Floats) -> "Neighbourhood":
+        return replace(self, sets=replace(self.sets, scores=scores))
+
+
+def neighbourhoods(space: FaultSpace, z: Floats, prior: Prior) -> list[Neighbourhood]:
+    """The search for one trial's pulls z."""
+    if len(space) <= WHOLE:
+        every = np.arange(len(space))
+        C = space.among(every)
+        return [Neighbourhood(every, C, search(C, z[None], prior))]
+    seeds, gains = _seeds(space, z, prior)
+    found = []
+    for own, candidates in _divided(space, seeds):
+        others = seeds[~own & (gains > 0)]
+        C, pulls, k = space.among(np.append(others, candidates)), z[candidates], len(others)
+        weights = np.linalg.solve(C[:k, :k], C[:k, k:])
+        C, pulls = C[k:, k:] - C[k:, :k] @ weights, pulls - z[others] @ weights
+        start = np.flatnonzero(np.isin(candidates, seeds[own & (gains > 0)]))
+        sets = search(C, pulls[None], prior.take(candidates), start)
+        found.append(Neighbourhood(candidates, C, sets))
+    return found
+
+
+def marginals(found: list[Neighbourhood], faults: int) -> Floats:
+    """The probability of each fault; 0 for one in no set that was worth counting."""
+    probabilities = np.zeros(faults)
+    for part in found:
+        probabilities[part.candidates] = part.sets.marginals(len(part.candidates))[0]
+    return probabilities
+
+
+def chances_besides(space: FaultSpace, z: Floats, prior: Prior, faults: Ints) -> Floats:
+    """The probability of each fault if these are known to be there."""
+    pulls, information = space.given(z[None], faults[None])
+    return special.expit(_log_odds(prior, pulls[0], information[0]))
+
+
+def group_probabilities(space: FaultSpace, probabilities: Floats) -> Floats:
+    """For each trial and fault, the probability of it or one that is parallel to it."""
+    return _by_group(space, probabilities, np.add)
+
+
+def suspected(
+    space: FaultSpace, probabilities: Floats, is_bias: Mask, prior: Prior, threshold: float
+) -> Mask:
+    """The members of each group of parallel faults whose probability is above the threshold.
+
+    Its sensors are named all or none. Only the prior ranks a leak against them, so either kind
+    is left out when it is far the less likely.
+    """
+    likeliest = _by_group(space, probabilities, np.maximum)
+    as_sensor = _by_group(space, probabilities * is_bias, np.maximum)
+    rival = np.where(is_bias, as_sensor, probabilities) >= _RIVAL * likeliest
+    possible = np.isfinite(prior.log_odds[:, 0])
+    return (group_probabilities(space, probabilities) > threshold) & rival & possible
+
+
+def _by_group(space: FaultSpace, values: Floats, operation: np.ufunc) -> Floats:
+    labels = space.labels(np.flatnonzero(values.any(axis=0)))
+    _, groups, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    order = np.argsort(groups, kind="stable")
+    return operation.reduceat(values[:, order], np.cumsum(counts) - counts, axis=1)[:, groups]
+
+
+def _log_odds(prior: Prior, pulls: Floats, information: Floats) -> Floats:
+    gains = np.logaddexp.reduce(prior.gains(pulls, np.maximum(information, 0.0)), axis=1)
+    return np.where(information >= HIDDEN, gains, -np.inf)
+
+
+def _seeds(space: FaultSpace, z: Floats, prior: Prior) -> tuple[Ints, Floats]:
+    """Faults taken one by one while any is worth a look, with the log odds of each."""
+    chosen: list[int] = []
+    pulls, information, factor = z.copy(), np.ones(len(z)), np.empty((0, len(z)))
+    while len(chosen) < MOST_FAULTS:
+        strong = np.flatnonzero((pulls**2 >= information) & (information >= HIDDEN))
+        gains = _log_odds(prior.take(strong), pulls[strong], information[strong])
+        if gains.max(initial=-np.inf) <= (_WORTH_A_LOOK if chosen else -np.inf):
+            break
+        chosen.append(best := int(strong[gains.argmax()]))
+        pivot = np.sqrt(information[best])
+        row = (space.rows(np.array([best]))[0] - factor[:, best] @ factor) / pivot
+        pulls, information = pulls - pulls[best] / pivot * row, information - row**2
+        factor = np.vstack([factor, row])
+    # An early choice may only have stood in for two later ones.
+    seeds = np.array(chosen, int)
+    C = space.among(seeds)
+    while True:
+        covariance = np.linalg.inv(C)
+        own = 1 / np.diag(covariance)
+        gains = _log_odds(prior.take(seeds), covariance @ z[seeds] * own, own)
+        if len(seeds) <= 1 or gains.min() > _WORTH_A_LOOK:
+            return seeds, gains
+        kept = np.arange(len(seeds)) != gains.argmin()
+        seeds, C = seeds[kept], C[kept][:, kept]
+
+
+def _divided(space: FaultSpace, seeds: Ints) -> list[tuple[Mask, Ints]]:
+    """Seeds that bear on each other, with the faults that could take the place of one."""
+    from scipy.sparse.csgraph import connected_components
+
+    if not len(seeds):
+        return []
+    rows = space.rows(seeds)
+    covariance = np.linalg.inv(rows[:, seeds])
+    weights, variances = covariance @ rows, np.diag(covariance)
+    left = np.maximum(1 - np.einsum("km,km->m", rows, weights), 0.0)
+    # The squared correlation of each fault with each seed, once the other seeds are allowed for.
+    shared = weights**2 / variances[:, None]
+    likeness = np.where(shared > HIDDEN, shared / (shared + left + 1e-300), 0.0)
+    close = (likeness > 0.3).astype(float)
+    linked = (close @ close.T > 0) | (covariance**2 > 0.05 * np.outer(variances, variances))
+    count, labels = connected_components(linked, directed=False)
+    owner, wanted = labels[likeness.argmax(axis=0)], parallel(rows).any(axis=0)
+    for row in likeness:
+        nearest = np.argpartition(-row, _NEIGHBOURS)[:_NEIGHBOURS]
+        wanted[nearest[row[nearest] > 0.01]] = True
+    wanted[seeds] = True
+    return [(labels == k, np.flatnonzero(wanted & (owner == k))) for k in range(count)]

@@ -1,0 +1,207 @@
+"""A pruned search for the probable sets of faults, for many trials at once.
+
+From each set that is nearly as probable as the best one so far, it tries every addition, removal
+and exchange of one fault, until none is left to try (Madigan and Raftery's "Occam's window").
+Sets in which one fault is hidden by the others are left out: a smaller set explains as much.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon_model.gross_errors.prior import SHARES, Prior
+from recon_model.gross_errors.space import HIDDEN, by_length, widened
+from recon_model.statistics.evidence import log_evidence
+from solvers.arrays import Floats, Ints, Mask
+
+_EXPLORED = np.log(25)  # sets within this factor of the best are explored,
+_COUNTED = np.log(2000)  # and those within this factor are counted
+_BREADTH, _ROUNDS = 12, 40
+_WIDTHS = len(SHARES)
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Sets of faults, each with its trial and the log of its posterior odds against no fault."""
+
+    trials: Ints
+    members: Ints
+    scores: Floats
+    keys: Ints
+
+    def __getitem__(self, which: Ints | Mask) -> "Sets":
+        return Sets(self.trials[which], self.members[which], self.scores[which], self.keys[which])
+
+    @staticmethod
+    def joined(parts: list["Sets"]) -> "Sets":
+        width = max(part.members.shape[1] for part in parts)
+        return Sets(
+            np.concatenate([part.trials for part in parts]),
+            np.concatenate([widened(part.members, width) for part in parts]),
+            np.concatenate([part.scores for part in parts]),
+            np.concatenate([part.keys for part in parts]),
+        )
+
+    def probabilities(self) -> Floats:
+        best = np.full(self.trials.max() + 1, -np.inf)
+        np.maximum.at(best, self.trials, self.scores)
+        weights = np.exp(self.scores - best[self.trials])
+        return weights / np.bincount(self.trials, weights)[self.trials]
+
+    def marginals(self, faults: int) -> Floats:
+        """The probability of each fault, with a row for each trial."""
+        rows, places = np.nonzero(self.members >= 0)
+        cells, trials = (
+            self.trials[rows] * faults + self.members[rows, places],
+            self.trials.max() + 1,
+        )
+        totals = np.bincount(cells, self.probabilities()[rows], trials * faults)
+        return np.minimum(totals, 1.0).reshape(trials, faults)
+
+
+def search(C: Floats, z: Floats, prior: Prior, start: Ints | None = None) -> Sets:
+    """The probable sets for each row of pulls z. `start` is a set worth trying besides none."""
+    return _Search(C, z, prior).run(start)
+
+
+class _Search:
+    """Here a set's members are codes for a fault and the width of its size.
+
+    A set's key is the sum of random numbers for its trial and members, so equal sets are found
+    by sorting, whatever the order in which they were built.
+    """
+
+    def __init__(self, C: Floats, z: Floats, prior: Prior) -> None:
+        self.C, self.z, self.prior = C, z, prior
+        self.tau, self.log_odds = prior.tau.ravel(), prior.log_odds.ravel()
+        # No fault can gain more than this and half its likelihood ratio.
+        self.ceiling = prior.log_odds.max(axis=1, initial=-np.inf) + np.log(2) * prior.one_sided
+        random = np.random.default_rng(0).integers(2**63, size=self.tau.size + len(z))
+        self.code_keys = np.append(random[: self.tau.size], 0)
+        self.trial_keys = random[self.tau.size :]
+        self.best = np.zeros(len(z))
+
+    def run(self, start: Ints | None) -> Sets:
+        trials = np.arange(len(self.z))
+        found = frontier = self._sets(trials, np.empty((len(trials), 0), int))
+        if start is not None and len(start):
+            frontier = self._sets(trials, self._codes(start))
+            frontier = Sets.joined([found, frontier])
+        explored = extended = np.empty(0, np.int64)
+        finished = []
+        for _ in range(_ROUNDS + len(self.C) // 2):
+            explored = np.concatenate([explored, frontier.keys])
+            parents = _distinct(Sets.joined([frontier, *self._subsets(frontier)]))
+            parents = parents[~np.isin(parents.keys, extended)]
+            extended = np.concatenate([extended, parents.keys])
+            parts = [found]
+            for rows, codes in by_length(parents.members):
+                parts += self._extend(parents.trials[rows], codes, parents.keys[rows])
+            found = _distinct(Sets.joined([self._within(part, _COUNTED) for part in parts]))
+            frontier = self._within(found, _EXPLORED)
+            frontier = _leading(frontier[~np.isin(frontier.keys, explored)], _BREADTH)
+            going = np.bincount(frontier.trials, minlength=len(trials))[found.trials] > 0
+            finished.append(found[~going])
+            found = found[going]
+            if not going.any():
+                break
+        return self._summed_over_widths(Sets.joined([*finished, found]))
+
+    def _codes(self, faults: Ints) -> Ints:
+        """The set in each trial, with the widths that suit its sizes."""
+        covariance = np.linalg.inv(self.C[np.ix_(faults, faults)])
+        information, prior = 1 / np.diag(covariance), self.prior.take(faults)
+        gains = [prior.gains(covariance @ z[faults] * information, information) for z in self.z]
+        return faults * _WIDTHS + np.argmax(gains, axis=2)
+
+    def _sets(self, trials: Ints, codes: Ints) -> Sets:
+        keys = self.trial_keys[trials] + self.code_keys[codes].sum(axis=1)
+        return Sets(trials, codes, np.zeros(len(trials)), keys)
+
+    def _subsets(self, sets: Sets) -> list[Sets]:
+        members = sets.members
+        return [
+            self._sets(sets.trials[has], np.delete(members[has], place, axis=1))
+            for place in range(members.shape[1])
+            if (has := members[:, place] >= 0).any()
+        ]
+
+    def _within(self, sets: Sets, window: float) -> Sets:
+        return sets[sets.scores >= self.best[sets.trials] - window]
+
+    def _scores(self, trials: Ints, codes: Ints) -> Floats:
+        faults = codes // _WIDTHS
+        pulls, C = self.z[trials[:, None], faults], self.C[faults[:, :, None], faults[:, None, :]]
+        evidence = log_evidence(pulls, C, self.tau[codes], self.prior.one_sided[faults])
+        return evidence + self.log_odds[codes].sum(axis=1)
+
+    def _extend(self, trials: Ints, codes: Ints, keys: Ints) -> list[Sets]:
+        """These sets, all of one length, and those with one more fault that are worth counting."""
+        faults = codes // _WIDTHS
+        scores, pulls, information = self._eliminate(trials, codes)
+        # One more fault moves the sizes of the others, and so their chances of being positive.
+        leaks = self.prior.one_sided[faults].sum(axis=1)
+        reach, signed = scores + leaks * np.log(2), leaks > 0
+        scores[signed] = self._scores(trials[signed], codes[signed])
+        np.maximum.at(self.best, trials, scores)
+
+        needed = self.best[trials] - _COUNTED - reach
+        with np.errstate(invalid="ignore"):
+            hopeful = pulls * pulls >= 2 * information * (needed[:, None] - self.ceiling)
+        parent, fault = np.nonzero(hopeful & (self._information_left(faults) >= HIDDEN))
+        gains = self.prior.take(fault).gains(pulls[parent, fault], information[parent, fault])
+        pair, width = np.nonzero(gains >= needed[parent, None])
+        parent, code = parent[pair], fault[pair] * _WIDTHS + width
+        members, grown = np.column_stack([codes[parent], code]), reach[parent] + gains[pair, width]
+        again = signed[parent]
+        grown[again] = self._scores(trials[parent[again]], members[again])
+        np.maximum.at(self.best, trials[parent], grown)
+        return [
+            Sets(trials, codes, scores, keys),
+            Sets(trials[parent], members, grown, keys[parent] + self.code_keys[code]),
+        ]
+
+    def _eliminate(self, trials: Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:
+        """Each set's score if no size had a sign, and the pulls and information that it leaves."""
+        faults, tau = codes // _WIDTHS, self.tau[codes]
+        rows, pivots = self._factor(faults, tau**-2.0)
+        pulls, each = self.z[trials], np.arange(len(trials))
+        scores = (self.log_odds[codes] - np.log(tau * pivots)).sum(axis=1)
+        for k in range(faults.shape[1]):
+            explained = pulls[each, faults[:, k]] / pivots[:, k]
+            scores += explained**2 / 2
+            pulls -= explained[:, None] * rows[:, k]
+        return scores, pulls, np.maximum(np.diag(self.C) - np.einsum("tkm,tkm->tm", rows, rows), 0)
+
+    def _information_left(self, faults: Ints) -> Floats:
+        rows = self._factor(faults, np.zeros(faults.shape))[0]
+        return np.diag(self.C) - np.einsum("tkm,tkm->tm", rows, rows)
+
+    def _factor(self, faults: Ints, ridge: Floats) -> tuple[Floats, Floats]:
+        """L⁻¹C[faults] and the diagonal of L, for L Lᵀ = C[faults, faults] + ridge."""
+        rows, pivots, each = self.C[faults], np.empty(faults.shape), np.arange(len(faults))
+        for k in range(faults.shape[1]):
+            if k:
+                rows[:, k] -= np.einsum("tk,tkm->tm", rows[each, :k, faults[:, k]], rows[:, :k])
+            pivots[:, k] = np.sqrt(np.maximum(rows[each, k, faults[:, k]], 1e-14) + ridge[:, k])
+            rows[:, k] /= pivots[:, k, None]
+        return rows, pivots
+
+    def _summed_over_widths(self, sets: Sets) -> Sets:
+        faults = sets.members // _WIDTHS
+        keys = self._sets(sets.trials, np.where(faults < 0, -1, faults * _WIDTHS)).keys
+        keys, first, places = np.unique(keys, return_index=True, return_inverse=True)
+        weights = np.bincount(places, np.exp(sets.scores - self.best[sets.trials]))
+        trials = sets.trials[first]
+        return Sets(trials, faults[first], np.log(weights) + self.best[trials], keys)
+
+
+def _distinct(sets: Sets) -> Sets:
+    return sets[np.unique(sets.keys, return_index=True)[1]]
+
+
+def _leading(sets: Sets, most: int) -> Sets:
+    """The best few of each trial. Ties go by their members, and not by rounding."""
+    names = np.maximum(sets.members, 0).sum(axis=1)
+    sets = sets[np.lexsort((names, -sets.scores.round(6), sets.trials))]
+    return sets[np.arange(len(sets.trials)) - np.searchsorted(sets.trials, sets.trials) < most]

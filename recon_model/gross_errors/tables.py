@@ -1,0 +1,166 @@
+"""The tests of a result beyond those it holds itself, as tables under the user's names.
+
+They take `alpha` and `sidak` from the result. Like its own tests, they leave bounds aside.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from recon_model.errors import DataError
+from recon_model.gross_errors.faults import Leaks, leaking_units
+from recon_model.gross_errors.linearised import Linearised
+from recon_model.gross_errors.wording import printable
+from recon_model.reconciliation import Result
+from recon_model.statistics import vdi2048
+from recon_model.statistics.likelihood_ratio import likelihood_ratio
+from recon_model.statistics.limits import normal_columns, normal_p_value, verdicts
+from recon_model.statistics.maximum_power import maximum_power_constraint, maximum_power_measurement
+from recon_model.statistics.principal_components import principal_components
+from solvers.arrays import Floats, scale_rows
+
+MOST_FOR_COMPONENTS = 5000
+
+
+def checked_result(result: object) -> Result:
+    if not isinstance(result, Result):
+        raise DataError(f"Give the result of reconcile(...), not a {type(result).__name__}.")
+    return result
+
+
+def maximum_power_measurement_test(result: Result) -> pd.DataFrame:
+    """By tag. It is the measurement test unless errors are correlated, and then the stronger."""
+    analysis = checked_result(result)._analysis
+    z = maximum_power_measurement(analysis.pulls, analysis.projection.information)
+    return pd.DataFrame(_columns(result, _by_sensor(result, z)), result.measurements.index)
+
+
+def maximum_power_constraint_test(result: Result) -> pd.DataFrame:
+    """By balance, as in `result.balances`. One that repeats others is not testable."""
+    analysis = checked_result(result)._analysis
+    projection = analysis.projection
+    # Every balance has an equation that is in no other; its signature is that equation's.
+    by_equation = sparse.csr_array(projection.combinations.T)
+    private = np.flatnonzero(np.diff(by_equation.indptr) == 1)
+    balances, first = np.unique(by_equation.indices[by_equation.indptr[private]], return_index=True)
+    signatures = sparse.csr_array(projection.P.T)[private[first]]
+    multipliers = signatures @ projection.factor.solve(analysis.residuals)
+    names, order = analysis.balance_names
+    z = np.full(len(names), np.nan)
+    z[balances] = maximum_power_constraint(multipliers, projection.factor.forms(signatures))
+    return pd.DataFrame(_columns(result, z), pd.Index(names, name="balance", dtype=str)).take(order)
+
+
+def likelihood_ratio_test(result: Result, *, leaks: Leaks = True) -> pd.DataFrame:
+    """Each bias, leak and heat loss taken alone, with its size and that size's sigma.
+
+    `leaks` is whether units may leak or lose heat, or the names of those that may.
+    """
+    linear = Linearised(checked_result(result)._analysis, leaking_units(result.model, leaks))
+    pulls = linear.signatures @ linear.projection.factor.solve(linear.analysis.residuals)
+    ratio, size, sigma = likelihood_ratio(pulls, linear.information, linear.one_sided)
+    tests = _columns(result, np.sqrt(ratio))
+    columns = {
+        "kind": [fault.kind for fault in linear.every],
+        "size": size,
+        "sigma": sigma,
+        "unit": [fault.unit for fault in linear.every],
+        **tests,
+        "statistic": ratio,
+        "limit": tests["limit"] ** 2,
+    }
+    return pd.DataFrame(columns, pd.Index([f.name for f in linear.every], name="fault", dtype=str))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PrincipalComponentTest:
+    """`components` has the tests, largest variance first. Each row of `contributions` sums to
+    that component's score, with a column for each balance or sensor."""
+
+    components: pd.DataFrame
+    contributions: pd.DataFrame
+
+    def __repr__(self) -> str:
+        if self.components.empty:
+            return "Principal-component test: not testable, as no reading is redundant."
+        return printable(self.components.to_string(float_format="{:.5g}".format, max_rows=40))
+
+
+def principal_component_test(result: Result, *, of: str = "balances") -> PrincipalComponentTest:
+    """The test on the residuals of the "balances" or on the "adjustments", in their own units.
+
+    It needs dense matrices, and so takes at most 5,000 readings.
+    """
+    analysis = checked_result(result)._analysis
+    problem, snapshot = analysis.problem, analysis.snapshot
+    if of not in ("balances", "adjustments"):
+        raise DataError(f'of is "balances" or "adjustments", not {of!r}.')
+    if len(problem.readings) > MOST_FOR_COMPONENTS:
+        raise DataError(
+            f"The principal-component test takes at most {MOST_FOR_COMPONENTS:,} readings, and "
+            f"there are {len(problem.readings):,}. The other tests and diagnose have no such limit."
+        )
+    projection = analysis.projection
+    if of == "balances":
+        names, order = analysis.balance_names
+        balances, labels = projection.balances[order], [names[k] for k in order]
+        values = balances @ (problem.readings - analysis.x[problem.measured])
+        root = balances.toarray() * problem.sigma
+        if problem.correlation is not None:
+            root = root @ np.linalg.cholesky(problem.correlation.toarray())
+    else:
+        sensors = snapshot.compiled.sensors
+        labels, gain = [sensors.tags[k] for k in snapshot.used], sensors.gain[snapshot.used]
+        values = projection.Q @ analysis.pulls / gain
+        spread = scale_rows(projection.Q @ projection.signatures, 1 / gain).toarray()
+        root = np.linalg.solve(np.linalg.cholesky(projection.factor.matrix.toarray()), spread.T).T
+    scores, variances, parts = principal_components(values, root, projection.dof)
+    index = pd.RangeIndex(1, len(scores) + 1, name="component")
+    leading = [labels[k] for k in (parts * scores[:, None]).argmax(axis=1)] if len(scores) else []
+    columns = {"variance": variances, "score": scores, **_columns(result, np.abs(scores))}
+    return PrincipalComponentTest(
+        pd.DataFrame({**columns, "largest_contribution": leading}, index),
+        pd.DataFrame(parts, index, labels),
+    )
+
+
+def vdi2048_test(result: Result) -> pd.DataFrame:
+    """By tag: uncertainties as 95 % half-widths, and the guideline's local test against 1.96."""
+    analysis = checked_result(result)._analysis
+    table = replace(result, _statistics=True).measurements
+    projection = analysis.projection
+    local = vdi2048.local_test(
+        projection.Q @ analysis.pulls, projection.adjustment_variances, analysis.problem.sigma**2
+    )
+    local = _by_sensor(result, np.where(projection.redundant, local, np.nan))
+    columns = {
+        "measured": table["measured"],
+        "uncertainty": vdi2048.COVERAGE * table["sigma"],
+        "reconciled": table["reconciled"],
+        "reconciled_uncertainty": vdi2048.COVERAGE * table["reconciled_sigma"],
+        "statistic": local,
+        "limit": np.where(np.isnan(local), np.nan, vdi2048.COVERAGE),
+        "p_value": normal_p_value(local),
+        "verdict": verdicts(local, vdi2048.COVERAGE),
+    }
+    return pd.DataFrame(columns, table.index)
+
+
+def vdi2048_quality(result: Result) -> float:
+    """The objective over the global test's limit, which the guideline wants below 1."""
+    test = checked_result(result).global_test
+    return test.statistic / test.limit
+
+
+def _by_sensor(result: Result, values: Floats) -> Floats:
+    snapshot = result._analysis.snapshot
+    every = np.full(len(snapshot.readings), np.nan)
+    every[snapshot.used] = values
+    return every
+
+
+def _columns(result: Result, z: Floats) -> dict[str, np.ndarray]:
+    columns = normal_columns(z, result.reconciler.alpha, result.reconciler.sidak)
+    return {"statistic": columns.pop("z"), **columns}

@@ -1,0 +1,147 @@
+"""A batch of simulated snapshots with known faults, and how each method does on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recon_model.errors import ReconError
+from recon_model.flowsheet import names
+from recon_model.gross_errors.faults import Fault, leaking_units
+from recon_model.gross_errors.linearised import Linearised
+from recon_model.gross_errors.refits import with_losses
+from recon_model.gross_errors.verdicts import Contestant, Verdicts
+from recon_model.measurements import Sensors
+from recon_model.reconciliation import Reconciler, Result
+from solvers.arrays import Floats, Mask
+
+
+class Scenario(NamedTuple):
+    """How many faults each trial has, and the range of their sizes in sigmas."""
+
+    biases: int = 0
+    leaks: int = 0
+    smallest: float = 0.0
+    largest: float = 0.0
+
+
+class Batch(NamedTuple):
+    """With `calibrating`, the trials are clean and only the levels of their alarms are wanted."""
+
+    scenario: Scenario
+    seed: int
+    number: int
+    trials: int
+    calibrating: bool = False
+
+
+class Scores(NamedTuple):
+    """A row for each trial that was solved; the masks have a column for every fault."""
+
+    present: Mask
+    named: Mask
+    alarm: Mask
+    error_reduction: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """All that a worker needs. `readings` are free of error; they and `sigmas` are by sensor."""
+
+    model: Any
+    sensors: Sensors
+    options: Mapping[str, Any]
+    readings: Floats
+    sigmas: Floats
+
+
+def run_batch(plant: Plant, batch: Batch, contestants: list[Contestant]) -> list[Any]:
+    """For an executor: each task compiles its own copy, so that threads share nothing."""
+    return Rig(plant).run(batch, contestants)
+
+
+class Rig:
+    def __init__(self, plant: Plant, nominal: Result | None = None) -> None:
+        self.plant = plant
+        if nominal is None:
+            reconciler = Reconciler(plant.model, plant.sensors, **plant.options)
+            nominal = reconciler._solve(reconciler._pose(plant.readings, plant.sigmas), True)
+        self.nominal, self.problem = nominal, nominal._analysis.problem
+        self.truth = nominal._analysis.x[self.problem.measured]
+        self.linear = Linearised(nominal._analysis, leaking_units(plant.model, True))
+        self.verdicts = Verdicts(nominal, self.linear)
+        self._leaking: dict[frozenset[Fault], tuple[Reconciler, dict[str, Any]]] = {}
+
+    def run(self, batch: Batch, contestants: list[Contestant]) -> list[Any]:
+        present, truth, readings = self.draw(batch)
+        if batch.calibrating:
+            return [self.verdicts.levels(one, readings) for one in contestants]
+        before, scores = np.abs((readings - truth) / self.problem.sigma).sum(axis=1), []
+        for contestant in contestants:
+            named, alarm, values = self.verdicts.of(contestant, readings)
+            reduction = 1 - np.abs((values - truth) / self.problem.sigma).sum(axis=1) / before
+            solved = np.isfinite(reduction)
+            scores.append(Scores(present[solved], named[solved], alarm[solved], reduction[solved]))
+        return scores
+
+    def draw(self, batch: Batch) -> tuple[Mask, Floats, Floats]:
+        """Which faults each trial has, and its true and read values in the model's units."""
+        scenario, linear, sigma = batch.scenario, self.linear, self.problem.sigma
+        words = np.array(scenario, float).view(np.uint64).tolist()
+        random = np.random.default_rng([batch.seed, batch.number, batch.calibrating, *words])
+        noise = random.standard_normal((batch.trials, len(sigma)))
+        if self.problem.correlation is not None:
+            for members, root in self._roots:
+                noise[:, members] = noise[:, members] @ root.T
+        sizes, each = np.zeros((batch.trials, len(linear.space))), np.arange(batch.trials)[:, None]
+        for count, kind in (
+            (scenario.biases, linear.is_bias),
+            (scenario.leaks, linear.space.one_sided),
+        ):
+            order = random.random((batch.trials, int(kind.sum()))).argsort(axis=1)
+            chosen = np.flatnonzero(kind)[order[:, :count]]
+            signs = np.where(linear.is_bias[chosen], random.choice([-1, 1], chosen.shape), 1)
+            sizes[each, chosen] = signs * random.uniform(*scenario[2:], chosen.shape)
+        present = np.zeros((batch.trials, len(linear.every)), bool)
+        present[:, linear.visible] = sizes != 0
+        noise[:, linear.visible[linear.is_bias]] += sizes[:, linear.is_bias]
+        truth = np.broadcast_to(self.truth, noise.shape)
+        if scenario.leaks:
+            truth = self._with_leaks(sizes * ~linear.is_bias)
+        return present, truth, truth + noise * sigma
+
+    def _with_leaks(self, sizes: Floats) -> Floats:
+        """The state nearest the true one in which the units leak this much."""
+        linear = self.linear
+        if self.problem.equations.is_linear:
+            return linear.reconciled(np.tile(self.truth, (len(sizes), 1)), sizes)
+        states = np.full((len(sizes), len(self.truth)), np.nan)
+        for state, row in zip(states, sizes * linear.space.sigmas, strict=True):
+            leaks = {linear.faults[k]: float(row[k]) for k in np.flatnonzero(row)}
+            if (key := frozenset(leaks)) not in self._leaking:
+                if len(self._leaking) >= 32:
+                    self._leaking.clear()
+                reconciler = with_losses(self.nominal, leaks)
+                self._leaking[key] = reconciler, names.variables(reconciler.model)
+            reconciler, variables = self._leaking[key]
+            for leak, size in leaks.items():
+                variables[leak.name].fix(size)
+            try:
+                posed = reconciler._pose(self.plant.readings, self.plant.sigmas)
+                state[:] = reconciler._solve(posed, False)._analysis.x[posed.problem.measured]
+            except ReconError:
+                continue  # The trial counts as failed.
+        return states
+
+    @cached_property
+    def _roots(self) -> list[tuple[Any, Floats]]:
+        """Each group of correlated readings, with the Cholesky factor of its correlations."""
+        from scipy.sparse.csgraph import connected_components
+
+        matrix = self.problem.correlation
+        assert matrix is not None
+        labels = connected_components(matrix, directed=False)[1]
+        groups = [np.flatnonzero(labels == k) for k in np.flatnonzero(np.bincount(labels) > 1)]
+        return [(g, np.linalg.cholesky(matrix[g][:, g].toarray())) for g in groups]
