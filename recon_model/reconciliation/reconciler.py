@@ -77,7 +77,7 @@ class Reconciler:
     def run_many(
         self, frame: Any, statistics: bool = True, executor: Any = None, *, progress: bool = False
     ) -> "Batch":
-        """Reconcile a DataFrame with a row for each snapshot and a column for each tag.
+        """Reconcile a DataFrame, or a file, with a row for each snapshot and a column for each tag.
 
         A row that fails is NaN, with its reason in `.summary`. `executor` is a process pool or a
         Dask client's executor. `progress` shows a bar.
