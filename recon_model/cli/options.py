@@ -11,7 +11,7 @@ Model = Annotated[
 ]
 Measurements = Annotated[
     Path | None,
-    Argument(metavar="[MEASUREMENTS]", help="A table of readings, in place of the model's own."),
+    Argument(metavar="MEASUREMENTS", help="A table of readings, in place of the model's own."),
 ]
 Correlations = Annotated[
     Path | None, Option(metavar="FILE", help="Correlations between sensors: pairs or a matrix.")
