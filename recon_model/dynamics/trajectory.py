@@ -1,0 +1,182 @@
+"""Flows and inventories reconciled over time."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from recon_model.dynamics.clock import flow_unit_of, time_steps
+from recon_model.dynamics.kalman import Belief, Innovation, Kalman
+from recon_model.dynamics.system import System
+from recon_model.errors import DataError, SolveError
+from recon_model.history.timeline import Timeline, as_timeline, printed
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation import Reconciler
+from recon_model.statistics.classical import GlobalTest, global_test
+from recon_model.statistics.limits import FAILED, sidak_level, verdicts
+from solvers.arrays import Floats
+
+_MOST_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """Tables with a row for each time. What the readings do not determine is NaN.
+
+    values, sigmas: every variable in the model's units, from all the readings (the smoother).
+    filtered, filtered_sigmas: the same from the readings up to that time only.
+    reconciled, reconciled_sigmas, z: the smoother by tag, in each sensor's own unit, and the
+        measurement test.
+    innovations: each row's readings against their prediction from the rows before: statistic,
+        dof, limit, p_value and verdict. The statistics add up to `objective`.
+    """
+
+    values: pd.DataFrame
+    sigmas: pd.DataFrame
+    filtered: pd.DataFrame
+    filtered_sigmas: pd.DataFrame
+    reconciled: pd.DataFrame
+    reconciled_sigmas: pd.DataFrame
+    z: pd.DataFrame
+    innovations: pd.DataFrame
+    objective: float
+    dof: int
+    global_test: GlobalTest
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        failed = self.innovations.index[self.innovations["verdict"] == FAILED]
+        lines = [f"{len(self.values):,} times reconciled", str(self.global_test)]
+        if len(failed):
+            lines.append(f"The innovation test fails at {len(failed):,}, first at {failed[0]}.")
+        lines.append(f"At {self.values.index[-1]}:")
+        last = pd.DataFrame({"value": self.values.iloc[-1], "sigma": self.sigmas.iloc[-1]})
+        return printed("\n".join(lines), last, self.notes)
+
+
+def reconcile_dynamic(
+    reconciler: Reconciler,
+    frame: pd.DataFrame,
+    *,
+    time_unit: str | None = None,
+    flows: str = "mean",
+    drift: Mapping[str, float] | None = None,
+    inventories: Mapping[str, str] | None = None,
+) -> Trajectory:
+    """Reconcile a linear model over time, each inventory changing by what accumulates.
+
+    frame: a column for each tag, indexed by dates or by numbers. Steps may be uneven.
+    time_unit: "s", "min", "h" or "d". That of a numeric index, and of the flows unless the
+        flowsheet or its meters state theirs.
+    flows: a row's flows are the "mean" since the row before, are "sampled" at that instant (the
+        trapezoid rule), or are "held" until the next row.
+    drift: `{variable: sigma}` for those that wander slowly: the standard deviation of the change
+        in one of the flows' units of time, growing with its square root. Others may jump freely.
+    inventories: `{amount: its rate of change}`, for variables that are no Tank's.
+    """
+    if not isinstance(reconciler, Reconciler):
+        raise DataError(f"Give a Reconciler first, not this {type(reconciler).__name__}.")
+    line = as_timeline(frame, reconciler.sensors, reconciler.model)
+    steps, remarks = time_steps(line.index, flow_unit_of(reconciler, line.units), time_unit)
+    usual = float(np.median(steps)) if len(steps) else 1.0
+    system = System(reconciler, line.readings, flows, drift, inventories, usual)
+    size, sigmas = system.basis.shape[1], reconciler.sensors.sigmas(line.readings)
+    if len(line.index) * (size**2 + 100) > _MOST_CELLS:
+        raise DataError(
+            f"With {size:,} independent flows and inventories the limit is "
+            f"{_MOST_CELLS // (size**2 + 100):,} rows, and there are {len(line.index):,}. "
+            "Average them over windows, or take a shorter time."
+        )
+    kalman, beliefs, innovations = Kalman(size), [], []
+    links = (system.link(steps[k - 1]) if k else None for k in range(len(line.index)))
+    rows = map(system.readings, line.readings, sigmas)
+    for time, (belief, innovation) in zip(
+        line.index, kalman.filter(zip(links, rows, strict=True)), strict=True
+    ):
+        if innovation.contradiction > 1e-5:
+            raise SolveError(
+                f"At {time}, exact readings (sigma 0) contradict the balances or earlier exact "
+                'values. A percentage of a zero reading is exact: add a part, as in "0.1 + 1%".'
+            )
+        beliefs.append(belief)
+        innovations.append(innovation)
+    filtered = _by_column(system, beliefs)
+    smoothed = _by_column(system, kalman.smooth(beliefs, map(system.link, steps[::-1])))[:, ::-1]
+    return _trajectory(reconciler, system, line, filtered, smoothed, innovations, remarks)
+
+
+def _by_column(system: System, beliefs: Iterable[Belief]) -> Floats:
+    """Values and sigmas, each by time and column."""
+    shape, rows = system.shape, []
+    for mean, covariance, unknown in beliefs:
+        row = np.array([shape @ mean, ((shape @ covariance) * shape).sum(axis=1)])
+        if unknown.shape[1]:
+            row[:, np.abs(shape @ unknown).max(axis=1) > 1e-8] = np.nan
+        rows.append(row)
+    values, variances = np.array(rows).transpose(1, 0, 2)
+    sigmas = np.sqrt(np.maximum(variances, 0.0))
+    return np.array([system.origin + system.scale * values, system.scale * sigmas])
+
+
+def _trajectory(
+    reconciler: Reconciler,
+    system: System,
+    line: Timeline,
+    filtered: Floats,
+    smoothed: Floats,
+    innovations: list[Innovation],
+    remarks: list[str],
+) -> Trajectory:
+    compiled, sensors, index = system.compiled, system.sensors, line.index
+    columns, noise = compiled.sensor_columns, sensors.sigmas(line.readings)
+    # An exact reading is given back as it is, not with the state's rounding.
+    for table in (filtered, smoothed):
+        times, exact = np.nonzero((noise == 0) & ~np.isnan(line.readings))
+        given = sensors.gain[exact] * line.readings[times, exact] + sensors.offset[exact]
+        table[0, times, columns[exact]], table[1, times, columns[exact]] = given, 0.0
+    reconciled = (smoothed[0][:, columns] - sensors.offset) / sensors.gain
+    spread = smoothed[1][:, columns] / np.abs(sensors.gain)
+    gained = noise**2 - spread**2
+    testable = (gained > 1e-9 * noise**2) & (noise > 0)
+    z = np.abs(line.readings - reconciled) / np.sqrt(np.where(testable, gained, np.nan))
+
+    squares, dof = np.array(innovations)[:, :2].T
+    statistic, counted = np.where(dof > 0, squares, np.nan), np.where(dof > 0, dof, np.nan)
+    level = sidak_level(reconciler.alpha, np.count_nonzero(dof) if reconciler.sidak else 1)
+    limit = special.chdtri(counted, level)
+    tests = {"statistic": statistic, "dof": dof.astype(int), "limit": limit}
+    tests |= {"p_value": special.chdtrc(counted, statistic), "verdict": verdicts(statistic, limit)}
+
+    notes = [*compiled.notes, *sensors.notes, *line.notes, *remarks]
+    names, listed = np.array(compiled.equations.variables, dtype=object), len(compiled.free)
+    hidden = np.isnan(smoothed[0][:, :listed])
+    for chosen, when in (
+        (hidden.all(axis=0), ""),
+        (hidden.any(axis=0) & ~hidden.all(axis=0), " at some times"),
+    ):
+        if chosen.any():
+            notes.append(f"Unobservable{when}, so left as NaN: {listing(names[:listed][chosen])}.")
+    beyond = np.maximum(compiled.lower - smoothed[0], smoothed[0] - compiled.upper)
+    if (outside := (beyond > 1e-6 * system.scale).any(axis=0)).any():
+        notes.append(
+            f"Bounds are not enforced over time, and are crossed by {listing(names[outside])}."
+        )
+
+    def by_variable(table: Floats) -> Iterable[pd.DataFrame]:
+        fixed = system.snapshot.given[len(compiled.equations.inputs) :]
+        every = np.zeros((2, len(index), len(compiled.is_fixed)))
+        every[:, :, ~compiled.is_fixed] = table[:, :, :listed]
+        every[0][:, compiled.is_fixed] = fixed
+        return (pd.DataFrame(part, index, compiled.index) for part in every)
+
+    tables = [*by_variable(smoothed), *by_variable(filtered)]
+    tables += [
+        pd.DataFrame(part, index, pd.Index(line.tags, name="tag"))
+        for part in (reconciled, spread, z)
+    ]
+    test = global_test(float(squares.sum()), int(dof.sum()), reconciler.alpha)
+    rest: Any = pd.DataFrame(tests, index), test.statistic, test.dof, test, notes
+    return Trajectory(*tables, *rest)

@@ -1,0 +1,161 @@
+"""Sigmas estimated from a history: from each signal alone, or from the balances' residuals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError
+from recon_model.history import scatter
+from recon_model.history.pooling import Pooler, root_inverse
+from recon_model.history.timeline import Timeline, as_timeline, printed
+from recon_model.measurements import Sensors, as_sensors
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation import Reconciler
+from solvers.arrays import Floats
+
+_CELLS = 10_000_000
+_SOLVED_ROWS = 1000
+_BLOCK = 100  # rows over which a bias is taken to be constant
+_IDENTIFIED = 0.2  # the largest relative error of a sigma that the balances are said to give
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SigmaEstimates:
+    """`sensors` goes to `Reconciler`.
+
+    `table` has by tag, in the sensor's own unit: sigma, its standard error, its percent of the
+    mean reading, the autocorrelation seen, and its source: "direct", "balances" or "stated".
+    """
+
+    table: pd.DataFrame
+    sensors: Sensors
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return printed(f"Sigmas of {len(self.table):,} sensors", self.table, self.notes)
+
+
+def estimate_sigmas(
+    frame: pd.DataFrame,
+    reconciler: Reconciler | None = None,
+    *,
+    method: str = "direct",
+    autocorrelated: bool = False,
+) -> SigmaEstimates:
+    """Each sensor's random error. No history shows an error that stays the same.
+
+    reconciler: its sensors keep their variables and units. Without it, tags name variables.
+    method: "direct" takes the noise in each signal. "balances" takes the scatter of the
+        residuals, which the process's own movement does not enter, wherever that tells one
+        sensor from the others; it needs the reconciler.
+    autocorrelated: the direct estimate allows for noise that carries over from row to row.
+    """
+    if method not in ("direct", "balances"):
+        raise DataError(f'method is "direct" or "balances", not {method!r}.')
+    if not isinstance(reconciler, Reconciler) and (reconciler is not None or method != "direct"):
+        raise DataError("Give the model and its sensors as a Reconciler, after the readings.")
+    sensors = None if reconciler is None else reconciler.sensors
+    line = as_timeline(frame, sensors, reconciler and reconciler.model)
+    if len(line.index) < scatter.FEWEST:
+        raise DataError(f"Sigmas need at least {scatter.FEWEST} rows, not {len(line.index)}.")
+    tags, notes = np.array(line.tags, dtype=object), list(line.notes)
+    line = replace(line, readings=np.column_stack([scatter.live(y) for y in line.readings.T]))
+    counts = np.maximum((~np.isnan(line.readings)).sum(axis=0), 1)
+    level = np.nansum(np.abs(line.readings), axis=0) / counts
+
+    variance, bends = np.array([scatter.bend_variance(y) for y in line.readings.T]).T
+    whole, rho = np.array([scatter.autoregression(y) for y in line.readings.T]).T
+    sigma = np.sqrt(variance)
+    # Overlapping bends share their errors: Var(σ̂) / σ² = (1 + 2 (4/6)² + 2 (1/6)²) / 2n.
+    error = sigma / np.sqrt(np.maximum(bends, 1))
+    if autocorrelated:
+        sigma = np.where(np.isnan(whole), sigma, whole)
+        error = 2 * sigma / np.sqrt(np.maximum(bends, 1) * (1 - np.nan_to_num(rho)))
+    source = np.where(np.isnan(sigma), "", "direct").astype(object)
+
+    if reconciler is not None and method == "balances":
+        stated = np.nan_to_num(reconciler.sensors.sigmas(level))
+        start = np.where(np.isnan(sigma) | (stated == 0), stated, sigma)
+        found, doubt = _from_balances(reconciler, line, start)
+        known = doubt < _IDENTIFIED * found
+        sigma[known], error[known], source[known] = found[known], doubt[known], "balances"
+        if (rest := source == "direct").any():
+            notes.append(
+                "The balances cannot tell these sensors' noise from that of others, so it is "
+                f"estimated directly: {listing(tags[rest])}."
+            )
+    smooth = ~(rho < 0.1 + 12 / np.sqrt(counts)) if not autocorrelated else np.isnan(rho)
+    if (smooth := smooth & (source == "direct") & (counts >= 100)).any():
+        advice = "" if autocorrelated else "autocorrelated=True, or "
+        notes.append(
+            f"The noise of {listing(tags[smooth])} carries over from row to row, or the process "
+            f'wanders. If it is the noise, the sigma is too small: try {advice}method="balances".'
+        )
+
+    unknown = np.isnan(sigma)
+    if sensors is None:
+        usable = zip(tags[~unknown], sigma[~unknown].tolist(), strict=True)
+        estimated = as_sensors(dict(usable))
+    else:
+        unknown |= sensors.absolute + sensors.relative == 0
+        absolute = np.where(unknown, sensors.absolute, sigma)
+        estimated = replace(sensors, absolute=absolute, relative=sensors.relative * unknown)
+        sigma, source[unknown], error[unknown] = estimated.sigmas(level), "stated", np.nan
+    if unknown.any():
+        fate = "left out of .sensors" if sensors is None else "left as stated"
+        notes.append(
+            f"Exact, constant or too seldom read, and so {fate}: {listing(tags[unknown])}."
+        )
+    percent = 100 * sigma / np.where(level > 0, level, np.nan)
+    columns = {"sigma": sigma, "error": error, "percent": percent, "autocorrelation": rho}
+    table = pd.DataFrame(columns | {"source": source}, pd.Index(line.tags, name="tag"))
+    return SigmaEstimates(table, estimated, notes)
+
+
+def _from_balances(reconciler: Reconciler, line: Timeline, start: Floats) -> tuple[Floats, Floats]:
+    """The sigmas that make the residuals most likely, and their errors, by Fisher scoring.
+
+    With the pulls d and their covariance W, a variance has the score ½ Σ (dⱼ² − Wⱼⱼ) and the
+    information ½ Σ Wⱼₖ². What that leaves open stays near its start.
+    """
+    if reconciler.correlations:
+        raise DataError('method="balances" takes errors to be independent: give no correlations.')
+    pooler, n = Pooler(reconciler), len(start)
+    most = max(_CELLS // n**2, 4 * _BLOCK) if pooler.is_linear else _SOLVED_ROWS
+    rows = line.readings[:: -(-len(line.readings) // most)]
+    blocks = np.array_split(rows, max(len(rows) // max(min(_BLOCK, _CELLS // n**2), 4), 1))
+    prior = variance = start**2
+    for _ in range(12):
+        score, information = np.zeros(n), np.zeros((n, n))
+        for block in blocks:
+            d, W = _centred(*pooler.by_row(block, np.sqrt(variance)))
+            score += ((d**2).sum(axis=0) - np.einsum("tii->i", W)) / 2
+            information += np.einsum("tij,tij->ij", W, W) / 2
+        information *= np.outer(variance, variance)
+        # The start counts as one estimate of each variance, good to 100 %.
+        scale = np.divide(variance, np.maximum(variance, prior), out=np.ones(n), where=prior > 0)
+        pull = np.divide(prior - variance, variance, out=np.zeros(n), where=prior > 0)
+        step = np.linalg.solve(information + np.diag(scale**2), variance * score + scale**2 * pull)
+        variance = variance * np.maximum(1 + step, 0.2)
+        if (step**2 * np.maximum(np.diag(information), 1)).max() < 0.05:
+            break
+    doubt = np.sqrt(np.diag(np.linalg.inv(information + 1e-6 * np.eye(n)))) / 2
+    return np.sqrt(variance), np.sqrt(variance) * doubt
+
+
+def _centred(d: Floats, W: Floats) -> tuple[Floats, Floats]:
+    """The pulls less those of the best constant biases, and their covariance; without outliers."""
+    kept, weights = np.ones(len(d), bool), np.einsum("tii->ti", W)
+    for last in (False, False, True):
+        root = root_inverse(W[kept].sum(axis=0), 1e-10)
+        left = d - W @ (root @ (root.T @ d[kept].sum(axis=0)))
+        if not last:
+            z = np.abs(left) / np.sqrt(np.where(weights > 0, weights, np.inf))
+            middle = np.sort(z, axis=0)[
+                len(z) - 1 - (weights > 0).sum(axis=0) // 2, range(len(W[0]))
+            ]
+            kept = (z <= 8 * np.maximum(middle, 0.6745)).all(axis=1)
+            kept |= not kept.any()
+    taken = W[kept] @ root
+    return left[kept], W[kept] - taken @ taken.transpose(0, 2, 1)

@@ -1,0 +1,135 @@
+"""Which windows are steady enough for balances without accumulation."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from recon_model.errors import DataError
+from recon_model.history import scatter
+from recon_model.history.timeline import (
+    Window,
+    as_timeline,
+    by_tag,
+    first_rows,
+    printed,
+    window_keys,
+)
+from recon_model.measurements.sensors import listing
+from recon_model.statistics.limits import checked_alpha
+from solvers.arrays import Floats, Ints
+
+_FEWEST = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyStates:
+    """`steady` is true for each input row that lies in a steady window.
+
+    `windows` has rows, steady, p_value (all tags together) and tag (the one that moved most
+    surely), under the label of each window's first row. `p_values` has each tag's own.
+    """
+
+    steady: pd.Series
+    windows: pd.DataFrame
+    p_values: pd.DataFrame
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        heading = f"{self.windows['steady'].sum():,} of {len(self.windows):,} windows are steady"
+        return printed(heading, self.windows[~self.windows["steady"]], self.notes, most=20)
+
+
+def steady_states(
+    frame: pd.DataFrame,
+    window: Window,
+    *,
+    alpha: float = 0.05,
+    tolerance: Any = 0.0,
+    autocorrelation: Any = 0.0,
+) -> SteadyStates:
+    """Test every tag in every window for movement that its own noise does not explain.
+
+    alpha: the chance that a steady window is called unsteady, for all tags together.
+    tolerance: movement too small to matter, in the tag's unit: a number or `{tag: amount}`.
+    autocorrelation: of the noise from one row to the next: a number, by tag, or "estimate".
+    """
+    alpha, line = checked_alpha(alpha), as_timeline(frame)
+    allowed = by_tag(tolerance, line.tags, "tolerance", 0.0, np.inf)
+    rho = scatter.autocorrelations(autocorrelation, line.tags, line.readings)
+    if isinstance(window, int) and 0 < window < _FEWEST:
+        raise DataError(f"A window needs at least {_FEWEST} rows to be tested, not {window}.")
+    starts = first_rows(window_keys(line.index, window))
+    rows = np.diff(starts, append=len(line.index))
+    signals = zip(line.readings.T, np.nan_to_num(rho), allowed, strict=True)
+    p = np.column_stack([_p_values(y, starts, r, amount) for y, r, amount in signals])
+
+    tests, filled = (~np.isnan(p)).sum(axis=1), np.nan_to_num(p, nan=1.0)
+    together = np.where(tests > 0, _any_of(filled.min(axis=1), np.maximum(tests, 1)), np.nan)
+    moved = np.array(line.tags, dtype=object)[filled.argmin(axis=1)]
+    steady = together > alpha
+    notes = list(line.notes)
+    if untested := int((tests == 0).sum()):
+        notes.append(
+            f"Windows with fewer than {_FEWEST} readings cannot be tested, and do not count as "
+            f"steady: {untested:,}."
+        )
+    if wandering := [line.tags[k] for k in np.flatnonzero(np.isnan(rho))]:
+        notes.append(f"No autocorrelation could be estimated, so 0 is used: {listing(wandering)}.")
+    labels = line.index[starts]
+    tag = np.where(together <= alpha, moved, "")
+    return SteadyStates(
+        pd.Series(np.repeat(steady, rows), line.index, name="steady"),
+        pd.DataFrame({"rows": rows, "steady": steady, "p_value": together, "tag": tag}, labels),
+        pd.DataFrame(p, labels, list(line.tags)),
+        notes,
+    )
+
+
+def movement_test(signals: Floats) -> Floats:
+    """The p-value that each row is a constant plus independent normal noise.
+
+    Such a row spreads its variance evenly over its cosine components. One F test compares the
+    slowest two (a ramp, a step) with all the others; a second compares the rest of the slow
+    quarter (a swing, a pulse) with the fast ones. The two are independent, so the level is exact.
+    """
+    from scipy import fft
+
+    power = fft.dct(signals - signals[:, :1], norm="ortho")[:, 1:] ** 2
+    count = power.shape[1]
+    cuts = [0, 1] if count < 8 else [0, 2] if count < 16 else [0, 2, count // 4]
+    least = np.ones(len(signals))
+    for low, high in pairwise(cuts):
+        slow, fast = power[:, low:high].sum(axis=1), power[:, high:].sum(axis=1)
+        share = np.divide(fast, slow + fast, out=np.ones(len(slow)), where=slow > 0)
+        least = np.minimum(least, special.betainc((count - high) / 2, (high - low) / 2, share))
+    return _any_of(least, len(cuts) - 1)
+
+
+def _p_values(signal: Floats, starts: Ints, rho: float, tolerance: float) -> Floats:
+    """One tag's p-value in each window, from the readings that it has there."""
+    present = ~np.isnan(signal)
+    counts = np.add.reduceat(present, starts, dtype=np.int64)
+    values, firsts = signal[present], np.cumsum(counts) - counts
+    p = np.full(len(starts), np.nan)
+    for count in np.unique(counts[counts >= _FEWEST]):
+        windows = np.flatnonzero(counts == count)
+        block = values[firsts[windows, None] + np.arange(count)]
+        found = movement_test(block[:, 1:] - rho * block[:, :-1] if rho else block)
+        p[windows] = np.where(_movement(block) < tolerance, 1.0, found) if tolerance else found
+    return p
+
+
+def _movement(signals: Floats) -> Floats:
+    """The range of each row, once its noise is smoothed away."""
+    parts = np.array_split(signals, min(max(signals.shape[1] // 4, 2), 12), axis=1)
+    return np.ptp([part.mean(axis=1) for part in parts], axis=0)
+
+
+def _any_of(p: Floats, tests: Any) -> Floats:
+    """1 − (1 − p)ⁿ."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(tests * np.log1p(-p))

@@ -1,0 +1,129 @@
+"""Means over windows, and the sigma that such a mean deserves."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError
+from recon_model.history import scatter
+from recon_model.history.timeline import (
+    Timeline,
+    Window,
+    as_timeline,
+    by_tag,
+    first_rows,
+    printed,
+    window_keys,
+)
+from recon_model.measurements import Sensors, as_sensors
+from recon_model.measurements.sensors import listing
+from recon_model.reconciliation import Reconciler
+from solvers.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Averages:
+    """`means` and `counts` have a row for each window, under the label of its first row.
+
+    `sigmas` has the sigma of each mean. `sensors` has each sensor's typical one, and goes to
+    `Reconciler`. Both are None if no sensors were given.
+    """
+
+    means: pd.DataFrame
+    counts: pd.DataFrame
+    sigmas: pd.DataFrame | None
+    sensors: Sensors | None
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return printed(f"Means of {len(self.means):,} windows", self.means, self.notes, most=10)
+
+
+def average(
+    frame: pd.DataFrame,
+    window: Window,
+    sensors: Any = None,
+    *,
+    random: Any = 0.0,
+    autocorrelation: Any = 0.0,
+    coverage: float = 0.5,
+) -> Averages:
+    """The mean of each tag in each window: a number of rows, a span such as "1h", or "month".
+
+    sensors: those of single readings: a `Reconciler`, or `{tag: sigma}`.
+    random: the share of a sensor's variance that is random and so averages out. The rest is
+        systematic and stays. A number, `{tag: share}`, or "estimate" to take the noise seen.
+    autocorrelation: of the random error from one row to the next, in the same three forms.
+    coverage: a mean is NaN if its tag was read in less than this share of the window's rows.
+    """
+    model = None
+    if isinstance(sensors, Reconciler):
+        model, sensors = sensors.model, sensors.sensors
+    sensors = None if sensors is None else as_sensors(sensors)
+    line = as_timeline(frame, sensors, model)
+    least = by_tag(coverage, line.tags, "coverage", 0.5, 1.0)
+    starts = first_rows(window_keys(line.index, window))
+    rows = np.diff(starts, append=len(line.index))[:, None]
+    counts = np.add.reduceat(~np.isnan(line.readings), starts, dtype=np.int64)
+    enough = (counts > 0) & (counts >= least * rows)
+    means = np.add.reduceat(np.nan_to_num(line.readings), starts) / np.where(enough, counts, np.nan)
+    notes = list(line.notes)
+    if thin := int((~enough & (counts > 0)).sum()):
+        notes.append(f"Means left as NaN, because too few of their rows were read: {thin:,}.")
+
+    def table(values: Any) -> pd.DataFrame:
+        made = pd.DataFrame(values, line.index[starts], list(line.tags))
+        if line.units and values is means:
+            made.attrs["units"] = dict(line.units)
+        return made
+
+    if sensors is None:
+        if not all(np.isscalar(option) and option == 0 for option in (random, autocorrelation)):
+            raise DataError("random and autocorrelation change the sensors' sigmas: give sensors.")
+        return Averages(table(means), table(counts), None, None, notes)
+    share, rho = _random_part(line, sensors, random, autocorrelation, notes)
+    kept = 1 - share + share * variance_of_mean(np.maximum(counts, 1), rho)
+    sigmas = sensors.sigmas(means) * np.sqrt(kept)
+    used = enough.sum(axis=0)
+    typical = np.sqrt(np.where(used, (kept * enough).sum(axis=0) / np.maximum(used, 1), 1.0))
+    if not share.any():
+        notes.append(
+            "Each mean keeps its sensor's whole sigma, as if the error were all systematic. "
+            'Give random= a share, or "estimate", for the part that averages out.'
+        )
+    elif uneven := int((enough & (kept > 2 * typical**2)).sum()):
+        notes.append(
+            f"Means of so few rows that .sensors understates their sigma by 30 % or more: "
+            f"{uneven:,}. See .sigmas."
+        )
+    shrunk = replace(
+        sensors, absolute=sensors.absolute * typical, relative=sensors.relative * typical
+    )
+    return Averages(table(means), table(counts), table(sigmas), shrunk, notes)
+
+
+def variance_of_mean(n: Any, rho: Floats) -> Floats:
+    """(1 + 2 Σ (1 − k/n) ρᵏ) / n: of the mean of n errors with variance 1 and correlation ρᵏ."""
+    return ((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**n) / (n * (1 - rho) ** 2)) / n
+
+
+def _random_part(
+    line: Timeline, sensors: Sensors, random: Any, autocorrelation: Any, notes: list[str]
+) -> tuple[Floats, Floats]:
+    rho = scatter.autocorrelations(autocorrelation, line.tags, line.readings)
+    present = ~np.isnan(line.readings)
+    if isinstance(random, str) and random == "estimate":
+        seen = np.array([scatter.bend_variance(scatter.live(y))[0] for y in line.readings.T])
+        seen *= 3 / ((1 - rho) * (3 - rho))
+        stated = np.nansum(sensors.sigmas(line.readings) ** 2, axis=0)
+        share = seen * present.sum(axis=0) / np.where(stated > 0, stated, np.nan)
+        if noisy := [line.tags[k] for k in np.flatnonzero(share > 1.5)]:
+            notes.append(f"Noisier than their stated sigma allows: {listing(noisy)}.")
+    else:
+        share = by_tag(random, line.tags, 'random, unless it is "estimate",', 0.0, 1.0)
+    unknown = np.isnan(share + rho)
+    if tags := [line.tags[k] for k in np.flatnonzero(unknown & present.any(axis=0))]:
+        notes.append(f"No noise could be estimated, so the whole sigma is kept: {listing(tags)}.")
+    return np.where(unknown, 0.0, np.minimum(share, 1.0)), np.nan_to_num(rho)
