@@ -30,7 +30,7 @@ def test_simulated_sets_are_printed_and_written(capsys, tmp_path):
         (["--solver", "sqp", "--time-limit", "1e-9"], 1, "No strategy found"),
         (["--solver", "linear"], 2, "None of these"),
         (["--solver", "simplex"], 2, "No solver"),
-        (["--sets", "0"], 2, "at least 1"),
+        (["--solver", "auto", "--sets", "0"], 2, "at least 1"),
     ],
 )
 def test_exit_status(capsys, options, status, message):
