@@ -1,0 +1,125 @@
+"""`recon monitor`: screen new rows against history, then reconcile."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from recon_model.cli import options, terminal
+from recon_model.errors import DataError
+
+_MOST_ROWS = 40
+
+
+def monitor(
+    normal: Annotated[
+        Path, Argument(metavar="NORMAL", help="A history of normal operation, or a saved model.")
+    ],
+    new: Annotated[Path, Argument(metavar="NEW", help="The rows to screen.")],
+    model: Annotated[
+        str | None,
+        Argument(metavar="[MODEL]", help="A case study's name, a .py file, or a table of streams."),
+    ] = None,
+    sensors: Annotated[
+        Path | None,
+        Argument(metavar="[SENSORS]", help="Tags and their sigmas, in place of the model's own."),
+    ] = None,
+    components: Annotated[
+        int | None, Option(metavar="N", help="How many; by default cross-validation chooses.")
+    ] = None,
+    confidence: Annotated[float, Option(help="Of the alarm and of the balances' tests.")] = 0.99,
+    save_model: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Save the fitted model as .json, to use as NORMAL."),
+    ] = None,
+    solver: options.Solver = "auto",
+    correlations: options.Correlations = None,
+    as_json: options.Json = False,
+    output: options.Output = None,
+    uncertainty: options.Uncertainty = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    day_first: options.DayFirst = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Name suspect sensors from history and, given a MODEL, check them against its balances."""
+    from recon_model.cli.loading import check_outputs, load
+    from recon_model.files import read_history
+    from recon_model.files.writing import format_of
+    from recon_model.monitoring import screen
+
+    if output is not None:
+        format_of(output)
+    if save_model is not None and (save_model.suffix.lower() != ".json" or save_model == output):
+        raise DataError(f"--save-model takes a .json file of its own, not {save_model}.")
+    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    inputs, flowsheet = [normal, new], {}
+    if model is not None:
+        problem = load(
+            model, sensors, correlations, uncertainty=uncertainty, readings=False, **text
+        )
+        if problem.measurements is None:
+            raise DataError(f"{model} has no sensors. Name a table of tags and sigmas after it.")
+        inputs += problem.inputs
+        flowsheet = {
+            "model": problem.model,
+            "sensors": problem.measurements,
+            "correlations": problem.correlations,
+        }
+    check_outputs([output, save_model], inputs)
+
+    text |= {"day_first": day_first, "sheet": sheet}
+    history = normal if normal.suffix.lower() == ".json" else read_history(normal, **text)
+    with redirect_stdout(sys.stderr):
+        screening = screen(
+            history,
+            read_history(new, **text),
+            n_components="auto" if components is None else components,
+            confidence=confidence,
+            solver=solver,
+            **flowsheet,
+        )
+    if as_json:
+        terminal.print_json(_document(screening))
+    else:
+        _print(screening)
+    for path, save in ((output, screening.save), (save_model, screening.monitor.save)):
+        if path is not None:
+            save(path)
+            terminal.print_status(f"Wrote {path}")
+
+
+def _print(screening: Any) -> None:
+    terminal.print_text(repr(screening.monitor).strip("<>"), bold=True)
+    terminal.print_text(screening.summary)
+    rows = screening.rows[screening.rows["verdict"] != "normal"]
+    if len(rows):
+        shown = rows.filter(["t2", "spe", "p_value", "verdict"]).round({"t2": 1, "p_value": 4})
+        for name in ("suspects", "dropped"):
+            if rows[name].map(bool).any():
+                shown[name] = [", ".join(tags) for tags in rows[name]]
+        terminal.print_table(shown, "Rows that are not normal", most=_MOST_ROWS)
+    if len(suspects := screening.suspects.dropna(axis=1, how="all")):
+        shown = suspects if any(suspects["unit"]) else suspects.drop(columns="unit")
+        terminal.print_table(shown.round({"z": 2}), "Suspects", most=_MOST_ROWS)
+    terminal.print_notes(screening.notes)
+
+
+def _document(screening: Any) -> dict[str, Any]:
+    def records(table: Any) -> Any:
+        return table.rename_axis("row").reset_index(allow_duplicates=True).to_dict("records")
+
+    fitted, batch = screening.monitor, screening.batch
+    return {
+        "format": "recon-model screening",
+        "version": 1,
+        "summary": screening.summary,
+        "components": fitted.n_components,
+        "confidence": screening.confidence,
+        "rows": records(screening.rows),
+        "suspects": records(screening.suspects),
+        "values": None if batch is None else records(batch.values),
+        "notes": screening.notes,
+    }

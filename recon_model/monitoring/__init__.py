@@ -1,0 +1,29 @@
+"""PCA and PLS monitoring: what history says of readings, checked against the balances."""
+
+from recon_model.monitoring.charts import (
+    plot_errors,
+    plot_identification,
+    plot_overview,
+    plot_scores,
+    plot_spe,
+    plot_t2,
+)
+from recon_model.monitoring.models import MLR, PCA, PCR, PLS, load
+from recon_model.monitoring.outcome import Screening
+from recon_model.monitoring.screening import screen
+
+__all__ = [
+    "MLR",
+    "PCA",
+    "PCR",
+    "PLS",
+    "Screening",
+    "load",
+    "plot_errors",
+    "plot_identification",
+    "plot_overview",
+    "plot_scores",
+    "plot_spe",
+    "plot_t2",
+    "screen",
+]

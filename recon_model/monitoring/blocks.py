@@ -1,0 +1,101 @@
+"""Training rows cut into contiguous blocks, each of which can be left out cheaply."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg.lapack import dpstrf
+
+from recon_model.monitoring.columns import LARGEST
+
+FOLDS = 10
+# The mean and variance of a statistic need no more rows of a block than this.
+_SAMPLED_ROWS = 400
+_CACHED_CELLS = 50_000
+
+
+@dataclass(frozen=True)
+class Centred:
+    """`count` samples about their `mean`, as `rows` that have the samples' cross products."""
+
+    rows: np.ndarray
+    mean: np.ndarray
+    count: int
+
+
+class Blocks:
+    """Neighbours in time are alike, so cross-validation leaves out blocks, not single rows.
+
+    PCA and linear PLS see the samples only through XᵀX. With `condense`, a tall table is read
+    once and a Cholesky factor of XᵀX, with as many rows as columns, stands in for it.
+    """
+
+    def __init__(self, values: np.ndarray, *, condense: bool) -> None:
+        self._values = values
+        count, width = values.shape
+        self._spans = list(pairwise(np.linspace(0, count, min(FOLDS, count) + 1).astype(int)))
+        self._moments = None
+        if condense and count > 4 * width:
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._moments = self._read()
+        self.condensed = self._moments is not None
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def sample(self, block: int) -> np.ndarray:
+        """Positions of the block's rows; of a long block, some of them."""
+        start, stop = self._spans[block]
+        if stop - start <= _SAMPLED_ROWS:
+            return np.arange(start, stop)
+        # Steps of the golden ratio cover the block evenly, and keep time with no cycle in the data.
+        return start + np.sort(
+            (np.arange(_SAMPLED_ROWS) * 0.6180339887 % 1 * (stop - start)).astype(int)
+        )
+
+    def centred(self, without: int | None = None) -> Centred:
+        start, stop = (0, 0) if without is None else self._spans[without]
+        count = len(self._values) - int(stop - start)
+        if self._moments is None:
+            rows = np.delete(self._values, slice(start, stop), axis=0)
+            mean = np.nansum(rows, axis=0) / np.maximum((~np.isnan(rows)).sum(axis=0), 1)
+            # A column read only in the block left out keeps its overall mean.
+            unread = np.isnan(rows).all(axis=0)
+            mean[unread] = np.nanmean(self._values[:, unread], axis=0)
+            return Centred(rows - mean, mean, count)
+        kept = np.array([block != without for block in range(len(self))], dtype=float)
+        sums, products = (np.tensordot(kept, moment, 1) for moment in self._moments)
+        root = _root(products - np.outer(sums, sums / count))
+        return Centred(root, self._values[0] + sums / count, count)
+
+    def _read(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each block's sums and cross products; None if a value is missing or infinite.
+
+        They are taken about the first sample, so that large means cost no digits, and a few rows
+        at a time, so that the differences stay in the processor's cache.
+        """
+        width = self._values.shape[1]
+        shifted = np.empty_like(self._values[: max(_CACHED_CELLS // width, width)])
+        origin, ones = np.full_like(shifted, self._values[0]), np.ones(len(shifted))
+        sums, products = np.zeros((len(self), width)), np.zeros((len(self), width, width))
+        for block, (start, stop) in enumerate(self._spans):
+            for first in range(start, stop, len(shifted)):
+                size = min(len(shifted), stop - first)
+                rows = np.subtract(
+                    self._values[first : first + size], origin[:size], shifted[:size]
+                )
+                sums[block] += ones[:size] @ rows
+                products[block] += rows.T @ rows
+            if not np.trace(products[block]) < LARGEST**2:
+                return None
+        return sums, products
+
+
+def _root(products: np.ndarray) -> np.ndarray:
+    """B with BᵀB = products, which may be singular."""
+    size = np.sqrt(np.maximum(np.diag(products), 0))
+    size[size == 0] = 1
+    factor, order, rank, _ = dpstrf(products / np.outer(size, size), tol=1e-13)
+    root = np.zeros_like(products)
+    root[:rank, order - 1] = np.triu(factor[:rank])
+    return root * size

@@ -1,0 +1,227 @@
+"""What every fitted model does with new rows: scores, limits, alarms and contributions."""
+
+import os
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError, ModelError, did_you_mean
+from recon_model.monitoring import limits, storage
+from recon_model.monitoring.columns import matching_columns
+from recon_model.monitoring.plane import biases
+from recon_model.monitoring.suspects import joint_biases, name_suspects
+from recon_model.monitoring.training import Fit
+
+SpeMethod = Literal["cross-validated", "box", "jackson-mudholkar"]
+SPE_METHODS = ("cross-validated", "box", "jackson-mudholkar")
+
+
+def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f'There is no {option} "{value}".{did_you_mean(str(value), choices)}')
+
+
+def check_count(option: str, value: Any, most: float = np.inf) -> None:
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not (whole and 1 <= value <= most):
+        span = "of at least 1" if most == np.inf else f"from 1 to {most}"
+        raise DataError(f"{option} must be a whole number {span}; got {value!r}.")
+
+
+class LatentModel:
+    """The base of PCA, PLS, PCR and MLR. Scores and errors are in scaled units."""
+
+    def __init__(self, **options: Any) -> None:
+        check_choice("spe_method", options["spe_method"], SPE_METHODS)
+        self._options = options
+        self._learnt: Fit | None = None
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self._options.items())
+        if (fit := self._learnt) is None:
+            return f"{type(self).__name__}({options})"
+        return (
+            f"<{type(self).__name__} of {fit.rows:,} rows × {len(fit.names)} columns: "
+            f"{self.n_components} component{'s' * (self.n_components > 1)}, "
+            f"{self.explained['X'].iloc[-1]:.1f} % of X>"
+        )
+
+    @property
+    def _fit(self) -> Fit:
+        if self._learnt is None:
+            raise ModelError(f"This {type(self).__name__} is not fitted yet. Call .fit first.")
+        return self._learnt
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """The names of X's columns; an array's are 0, 1, 2 and so on."""
+        return list(self._fit.names)
+
+    @property
+    def n_components(self) -> int:
+        return self._fit.plane.count
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """P: a row per column of X."""
+        return self._by_component(self._fit.plane.loadings, self._labels)
+
+    @property
+    def score_sigmas(self) -> pd.Series:
+        """The standard deviation of each score in normal operation."""
+        return pd.Series(np.sqrt(self._fit.plane.variances), self._components, name="sigma")
+
+    @property
+    def error_sigmas(self) -> pd.Series:
+        """The cross-validated standard deviation of each column's prediction error."""
+        return pd.Series(np.sqrt(self._fit.spread.variances), self._labels, name="sigma")
+
+    @property
+    def explained(self) -> pd.DataFrame:
+        """The cumulative percentage of the variance of X, and of Y, by number of components."""
+        fit = self._fit
+        shares = {"X": np.cumsum(fit.plane.explained) / fit.plane.total}
+        if fit.y_names:
+            shares["Y"] = fit.explained_y
+        return 100 * pd.DataFrame(shares, self._components)
+
+    @property
+    def cross_validation(self) -> pd.DataFrame:
+        """Held-out mean square error, its sigma and Q², where `n_components` was "auto"."""
+        press = self._fit.press
+        if not len(press):
+            raise ModelError('The components were not cross-validated. Use n_components="auto".')
+        index = pd.RangeIndex(1, len(press) + 1, name="component")
+        return pd.DataFrame(press, index, ["error", "sigma", "q2"])
+
+    def t2_limit(self, confidence: float = 0.99, *, training: bool = False) -> float:
+        """The limit for new rows, or with `training` for the rows that were fitted."""
+        limits.check_confidence(confidence)
+        return limits.hotelling(self.n_components, self._fit.rows, confidence, training=training)
+
+    def spe_limit(self, confidence: float = 0.99, *, method: SpeMethod | None = None) -> float:
+        """The limit by the model's `spe_method`, or by another."""
+        limits.check_confidence(confidence)
+        method, spread = method or self._options["spe_method"], self._fit.spread
+        check_choice("SPE limit", method, SPE_METHODS)
+        if method == "jackson-mudholkar":
+            limit = limits.jackson_mudholkar(spread.theta, confidence)
+        else:
+            mean, variance = spread.fitted if method == "box" else spread.held_out
+            limit = limits.box(mean, variance, confidence)
+        # Where the model fits exactly, rounding error is no alarm.
+        return max(limit, 1e-14 * self._fit.plane.total)
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """The scores, with a column per component, counted from 1."""
+        z, index = self._scaled(X)
+        return self._by_component(self._fit.plane.project(z)[0], index)
+
+    def monitor(self, X: Any, *, confidence: float = 0.99) -> pd.DataFrame:
+        """For each row: `t2`, `spe`, `alarm`, the first `suspect` with its `bias`, and `missing`.
+
+        `alarm` means that T² or SPE is too high. The two tests share `confidence` by Šidák's rule,
+        so at 0.99 one normal row in a hundred alarms, and each is held to its 99.5 % limit.
+        """
+        z, index = self._scaled(X)
+        return self._monitor(z, index, confidence)
+
+    def suspects(self, X: Any, *, confidence: float = 0.99, most: int = 3) -> pd.DataFrame:
+        """A line for each `suspect` of each alarm, strongest first, with its `bias`."""
+        check_count("most", most, 100)
+        z, index = self._scaled(X)
+        named = self._screen(z, confidence, most)[3]
+        rows, turns = np.nonzero(named >= 0)
+        sizes = joint_biases(self._fit.plane, z, named)[rows, turns]
+        return pd.DataFrame(
+            {"suspect": self._labels[named[rows, turns]], "bias": sizes}, index[rows]
+        )
+
+    def errors(self, X: Any) -> pd.DataFrame:
+        """The prediction error by variable, e = z − P t. A row's squares sum to its SPE."""
+        z, index = self._scaled(X)
+        return pd.DataFrame(self._fit.plane.project(z)[1], index, self._labels)
+
+    def score_contributions(self, X: Any, component: int, *, start: Any = None) -> pd.DataFrame:
+        """Each variable's part Rⱼ Δzⱼ in a score's move from the row `start`, or from the mean."""
+        check_count("component", component, self.n_components)
+        plane = self._fit.plane
+        z, index = self._scaled(X)
+        origin = 0.0 if start is None else plane.filled(self._scaled(start, "start")[0])
+        if np.ndim(origin) and len(np.asarray(origin)) not in (1, len(z)):
+            raise DataError("start must be one row, or have as many rows as X.")
+        moves = (plane.filled(z) - origin) * plane.rotation[:, component - 1]
+        return pd.DataFrame(moves, index, self._labels)
+
+    def contributions(
+        self, X: Any, *, statistic: Literal["combined", "spe"] = "combined"
+    ) -> pd.DataFrame:
+        """Reconstruction-based: how far the statistic falls if one reading alone is corrected.
+
+        "combined" is SPE over the noise variance, plus T². It also sees a sensor that no other
+        sensor follows.
+        """
+        z, index = self._scaled(X)
+        return pd.DataFrame(biases(z, self._form(statistic))[1], index, self._labels)
+
+    def biases(self, X: Any, *, statistic: Literal["combined", "spe"] = "combined") -> pd.DataFrame:
+        """How much too high each reading is, in its own unit, if it alone is at fault."""
+        z, index = self._scaled(X)
+        sizes = biases(z, self._form(statistic))[0] * self._fit.plane.scale
+        return pd.DataFrame(sizes, index, self._labels)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model as JSON, for `recon_model.monitoring.load`."""
+        storage.write(path, type(self).__name__, self._options, self._fit)
+
+    @property
+    def _labels(self) -> pd.Index:
+        return pd.Index(self._fit.names, tupleize_cols=False)
+
+    @property
+    def _components(self) -> pd.Index:
+        return pd.RangeIndex(1, self.n_components + 1, name="component")
+
+    def _by_component(self, values: np.ndarray, index: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, index, self._components, copy=True)
+
+    def _scaled(self, X: Any, role: str = "X") -> tuple[np.ndarray, pd.Index]:
+        columns = matching_columns(X, self._fit.names, self._fit.units, role)
+        return self._fit.plane.scaled(columns.values), columns.index
+
+    def _form(self, statistic: str) -> np.ndarray:
+        check_choice("statistic", statistic, ("combined", "spe"))
+        plane = self._fit.plane
+        if statistic == "combined":
+            return plane.precision
+        if plane.count == len(plane.mean):
+            raise DataError("With as many components as columns, SPE is zero and names nothing.")
+        # A trace of the identity keeps rows with many gaps solvable.
+        return plane.spe_form + 1e-14 * np.eye(len(plane.mean))
+
+    def _screen(
+        self, z: np.ndarray, confidence: float, most: int, tests: int = 2
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """T², SPE, the alarms, and the columns of their suspects."""
+        limits.check_confidence(confidence)
+        each = confidence ** (1 / tests)
+        t2, spe = self._fit.plane.statistics(z)
+        off_plane = spe > self.spe_limit(each)
+        alarm = off_plane | (t2 > self.t2_limit(each))
+        named = np.full((len(z), most), -1)
+        named[alarm] = name_suspects(self._fit, z[alarm], off_plane[alarm], confidence, most)
+        return t2, spe, alarm, named
+
+    def _monitor(
+        self, z: np.ndarray, index: pd.Index, confidence: float, tests: int = 2
+    ) -> pd.DataFrame:
+        t2, spe, alarm, named = self._screen(z, confidence, 1, tests)
+        names = np.fromiter([*self._fit.names, None], dtype=object)
+        table = pd.DataFrame({"t2": t2, "spe": spe, "alarm": alarm})
+        table["suspect"] = pd.Series(names[named[:, 0]], dtype=object)
+        table["bias"] = np.nan
+        table.loc[alarm, "bias"] = joint_biases(self._fit.plane, z[alarm], named[alarm])[:, 0]
+        table["missing"] = np.isnan(z).sum(axis=1)
+        return table.set_axis(index)

@@ -1,0 +1,154 @@
+"""The inner relation of PLS: a curve u = f(t) from a score of X to a score of Y."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+# The degrees, numbers of knots and numbers of neurons among which a curve is chosen.
+SIZES = {"polynomial": range(2, 5), "spline": (3, 4, 5, 7, 9, 12), "network": range(1, 5)}
+KINDS = ("linear", *SIZES)
+_NETWORK_ROWS = 1_000
+
+
+@dataclass(frozen=True)
+class Curve:
+    """f = c₀ + c₁s + Σ cᵢ gᵢ(s), with s = t / spread.
+
+    `shape` fixes the terms gᵢ: the powers of a polynomial, the knots of a natural cubic spline,
+    or the gains and then the offsets of a network's neurons tanh(gain · s + offset).
+    """
+
+    kind: str
+    spread: float
+    shape: np.ndarray
+    coefficients: np.ndarray
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        return self.terms(t) @ self.coefficients
+
+    def terms(self, t: np.ndarray) -> np.ndarray:
+        s = (t / self.spread)[:, None]
+        if self.kind == "spline":
+            cubes = np.maximum(s - self.shape, 0) ** 3
+            steps = (cubes[:, :-1] - cubes[:, -1:]) / (self.shape[-1] - self.shape[:-1])
+            bends = steps[:, :-1] - steps[:, -1:]
+        elif self.kind == "network":
+            gains, offsets = self.shape.reshape(2, -1)
+            bends = np.tanh(s * gains + offsets)
+        else:
+            bends = s**self.shape
+        return np.hstack([np.ones_like(s), s, bends])
+
+    def refitted(self, t: np.ndarray, u: np.ndarray) -> "Curve":
+        """The same terms, with coefficients by least squares."""
+        curve = replace(self, spread=float(np.sqrt(np.mean(t * t))) or 1.0)
+        return replace(curve, coefficients=np.linalg.lstsq(curve.terms(t), u, rcond=1e-8)[0])
+
+
+def bend(x: np.ndarray, u: np.ndarray, w: np.ndarray, *, kind: str) -> tuple[np.ndarray, Curve]:
+    """Weights and a curve for one component, given the weights `w` of linear PLS.
+
+    Every extra parameter must pay its way by the Bayesian information criterion, so on linear
+    data the answer is `w` and a straight line. A curve is tried along `w` and, where there are
+    rows enough, along directions turned to suit it.
+    """
+    x, u = x[~np.isnan(u)], u[~np.isnan(u)]
+    if len(u) < 3:
+        return w, Curve("linear", 1.0, np.empty(0), np.array([0.0, 1.0]))
+    choices = [(w, _best_curve(x @ w, u, kind), 0)]
+    if len(u) > 3 * len(w) > 3:
+        # A symmetric curve has no covariance with X, but shows in the second moments.
+        rest = u - _line(x @ w, u)(x @ w)
+        values, vectors = np.linalg.eigh(x.T @ (x * rest[:, None]))
+        for start in (w, vectors[:, np.argmax(np.abs(values))]):
+            curve = choices[0][1] if start is w else _best_curve(x @ start, u, kind)
+            if curve.kind == "linear":
+                continue
+            turned = _turn(x, u, start, curve)
+            curve = _best_curve(x @ turned, u, kind)
+            if curve.kind != "linear":
+                choices.append((turned, curve, len(w) - 1))
+    best = min(choices, key=lambda choice: _criterion(choice[1], x @ choice[0], u, choice[2]))
+    return best[0], best[1]
+
+
+def _criterion(curve: Curve, t: np.ndarray, u: np.ndarray, extra: int = 0) -> float:
+    """BIC = n ln(RSS) + parameters · ln(n)."""
+    parameters = len(curve.coefficients) + extra
+    if curve.kind == "network":
+        parameters += len(curve.shape)
+    if curve.kind != "linear" and 2 * parameters > len(u):
+        return np.inf
+    squares = max(np.sum((u - curve(t)) ** 2), 1e-20 * (u @ u), 1e-300)
+    return len(u) * np.log(squares) + parameters * np.log(len(u))
+
+
+def _line(t: np.ndarray, u: np.ndarray) -> Curve:
+    return Curve("linear", 1.0, np.empty(0), np.empty(0)).refitted(t, u)
+
+
+def _best_curve(t: np.ndarray, u: np.ndarray, kind: str) -> Curve:
+    curves = [line := _line(t, u)]
+    s = t / line.spread
+    for size in SIZES[kind]:
+        if kind == "polynomial":
+            shape = np.arange(2.0, size + 1)
+        elif kind == "spline":
+            # Halfway between equal shares of the data and equal steps, so the tails get knots.
+            shares = np.quantile(s, np.linspace(0.005, 0.995, size))
+            shape = (shares + np.linspace(shares[0], shares[-1], size)) / 2
+            if shares[0] == shares[-1]:
+                continue
+        else:
+            shape = _neurons(s, u - line(t), size)
+        curves.append(replace(line, kind=kind, shape=shape).refitted(t, u))
+    return min(curves, key=lambda curve: _criterion(curve, t, u))
+
+
+def _neurons(s: np.ndarray, u: np.ndarray, size: int) -> np.ndarray:
+    """Gains and offsets of a hidden layer, by Levenberg-Marquardt with a little weight decay."""
+    from scipy.optimize import leastsq
+
+    chosen = np.argsort(s)[:: -(-len(s) // _NETWORK_ROWS)]
+    s, u = s[chosen, None], u[chosen] / (u.std() or 1.0)
+    line = np.hstack([np.ones_like(s), s])
+    decay = 0.03 * np.eye(3 * size + 2)
+
+    def errors(weights: np.ndarray) -> np.ndarray:
+        gains, offsets, outputs = weights[2:].reshape(3, -1)
+        fitted = line @ weights[:2] + np.tanh(s * gains + offsets) @ outputs
+        return np.concatenate([fitted - u, decay @ weights])
+
+    def slopes(weights: np.ndarray) -> np.ndarray:
+        gains, offsets, outputs = weights[2:].reshape(3, -1)
+        hidden = np.tanh(s * gains + offsets)
+        steepness = (1 - hidden**2) * outputs
+        return np.vstack([np.hstack([line, steepness * s, steepness, hidden]), decay])
+
+    centres = np.quantile(s, (np.arange(size) + 0.5) / size)
+    linear = np.linalg.lstsq(np.hstack([line, np.tanh(s - centres)]), u, rcond=1e-3)[0]
+    start = np.concatenate([linear[:2], np.ones(size), -centres, linear[2:]])
+    # An unfinished search is good enough: the criterion judges what it found.
+    weights = leastsq(errors, start, Dfun=slopes, ftol=1e-3, maxfev=40, full_output=True)[0]
+    return weights[2 : 2 + 2 * size]
+
+
+def _turn(x: np.ndarray, u: np.ndarray, w: np.ndarray, curve: Curve) -> np.ndarray:
+    """Gauss-Newton steps on w that lessen |u − f(X w)|², damped to keep off X's weak directions."""
+    error = u - curve(x @ w)
+    for _ in range(20):
+        t, h = x @ w, 1e-4 * curve.spread
+        jacobian = x * ((curve(t + h) - curve(t - h)) / (2 * h))[:, None]
+        normal = jacobian.T @ jacobian
+        normal += (1e-2 * np.trace(normal) / len(w) + 1e-300) * np.eye(len(w))
+        step = np.linalg.solve(normal, jacobian.T @ error)
+        for length in (1.0, 0.3):
+            turned = (w + length * step) / np.linalg.norm(w + length * step)
+            refitted = curve.refitted(x @ turned, u)
+            left = u - refitted(x @ turned)
+            if left @ left < 0.995 * (error @ error):
+                w, curve, error = turned, refitted, left
+                break
+        else:
+            break
+    return w

@@ -1,0 +1,275 @@
+"""PCA, PLS, and the two regressions to compare PLS with."""
+
+import os
+from functools import partial
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from recon_model.errors import DataError, ModelError
+from recon_model.monitoring import inner as inner_relations
+from recon_model.monitoring import limits, storage
+from recon_model.monitoring.columns import Columns, matching_columns, training_columns
+from recon_model.monitoring.detection import LatentModel, SpeMethod, check_choice, check_count
+from recon_model.monitoring.nipals import EXHAUSTED, Components, nipals_pca, nipals_pls
+from recon_model.monitoring.plane import Response
+from recon_model.monitoring.training import Algorithm, Training
+
+Count = int | Literal["auto"]
+_TOL, _MAX_ITER = 1e-9, 50_000
+# Across gaps NIPALS gives only a first estimate, which is then refined.
+_FIRST_TOL = 1e-3
+
+
+class PCA(LatentModel):
+    """Principal component analysis of normal operation.
+
+    `n_components="auto"` chooses by cross-validation. With `scale=False` columns are only centred.
+    Missing values are first estimated by NIPALS, whatever the `method`. `tol` and `max_iter` apply
+    to each component of NIPALS.
+    """
+
+    def __init__(
+        self,
+        n_components: Count = "auto",
+        *,
+        method: Literal["svd", "nipals"] = "svd",
+        scale: bool = True,
+        spe_method: SpeMethod = "cross-validated",
+        tol: float = _TOL,
+        max_iter: int = _MAX_ITER,
+    ) -> None:
+        check_choice("method", method, ("svd", "nipals"))
+        super().__init__(
+            n_components=_count(n_components),
+            method=method,
+            scale=bool(scale),
+            spe_method=spe_method,
+            **_iteration(tol, max_iter),
+        )
+
+    def fit(self, X: Any) -> Self:
+        """Learn from rows of normal operation, in time order. NaN is a missing value."""
+        options = self._options
+        algorithm = _principal(options["method"], options["tol"], options["max_iter"])
+        training = Training(training_columns(X, "X"), None, algorithm, options["scale"])
+        self._learnt = training.fit(_possible(options["n_components"], training))
+        return self
+
+    def fit_transform(self, X: Any) -> pd.DataFrame:
+        return self.fit(X).transform(pd.DataFrame(X))
+
+
+class _Regression(LatentModel):
+    """A model of X that also predicts Y."""
+
+    def fit(self, X: Any, Y: Any) -> Self:
+        """Learn from rows of normal operation, in time order. NaN is a missing value."""
+        x, y = training_columns(X, "X"), training_columns(Y, "Y")
+        _check_rows(X, x, Y, y)
+        training = Training(x, y, self._algorithm(), self._options["scale"])
+        count = _possible(self._options.get("n_components", training.width), training)
+        self._learnt = training.fit(
+            count,
+            at_most="n_components" not in self._options,
+            flat_y=not isinstance(Y, dict) and np.ndim(Y) == 1,
+        )
+        return self
+
+    def fit_transform(self, X: Any, Y: Any) -> pd.DataFrame:
+        return self.fit(X, Y).transform(pd.DataFrame(X))
+
+    def predict(self, X: Any) -> pd.DataFrame | pd.Series:
+        """Y in its own units: a Series if it was fitted as a Series or a flat array."""
+        z, index = self._scaled(X)
+        table = pd.DataFrame(self._predict(z), index, self._y_labels)
+        return table.iloc[:, 0] if self._fit.flat_y else table
+
+    def monitor(self, X: Any, Y: Any = None, *, confidence: float = 0.99) -> pd.DataFrame:
+        """As for PCA. Given Y, its squared prediction error `spe_y` is a third test of `alarm`."""
+        z, index = self._scaled(X)
+        if Y is None:
+            return self._monitor(z, index, confidence)
+        y = matching_columns(Y, self._fit.y_names, self._fit.y_units, "Y")
+        _check_rows(X, Columns(z, self._fit.names, index, "X"), Y, y)
+        table = self._monitor(z, index, confidence, tests=3)
+        squares = pd.DataFrame(((y.values - self._predict(z)) / self._response.scale) ** 2)
+        table.insert(2, "spe_y", squares.sum(axis=1, min_count=1).to_numpy())
+        table["alarm"] |= table["spe_y"] > self.spe_y_limit(confidence ** (1 / 3))
+        return table
+
+    def spe_y_limit(self, confidence: float = 0.99) -> float:
+        """Box's limit on the cross-validated squared prediction error of scaled Y."""
+        limits.check_confidence(confidence)
+        mean, variance = self._fit.spread.held_out_y
+        return max(limits.box(mean, variance, confidence), 1e-14)
+
+    @property
+    def y_loadings(self) -> pd.DataFrame:
+        """C: a row per column of Y."""
+        return self._by_component(self._response.loadings, self._y_labels)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The change in each Y (column) for a unit change in each X (row), in their own units."""
+        plane, response = self._fit.plane, self._response
+        if response.curves:
+            raise ModelError("A nonlinear inner relation has no constant coefficients.")
+        slopes = plane.rotation @ response.loadings.T * response.scale / plane.scale[:, None]
+        return pd.DataFrame(slopes, self._labels, self._y_labels)
+
+    @property
+    def _response(self) -> Response:
+        assert self._fit.response is not None
+        return self._fit.response
+
+    @property
+    def _y_labels(self) -> pd.Index:
+        return pd.Index(self._fit.y_names, tupleize_cols=False)
+
+    def _predict(self, z: np.ndarray) -> np.ndarray:
+        return self._response(self._fit.plane.project(z)[0])
+
+    def _algorithm(self) -> Algorithm:
+        return _principal("svd", _TOL, _MAX_ITER)
+
+
+class PLS(_Regression):
+    """Partial least squares by NIPALS. Its other options are those of PCA.
+
+    `inner` links the scores of X and Y. A component takes a curve only where the data support
+    one, and its weights are then turned to suit the curve.
+    """
+
+    def __init__(
+        self,
+        n_components: Count = "auto",
+        inner: Literal["linear", "polynomial", "spline", "network"] = "linear",
+        *,
+        scale: bool = True,
+        spe_method: SpeMethod = "cross-validated",
+        tol: float = _TOL,
+        max_iter: int = _MAX_ITER,
+    ) -> None:
+        check_choice("inner relation", inner, inner_relations.KINDS)
+        super().__init__(
+            n_components=_count(n_components),
+            inner=inner,
+            scale=bool(scale),
+            spe_method=spe_method,
+            **_iteration(tol, max_iter),
+        )
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """W, with columns of unit length: a row per column of X."""
+        return self._by_component(self._fit.plane.weights, self._labels)
+
+    def _algorithm(self) -> Algorithm:
+        inner, tol, max_iter = (self._options[name] for name in ("inner", "tol", "max_iter"))
+        bend = None if inner == "linear" else partial(inner_relations.bend, kind=inner)
+        final = partial(nipals_pls, tol=tol, max_iter=max_iter, bend=bend)
+        rough = partial(nipals_pls, tol=max(tol, _FIRST_TOL), max_iter=max_iter)
+        return Algorithm(final, partial(rough, bend=bend), rough, rough, linear=bend is None)
+
+
+class PCR(_Regression):
+    """Principal-component regression: least squares on the first scores of PCA."""
+
+    def __init__(
+        self,
+        n_components: Count = "auto",
+        *,
+        scale: bool = True,
+        spe_method: SpeMethod = "cross-validated",
+    ) -> None:
+        count = _count(n_components)
+        super().__init__(n_components=count, scale=bool(scale), spe_method=spe_method)
+
+
+class MLR(_Regression):
+    """Multiple linear regression. Of equally good fits it takes the least scaled coefficients."""
+
+    def __init__(self, *, scale: bool = True, spe_method: SpeMethod = "cross-validated") -> None:
+        super().__init__(scale=bool(scale), spe_method=spe_method)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The PCA, PLS, PCR or MLR that `save` wrote. The file is data: reading it runs nothing."""
+    kind, options, fit = storage.read(path)
+    try:
+        model = {"PCA": PCA, "PLS": PLS, "PCR": PCR, "MLR": MLR}[kind](**options)
+        if (fit.response is None) != (kind == "PCA"):
+            raise ValueError("it has the wrong parts for its kind")
+    except (KeyError, TypeError, ValueError) as error:
+        raise storage.damaged(path, error) from None
+    model._learnt = fit
+    return model
+
+
+def _count(n_components: Any) -> Count:
+    if isinstance(n_components, str) and n_components == "auto":
+        return "auto"
+    check_count('n_components, unless "auto",', n_components)
+    return int(n_components)
+
+
+def _iteration(tol: Any, max_iter: Any) -> dict[str, Any]:
+    check_count("max_iter", max_iter)
+    if not (isinstance(tol, float | np.floating) and 0 < tol < 1):
+        raise DataError(f"tol must be above 0 and below 1, such as 1e-9; got {tol!r}.")
+    return {"tol": float(tol), "max_iter": int(max_iter)}
+
+
+def _possible(count: Any, training: Training) -> int | None:
+    if count == "auto":
+        return None
+    if count > training.width:
+        raise DataError(f"X has {training.width} columns, too few for {count} components.")
+    if count > training.rows - 2:
+        raise DataError(
+            f"Too few rows: {count} components need at least {count + 2} rows with readings, "
+            f"and X has {training.rows}. Give more history, or take fewer components."
+        )
+    return count
+
+
+def _check_rows(X: Any, x: Columns, Y: Any, y: Columns) -> None:
+    if len(x.values) != len(y.values):
+        raise DataError(f"X has {len(x.values)} rows and Y has {len(y.values)}; they must match.")
+    labelled = all(isinstance(table, pd.DataFrame | pd.Series) for table in (X, Y))
+    if labelled and not x.index.equals(y.index):
+        raise DataError(
+            "X and Y have different row labels, so their rows may not belong together. "
+            "Use Y.reindex(X.index), or Y.set_axis(X.index) if they are in the same order."
+        )
+
+
+def _principal(method: str, tol: float, max_iter: int) -> Algorithm:
+    def nipals(x: np.ndarray, y: np.ndarray, count: int, tol: float = tol) -> Components:
+        return nipals_pca(x, count, tol=tol, max_iter=max_iter)
+
+    rough = partial(nipals, tol=max(tol, _FIRST_TOL))
+    return Algorithm(_svd if method == "svd" else nipals, _eigenvectors, rough, _eigenvectors)
+
+
+def _svd(x: np.ndarray, y: np.ndarray, count: int) -> Components:
+    _, values, vectors = np.linalg.svd(x, full_matrices=False)
+    loadings = vectors[: min(count, np.sum(values**2 > EXHAUSTED * (values @ values)))].T
+    largest = np.take_along_axis(loadings, np.abs(loadings).argmax(axis=0)[None], axis=0)
+    loadings = loadings * np.sign(largest)
+    return Components(loadings, loadings)
+
+
+def _eigenvectors(x: np.ndarray, y: np.ndarray, count: int) -> Components:
+    """The same plane as by SVD, sooner, unless a component is too weak to survive in XᵀX."""
+    wide = len(x) < x.shape[1]
+    products = x @ x.T if wide else x.T @ x
+    wanted = max(len(products) - count, 0), len(products) - 1
+    values, vectors = linalg.eigh(products, subset_by_index=wanted, check_finite=False)
+    if len(values) < count or values[0] <= 1e-9 * values[-1]:
+        return _svd(x, y, count)
+    loadings = (x.T @ vectors / np.sqrt(values) if wide else vectors)[:, ::-1]
+    return Components(loadings, loadings)

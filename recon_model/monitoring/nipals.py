@@ -1,0 +1,143 @@
+"""Components one at a time by alternating regressions (NIPALS), which skip missing cells."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon_model.errors import SolveError
+from recon_model.monitoring.inner import Curve
+
+# Below this share of a table's sum of squares there is only rounding error.
+EXHAUSTED = 1e-18
+
+Bend = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, Curve]]
+
+
+@dataclass(frozen=True)
+class Components:
+    """A column per component; fewer than were asked for if X has no more directions."""
+
+    weights: np.ndarray
+    loadings: np.ndarray
+    curves: tuple[Curve, ...] = ()
+    scores: np.ndarray | None = None
+
+
+class _Residual:
+    """What is left of a table, with zeros in its gaps."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        gaps = np.isnan(table)
+        self.cells = np.where(gaps, 0.0, table)
+        self.present = (~gaps).astype(float) if gaps.any() else None
+        self._floor = EXHAUSTED * np.vdot(self.cells, self.cells)
+
+    @property
+    def exhausted(self) -> bool:
+        return bool(np.vdot(self.cells, self.cells) <= self._floor)
+
+    def row_slopes(self, p: np.ndarray) -> np.ndarray:
+        """Each row regressed on the unit vector p, over the cells that it has."""
+        if self.present is None:
+            return self.cells @ p
+        # A row that has almost none of p would otherwise get a score without bound.
+        return self.cells @ p / np.maximum(self.present @ (p * p), 0.01)
+
+    def column_slopes(self, t: np.ndarray) -> np.ndarray:
+        """Each column regressed on t, over the cells that it has."""
+        squares = t @ t if self.present is None else (t * t) @ self.present
+        return t @ self.cells / (squares + 1e-300)
+
+    def largest_column(self) -> np.ndarray:
+        return self.cells[:, np.argmax(np.einsum("ij,ij->j", self.cells, self.cells))]
+
+    def deflate(self, t: np.ndarray) -> np.ndarray:
+        p = self.column_slopes(t)
+        part = t[:, None] * p
+        self.cells -= part if self.present is None else part * self.present
+        return p
+
+
+def nipals_pca(x: np.ndarray, count: int, *, tol: float, max_iter: int) -> Components:
+    """Repeat t = X p, p = Xᵀt / tᵀt until p settles; then take t pᵀ from X."""
+    left = _Residual(x)
+    found: list[tuple[np.ndarray, np.ndarray]] = []
+    # A mix of all columns: any single one may be orthogonal to the leading component.
+    start = _unit(np.random.default_rng(0).standard_normal(x.shape[1:]))
+    while len(found) < count and not left.exhausted:
+        p = _settle(
+            lambda p: left.column_slopes(left.row_slopes(p)), start, len(found), tol, max_iter
+        )
+        t = left.row_slopes(p)
+        found.append((t, left.deflate(t)))
+    scores, loadings = _stacked(found, x.shape)
+    return Components(loadings, loadings, scores=scores)
+
+
+def nipals_pls(
+    x: np.ndarray, y: np.ndarray, count: int, *, tol: float, max_iter: int, bend: Bend | None = None
+) -> Components:
+    """Repeat t = X w, u = Y Yᵀt, w = Xᵀu until w settles; then take from X and Y what t explains.
+
+    `bend(X, u, w)` gives a nonlinear inner relation u = f(t), and the weights that suit it.
+    """
+    left, wanted = _Residual(x), _Residual(y)
+    # A response with gaps counts as much as one without.
+    boost = 1.0 if wanted.present is None else 1 / np.maximum(wanted.present.mean(axis=0), 1e-9)
+    found: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    curves = []
+    while len(found) < count and not left.exhausted:
+        responses = wanted.cells * boost
+        cross = left.cells.T @ responses
+        reach = np.vdot(left.cells, left.cells) * np.vdot(responses, responses)
+        if wanted.exhausted or np.vdot(cross, cross) <= EXHAUSTED * reach:
+            # Y asks for nothing more, so the remaining components describe X.
+            responses = left.largest_column()[:, None].copy()
+            cross = left.cells.T @ responses
+
+        def step(w: np.ndarray, responses: np.ndarray = responses) -> np.ndarray:
+            return left.column_slopes(responses @ (left.row_slopes(w) @ responses))
+
+        # Without gaps this start is already the answer, however close the next component is.
+        start = _unit(cross @ np.linalg.eigh(cross.T @ cross)[1][:, -1])
+        w = _settle(step, start, len(found), tol, max_iter)
+        t = explained = left.row_slopes(w)
+        if bend is not None:
+            u = wanted.row_slopes(_unit(wanted.column_slopes(t)))
+            if wanted.present is not None:
+                u[~wanted.present.any(axis=1)] = np.nan
+            w, curve = bend(left.cells, u, w)
+            t = left.row_slopes(w)
+            explained = curve(t)
+            curves.append(curve)
+        wanted.deflate(explained)
+        found.append((t, left.deflate(t), w))
+    scores, loadings, weights = _stacked(found, (*x.shape, x.shape[1]))
+    return Components(weights, loadings, tuple(curves), scores)
+
+
+def _settle(
+    step: Callable[[np.ndarray], np.ndarray], w: np.ndarray, done: int, tol: float, max_iter: int
+) -> np.ndarray:
+    for _ in range(max_iter):
+        previous, w = w, _unit(step(w))
+        change = w - previous
+        if change @ change <= tol * tol:
+            return w if w[np.argmax(np.abs(w))] > 0 else -w
+    raise SolveError(
+        f"NIPALS did not converge on component {done + 1} in {max_iter:,} iterations: its weights "
+        f"still change by {np.linalg.norm(change):.1e}. Two components may be almost equally "
+        "strong, or too many values missing. Raise max_iter or tol, or take fewer components."
+    )
+
+
+def _unit(vector: np.ndarray) -> np.ndarray:
+    return vector / ((vector @ vector) ** 0.5 or 1.0)
+
+
+def _stacked(found: list, lengths: tuple[int, ...]) -> list[np.ndarray]:
+    return [
+        np.array([vectors[part] for vectors in found]).reshape(-1, length).T
+        for part, length in enumerate(lengths)
+    ]

@@ -1,0 +1,180 @@
+"""What screening found: tables, and the same in plain words."""
+
+import os
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import ModelError
+from recon_model.monitoring import charts
+from recon_model.monitoring import verdicts as said
+from recon_model.monitoring.detection import LatentModel
+from recon_model.monitoring.verdicts import Finding, Verdict, listed, reads
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from recon_model.history import Batch
+    from recon_model.reconciliation import Result
+
+_MOST_LINES = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screening:
+    """The outcome of `screen`. Its tables are indexed as the new rows.
+
+    monitor, readings: the fitted model and the new rows as it saw them, which every chart takes.
+    rows: t2, spe, alarm; objective, dof and p_value of the global test on the row as read; then
+        verdict, suspects, dropped, rivals and reason.
+    suspects: a line for each suspect of each row, with its finding, its bias by history and,
+        where they find one, by the balances (both in `unit`), and its measurement test z.
+    batch: every row reconciled without its dropped readings; None without a flowsheet.
+    """
+
+    monitor: LatentModel
+    readings: pd.DataFrame
+    rows: pd.DataFrame
+    suspects: pd.DataFrame
+    batch: "Batch | None"
+    confidence: float
+    notes: tuple[str, ...]
+
+    @classmethod
+    def _of(
+        cls,
+        monitor: LatentModel,
+        readings: pd.DataFrame,
+        statistics: pd.DataFrame,
+        verdicts: dict[int, Verdict],
+        batch: "Batch | None",
+        confidence: float,
+        notes: list[str],
+    ) -> "Screening":
+        normal = Verdict(said.NORMAL)
+        every = [verdicts.get(row, normal) for row in range(len(statistics))]
+        rows = statistics.assign(
+            verdict=[one.verdict for one in every],
+            suspects=[tuple(found.tag for found in one.findings) for one in every],
+            dropped=[
+                tuple(sorted(f.tag for f in one.findings if f.finding == said.CONFIRMED))
+                for one in every
+            ],
+            rivals=[one.rivals for one in every],
+            reason=[one.reason for one in every],
+        )
+        suspects = pd.DataFrame(
+            [vars(found) for one in every for found in one.findings],
+            rows.index.repeat([len(one.findings) for one in every]),
+            [field.name for field in fields(Finding)],
+        ).astype(dict.fromkeys(["bias", "balance_bias", "z"], float))
+        units = dict(zip(map(str, monitor.columns), monitor._fit.units, strict=True))
+        suspects["unit"] = [units[tag] for tag in suspects["tag"]]
+        return cls(
+            monitor, readings, rows, suspects, batch, confidence, tuple(dict.fromkeys(notes))
+        )
+
+    @cached_property
+    def summary(self) -> str:
+        """A line on the whole, and one for each kind of finding."""
+        count, alarms = len(self.rows), int(self.rows["alarm"].sum())
+        lines = [
+            f"History alarms on {alarms:,} of {_rows(count)}; chance alone would give about "
+            f"{self._by_chance}."
+        ]
+        lines += self._by_sensor(said.CONFIRMED, "Sensor fault", "It is left out there.")
+        lines += self._ambiguities()
+        for finding, why in said.WHY_UNCHECKED.items():
+            lines += self._by_sensor(finding, "Unchecked", f"It is kept: {why}.")
+        nameless = self.rows["suspects"].map(len) == 0
+        for verdict, among, sentence in (
+            (said.PROCESS_CHANGE, True, "The balances hold, and no reading is dropped."),
+            (said.UNCHECKED, nameless, "Readings moved together, and no balance checks the move."),
+            (
+                said.IMBALANCE,
+                True,
+                "The balances break, and history names no sensor that explains it; chance alone "
+                f"would give about {self._by_chance}. No reading is dropped; try diagnose.",
+            ),
+            (said.NOT_SOLVED, True, "No values were found that satisfy the balances."),
+            (said.NO_READINGS, True, ""),
+        ):
+            if len(found := self.rows[(self.rows["verdict"] == verdict) & among]):
+                lines.append(f"{verdict.capitalize()} in {_where(found.index)}. {sentence}".strip())
+        return "\n".join(lines)
+
+    def result(self, row: Hashable) -> "Result":
+        """One row's full reconciliation, without its dropped readings."""
+        if self.batch is None:
+            raise ModelError("Nothing was reconciled: screen was given no flowsheet.")
+        position = charts.position_of(row, self.rows.index)
+        return self.batch.reconciler.run(self.batch.readings.iloc[position])
+
+    def plot(self, sample: Hashable = None) -> "Figure":
+        """The four charts, for one row: by default the one furthest beyond its limits."""
+        return charts.plot_overview(
+            self.monitor, self.readings, sample=sample, confidence=self.confidence
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the tables as CSV, Excel, Parquet or JSON, by the path's extension."""
+        from recon_model.files import write_tables
+
+        tables = {"rows": self.rows, "suspects": self.suspects}
+        if self.batch is not None:
+            tables |= {"values": self.batch.values, "sigmas": self.batch.sigmas}
+        label = self.rows.index.names if any(self.rows.index.names) else ["row"]
+        if self.rows.index.nlevels == len(label):
+            tables = {name: table.rename_axis(label) for name, table in tables.items()}
+        write_tables(tables | {"notes": pd.DataFrame({"note": self.notes})}, path)
+
+    def __repr__(self) -> str:
+        text = "\n".join([self.summary, *(f"Note: {note}" for note in self.notes)])
+        return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+    @property
+    def _by_chance(self) -> str:
+        expected = len(self.rows) * (1 - self.confidence)
+        return f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+
+    def _by_sensor(self, finding: str, title: str, ending: str) -> Iterator[str]:
+        found = self.suspects[self.suspects["finding"] == finding]
+        tags = found["tag"].value_counts().index
+        for tag in tags[:_MOST_LINES]:
+            own = found[found["tag"] == tag]
+            sizes = own["bias"].to_numpy()
+            claim = reads(np.median(sizes), own["unit"].iloc[0])
+            if sizes.min() < 0 < sizes.max():
+                claim = f"is off by {sizes.min():.3g} to {sizes.max():+.3g}"
+            yield f"{title}: {tag} {claim} in {_where(own.index)}. {ending}"
+        if len(tags) > _MOST_LINES:
+            yield f"{title}: so are {len(tags) - _MOST_LINES} more sensors, less often."
+
+    def _ambiguities(self) -> Iterator[str]:
+        rows = self.rows[(self.rows["verdict"] == said.AMBIGUOUS) | self.rows["rivals"].map(bool)]
+        groups = pd.Series(
+            [
+                listed(sorted({*row.suspects, *row.rivals} - {*row.dropped}))
+                for row in rows.itertuples()
+            ],
+            rows.index,
+        )
+        for group in groups.value_counts().index[:_MOST_LINES]:
+            yield (
+                f"Ambiguous in {_where(groups[groups == group].index)}: the balances break around "
+                f"{group}, but more than one fault would explain it. These readings are kept."
+            )
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _where(labels: pd.Index) -> str:
+    if len(labels) <= 3:
+        return f"row{'s' * (len(labels) > 1)} {listed(map(str, labels))}"
+    return f"{_rows(len(labels))} between {labels[0]} and {labels[-1]}"

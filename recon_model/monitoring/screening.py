@@ -1,0 +1,209 @@
+"""Screen new rows against history, then reconcile them without the readings that are proved bad."""
+
+import os
+from collections.abc import Hashable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError
+from recon_model.monitoring import verdicts as said
+from recon_model.monitoring.columns import matching_columns, quoted, training_columns, unit_map
+from recon_model.monitoring.confirmation import MOST_SUSPECTS, Hearing, imbalance, without_balances
+from recon_model.monitoring.detection import LatentModel
+from recon_model.monitoring.evidence import Balances, History, Trials
+from recon_model.monitoring.limits import check_confidence
+from recon_model.monitoring.models import PCA, Count, load
+from recon_model.monitoring.outcome import Screening
+from recon_model.monitoring.verdicts import Verdict
+
+if TYPE_CHECKING:
+    from recon_model.history import Batch
+
+
+def screen(
+    normal: Any,
+    new: Any,
+    model: Any = None,
+    sensors: Any = None,
+    *,
+    n_components: Count = "auto",
+    confidence: float = 0.99,
+    solver: Any = "auto",
+    correlations: Any = None,
+    bounds: Any = None,
+) -> Screening:
+    """Name suspect sensors from history, check them against the balances, and reconcile.
+
+    normal: rows of normal operation, to which a PCA of `n_components` is fitted; or a fitted
+        model. Either may be a path.
+    new: the rows to screen, with a column for each tag; a DataFrame or a path.
+    model, sensors: as for `Reconciler`, like `solver`, `correlations` and `bounds`. Without them
+        suspects are named but not checked.
+    confidence: of history's alarm, and of each test of the balances.
+    """
+    check_confidence(confidence)
+    if (model is None) != (sensors is None):
+        raise DataError("To check the balances, give both the flowsheet and its sensors' sigmas.")
+    new = _table(new)
+    if not len(new):
+        raise DataError("There are no new rows to screen.")
+    notes = list(new.attrs.get("notes", ()))
+    monitor = _monitor(normal, new, n_components, notes)
+    fit = monitor._fit
+    new = _with_all_columns(new, fit.names, fit.units, notes)
+    watched = matching_columns(new, fit.names, fit.units, "The new table")
+    readings = pd.DataFrame(watched.values, new.index, monitor._labels, copy=True)
+
+    z = fit.plane.scaled(watched.values)
+    t2, spe, alarm, named = monitor._screen(z, confidence, MOST_SUSPECTS + 1)
+    tags = [str(name) for name in fit.names]
+    columns = {tag: column for column, tag in enumerate(tags)}
+    alarms = {
+        int(row): (
+            History(fit.plane, columns, fit.units, z[row]),
+            [tags[column] for column in named[row] if column >= 0],
+        )
+        for row in np.flatnonzero(alarm)
+    }
+    table = pd.DataFrame({"t2": t2, "spe": spe, "alarm": alarm}, new.index)
+    batch = None
+    if model is None:
+        verdicts = {row: without_balances(*case) for row, case in alarms.items()}
+        empty = np.isnan(t2)
+    else:
+        options = {"solver": solver, "correlations": correlations, "bounds": bounds}
+        as_read, gains = _reconciled(model, sensors, new, monitor, 1 - confidence, options)
+        verdicts = _checked(as_read, gains, alarms, confidence)
+        for name in ("objective", "dof", "p_value"):
+            table[name] = as_read.summary[name].to_numpy()
+        empty = np.isnan(t2) & as_read.readings.isna().all(axis=1).to_numpy()
+        batch = _without_confirmed(as_read, verdicts)
+        notes += batch.notes
+    verdicts |= {int(row): Verdict(said.NO_READINGS) for row in np.flatnonzero(empty)}
+    return Screening._of(monitor, readings, table, verdicts, batch, confidence, notes)
+
+
+def _table(source: Any) -> pd.DataFrame:
+    if isinstance(source, str | os.PathLike):
+        from recon_model.files import read_history
+
+        return read_history(source)
+    if isinstance(source, pd.Series):
+        return source.to_frame().T
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        return pd.DataFrame(source)
+    if not isinstance(source, pd.DataFrame):
+        raise DataError(
+            "Give rows of readings as a DataFrame with a column for each tag, or as a file's "
+            f"path; not as this {type(source).__name__}."
+        )
+    return source
+
+
+def _monitor(normal: Any, new: pd.DataFrame, count: Count, notes: list[str]) -> LatentModel:
+    if isinstance(normal, str | os.PathLike) and Path(normal).suffix.lower() == ".json":
+        normal = load(normal)
+    if isinstance(normal, LatentModel):
+        if count != "auto":
+            raise DataError("The model is fitted already, so its components cannot be chosen.")
+        return normal
+    normal = _table(normal)
+    notes[:0] = normal.attrs.get("notes", ())
+    values = pd.DataFrame(training_columns(normal, "Normal operation").values)
+    shared = normal.columns.isin(new.columns)
+    varying = (values.max() - values.min() > 1e-12 * values.abs().max()).to_numpy()
+    varying = varying | np.isinf(values).any().to_numpy()  # Fitting says where it is.
+    for left_out, why in (
+        (~shared, "the new rows have no such column"),
+        (shared & ~varying, "constant or empty in normal operation"),
+    ):
+        if left_out.any():
+            notes.append(f"Not monitored ({why}): {quoted(list(normal.columns[left_out]))}.")
+    if not (shared & varying).any():
+        raise DataError(
+            f"No column varies in normal operation ({quoted(list(normal.columns))}) and is also "
+            f"among the new rows' ({quoted(list(new.columns))}). Give both the same tags."
+        )
+    if extra := [name for name in new.columns if name not in normal.columns]:
+        notes.append(f"Not monitored (no history of normal operation): {quoted(extra)}.")
+    return PCA(count).fit(normal.loc[:, shared & varying])
+
+
+def _with_all_columns(
+    new: pd.DataFrame, names: tuple[Hashable, ...], units: tuple[str, ...], notes: list[str]
+) -> pd.DataFrame:
+    """A column that is absent is missing, and one that states no unit has normal operation's."""
+    absent = [name for name in names if name not in new.columns]
+    whole = new.copy(deep=False)
+    if absent and len(absent) < len(names) and new.columns.is_unique:
+        notes.append(f"No column in the new rows, so treated as missing: {quoted(absent)}.")
+        whole = new.reindex(columns=[*new.columns, *absent])
+    stated = [*zip(names, units, strict=True), *new.attrs.get("units", {}).items()]
+    whole.attrs = {"units": {name: unit for name, unit in stated if unit}}
+    return whole
+
+
+def _reconciled(
+    model: Any, sensors: Any, new: pd.DataFrame, monitor: LatentModel, alpha: float, options: dict
+) -> tuple["Batch", dict[str, float]]:
+    """Every row reconciled as read; and the gains from history's units to the sensors'."""
+    from recon_model.measurements.conversion import in_sensor_units
+    from recon_model.reconciliation import Reconciler
+
+    reconciler = Reconciler(model, sensors, alpha=alpha, **options)
+    converted = in_sensor_units(new, reconciler.sensors, model)
+    gains = {
+        str(name): unit_map(name, unit or new.attrs["units"].get(name, ""), target)[0]
+        for name, unit in zip(monitor.columns, monitor._fit.units, strict=True)
+        for target in [converted.attrs["units"].get(name, "")]
+    }
+    known = np.array([str(name) in reconciler.sensors.positions for name in converted.columns])
+    if not known.any() or known.all():
+        return reconciler.run_many(converted), gains
+    batch = reconciler.run_many(converted.loc[:, known])
+    note = f"Not in the flowsheet, so not reconciled: {quoted(list(converted.columns[~known]))}."
+    return replace(batch, notes=(note, *batch.notes)), gains
+
+
+def _checked(
+    batch: "Batch",
+    gains: dict[str, float],
+    alarms: dict[int, tuple[History, list[str]]],
+    confidence: float,
+) -> dict[int, Verdict]:
+    """A verdict, by position, for each row that alarms or whose balances do not hold."""
+    summary, verdicts = batch.summary, {}
+    for row in np.flatnonzero(~summary["passed"].to_numpy(bool, na_value=True)).tolist():
+        lead = "The balances break, though history sees nothing unusual."
+        z = batch.z.iloc[row].dropna().to_dict()
+        verdicts[row] = Verdict(said.IMBALANCE, imbalance(z, lead))
+    # Rows with the same suspects stand together, so that they share the trials' batches.
+    rows = sorted(alarms, key=lambda row: sorted(alarms[row][1]))
+    trials = Trials(batch, rows)
+    for turn, row in enumerate(rows):
+        history, suspects = alarms[row]
+        verdicts[row] = Hearing(
+            history, Balances(trials, turn, gains), suspects, confidence
+        ).verdict()
+    for row in np.flatnonzero(~summary["converged"]).tolist():
+        found = verdicts.get(row, Verdict(said.NOT_SOLVED))
+        if found.verdict != said.SENSOR_FAULT:
+            verdicts[row] = Verdict(said.NOT_SOLVED, summary["message"].iloc[row], found.findings)
+    return verdicts
+
+
+def _without_confirmed(batch: "Batch", verdicts: dict[int, Verdict]) -> "Batch":
+    positions = batch.reconciler.sensors.positions
+    dropped = np.zeros(batch.readings.shape, dtype=bool)
+    for row, verdict in verdicts.items():
+        for finding in verdict.findings:
+            if finding.finding == said.CONFIRMED:
+                dropped[row, positions[finding.tag]] = True
+    if not dropped.any():
+        return batch
+    clean = batch.reconciler.run_many(batch.readings.mask(dropped))
+    return replace(clean, notes=batch.notes)

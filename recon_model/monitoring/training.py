@@ -1,0 +1,264 @@
+"""From normal operation to a fitted model: scaling, gaps, cross-validation and limits."""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recon_model.errors import DataError
+from recon_model.monitoring.blocks import Blocks, Centred
+from recon_model.monitoring.columns import Columns, quoted
+from recon_model.monitoring.inner import Curve
+from recon_model.monitoring.limits import Spread, Tally, power_sums
+from recon_model.monitoring.nipals import Components
+from recon_model.monitoring.plane import Plane, Response, inner_scores
+from recon_model.monitoring.validation import (
+    MOST_TRIED,
+    fewest_good,
+    from_the_others,
+    last_strong,
+    press_table,
+)
+
+_MOST_REFILLS = 100
+
+# Components of centred and scaled X and Y, at most so many.
+Extract = Callable[[np.ndarray, np.ndarray, int], Components]
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """How a model finds its components: for good, in each fold, and while it fills gaps."""
+
+    final: Extract
+    fold: Extract
+    across_gaps: Extract
+    refill: Extract
+    linear: bool = True
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything that fitting learns, and all that a saved model holds."""
+
+    names: tuple[Hashable, ...]
+    y_names: tuple[Hashable, ...]
+    units: tuple[str, ...]
+    y_units: tuple[str, ...]
+    flat_y: bool
+    rows: int
+    plane: Plane
+    response: Response | None
+    explained_y: np.ndarray
+    spread: Spread
+    press: np.ndarray  # a row per number of components tried: mean square, its sigma, Q²
+
+
+class Training:
+    """The rows of one fit. Y has no columns for PCA."""
+
+    def __init__(self, x: Columns, y: Columns | None, algorithm: Algorithm, scale: bool) -> None:
+        self._algorithm, self._autoscale = algorithm, scale
+        self._names, self._y_names = x.names, y.names if y else ()
+        self._units = x.units, y.units if y else ()
+        self._x, self._y = x.values, y.values if y else np.empty((len(x.values), 0))
+        self._condense = (y is None or y.check()) and algorithm.linear
+        self._blocks = Blocks(self._joined(self._x), condense=self._condense)
+        # Condensing succeeds only on a clean table, which saves reading a large one twice.
+        self._complete = self._blocks.condensed or x.check()
+        if not self._complete:
+            read = ~np.isnan(self._x).all(axis=1)
+            self._x, self._y = self._x[read], self._y[read]
+            self._blocks = Blocks(self._joined(self._x), condense=False)
+        self.rows, self.width = self._x.shape
+        if self.rows < 3:
+            raise DataError(f"Too few rows: X has {self.rows} with readings; fitting needs 3.")
+        self._all = self._blocks.centred()
+        self._scale, self._y_scale = np.split(self._deviations(), [self.width])
+
+    def fit(self, count: int | None, *, at_most: bool = False, flat_y: bool = False) -> Fit:
+        """With no `count`, cross-validation chooses. `at_most` accepts fewer if X has no more."""
+        press = np.empty((0, 3))
+        if count is None:
+            count, press = self._choose()
+        self._fill(count)
+        plane, curves = self._plane(self._all, self._algorithm.final, count)
+        if plane.count < count and not at_most:
+            raise DataError(
+                f"X varies in only {plane.count} independent directions, since some columns are "
+                f"combinations of others. Take at most {plane.count} components, not {count}."
+            )
+        response, explained = None, []
+        for size in range(1, plane.count + 1) if self._y_names else ():
+            response, share = self._response(self._all, plane.first(size), curves[:size])
+            explained.append(share)
+        spread = self._spread(plane)
+        return Fit(
+            *(self._names, self._y_names, *self._units, flat_y, self.rows),
+            *(plane, response, np.array(explained), spread, press),
+        )
+
+    def _joined(self, x: np.ndarray) -> np.ndarray:
+        return np.hstack([x, self._y]) if self._y_names else x
+
+    def _use(self, x: np.ndarray, *, condense: bool) -> None:
+        self._blocks = Blocks(self._joined(x), condense=condense)
+        self._all = self._blocks.centred()
+
+    def _deviations(self) -> np.ndarray:
+        names = self._names + self._y_names
+        read = self.rows - np.isnan(self._all.rows).sum(axis=0)
+        deviations = np.sqrt(np.nansum(self._all.rows**2, axis=0) / np.maximum(read - 1, 1))
+        for faulty, problem in (
+            (read < 2, "has fewer than two values; the rest are missing"),
+            (deviations <= 1e-13 * np.abs(self._all.mean), "is constant, so it tells nothing"),
+        ):
+            if faulty.any():
+                columns = quoted([names[column] for column in np.flatnonzero(faulty)])
+                subject = "Column" if faulty.sum() == 1 else "Each of the columns"
+                raise DataError(f"{subject} {columns} {problem}. Drop it before fitting.")
+        return deviations if self._autoscale else np.ones_like(deviations)
+
+    def _scaled(self, centred: Centred, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return centred.rows[:, : self.width] / scale, centred.rows[:, self.width :] / self._y_scale
+
+    def _plane(
+        self, centred: Centred, extract: Extract, count: int, scale: np.ndarray | None = None
+    ) -> tuple[Plane, tuple[Curve, ...]]:
+        scale = self._scale if scale is None else scale
+        x, y = self._scaled(centred, scale)
+        found = extract(x, y, count)
+        scores = x @ found.weights if found.scores is None else found.scores
+        variances = np.sum(scores**2, axis=0) / (centred.count - 1)
+        total = float(np.vdot(x, x)) / (centred.count - 1)
+        mean = centred.mean[: self.width]
+        plane = Plane(mean, scale, found.weights, found.loadings, variances, total)
+        if not self._complete:
+            # Filled cells lack the scatter of readings: give it back, off the plane and within it.
+            rest = (total - plane.explained.sum()) / self._share(plane)
+            plane = replace(plane, total=plane.explained.sum() + rest)
+            scatter = np.isnan(self._x).mean(axis=0) / np.diag(plane.precision)
+            plane = replace(plane, variances=variances + scatter @ plane.rotation**2)
+            plane = replace(plane, total=plane.explained.sum() + rest)
+        return plane, found.curves
+
+    def _share(self, plane: Plane) -> float:
+        return 1.0 if self._complete else max(plane.spe_share(np.isnan(self._x)).mean(), 0.2)
+
+    def _response(
+        self, centred: Centred, plane: Plane, curves: tuple[Curve, ...]
+    ) -> tuple[Response, float]:
+        """Y regressed on all scores at once, and the share of its variance that this explains."""
+        x, y = self._scaled(centred, plane.scale)
+        inputs = inner_scores(x @ plane.rotation, curves)
+        if self._condense:
+            offsets, loadings = np.zeros(y.shape[1]), np.linalg.lstsq(inputs, y)[0].T
+        else:
+            design, read = np.column_stack([np.ones(len(y)), inputs]), ~np.isnan(y)
+            solved = np.array(
+                [np.linalg.lstsq(design[r], v[r])[0] for v, r in zip(y.T, read.T, strict=True)]
+            )
+            offsets, loadings = solved[:, 0], solved[:, 1:]
+        left = np.nansum((y - offsets - inputs @ loadings.T) ** 2)
+        mean = centred.mean[self.width :] + offsets * self._y_scale
+        return Response(mean, self._y_scale, loadings, curves), 1 - left / (np.nansum(y**2) or 1)
+
+    def _fill(self, count: int) -> None:
+        """NIPALS gives a first value for each gap; then model and gaps are improved in turn.
+
+        NIPALS alone lets the weaker components leak into a gappy row's scores, which tilts the
+        plane by more than the noise of good sensors.
+        """
+        if self._complete:
+            return
+        self._use(self._x, condense=False)
+        gaps, filled = np.isnan(self._x), self._x.copy()
+        first = self._algorithm.across_gaps(*self._scaled(self._all, self._scale), count)
+        guess = self._all.mean[: self.width] + self._scale * (first.scores @ first.loadings.T)
+        filled[gaps] = guess[gaps]
+        for _ in range(_MOST_REFILLS):
+            mean = filled.mean(axis=0)
+            rows = np.hstack([filled - mean, self._all.rows[:, self.width :]])
+            plane, _ = self._plane(Centred(rows, mean, self.rows), self._algorithm.refill, count)
+            z = plane.filled(plane.scaled(self._x))
+            change = (z - plane.scaled(filled))[gaps]
+            filled[gaps] = (mean + self._scale * z)[gaps]
+            if change @ change <= 1e-3 * plane.noise * change.size:
+                break
+        self._use(filled, condense=self._condense)
+
+    def _folds(self, count: int) -> Iterator[tuple[np.ndarray, Centred, Plane, tuple[Curve, ...]]]:
+        for block in range(len(self._blocks)):
+            rest = self._blocks.centred(without=block)
+            scale = self._scale
+            if self._autoscale:
+                # New rows suffer from errors in the scale too. The floor is for a column that
+                # hardly moves outside this block.
+                ratio = _rms(rest) / _rms(self._all)
+                scale = scale * np.maximum(ratio[: self.width], 0.5)
+            found = self._plane(rest, self._algorithm.fold, count, scale)
+            yield self._blocks.sample(block), rest, *found
+
+    def _y_errors(
+        self, rows: np.ndarray, rest: Centred, plane: Plane, curves: tuple[Curve, ...]
+    ) -> np.ndarray:
+        response, _ = self._response(rest, plane, curves[: plane.count])
+        scores, _ = plane.project(plane.scaled(self._x[rows]))
+        return (self._y[rows] - response(scores)) / self._y_scale
+
+    def _choose(self) -> tuple[int, np.ndarray]:
+        if not self._complete:
+            means = np.where(np.isnan(self._x), self._all.mean[: self.width], self._x)
+            self._use(means, condense=self._condense)
+        room = self.width if self._y_names else self.width - 1
+        most = max(min(MOST_TRIED, room, self.rows // 2), 1)
+        counts: list[int] = []
+        while True:
+            press = self._press(most)
+            count = fewest_good(press)
+            if not self._y_names:
+                count = max(
+                    count, last_strong(self._plane(self._all, self._algorithm.fold, most)[0])
+                )
+            if self._complete or count in counts or len(counts) == 3:
+                return count, press
+            # The choice depends on how the gaps are filled, and that on the choice.
+            counts.append(count)
+            self._fill(count)
+
+    def _press(self, most: int) -> np.ndarray:
+        """Held-out errors: of Y, or for PCA of each reading as predicted from the others."""
+        folds = list(self._folds(most))
+        most = max(min(plane.count for _, _, plane, _ in folds), 1)
+        errors = []
+        for rows, rest, whole, curves in folds:
+            planes = [whole.first(count) for count in range(1, most + 1)]
+            if self._y_names:
+                target = (self._y[rows] - rest.mean[self.width :]) / self._y_scale
+                misses = [self._y_errors(rows, rest, plane, curves) for plane in planes]
+            else:
+                target, seen = whole.scaled(self._x[rows]), self._scaled(rest, whole.scale)[0]
+                seen /= np.sqrt(rest.count - 1)
+                misses = [from_the_others(plane, seen, target) for plane in planes]
+            errors.append(np.array([target, *misses]))
+        return press_table(errors)
+
+    def _spread(self, plane: Plane) -> Spread:
+        fitted, held_out, held_out_y = Tally(), Tally(), Tally()
+        for rows, rest, other, curves in self._folds(plane.count):
+            x = self._x[rows]
+            share = np.ones(len(x)) if self._complete else plane.spe_share(np.isnan(x))
+            fitted.add(plane.project(plane.scaled(x))[1], share)
+            held_out.add(other.project(other.scaled(x))[1], share)
+            if self._y_names:
+                errors = self._y_errors(rows, rest, other, curves)
+                held_out_y.add(errors, 1 - np.isnan(errors).mean(axis=1))
+        x = self._scaled(self._all, self._scale)[0]
+        left = x - x @ plane.rotation @ plane.loadings.T
+        theta = power_sums(left / np.sqrt(self._share(plane) * (self.rows - 1)))
+        y_moments = held_out_y.moments() if self._y_names else np.empty(0)
+        return Spread(theta, fitted.moments(), held_out.moments(), y_moments, held_out.variances())
+
+
+def _rms(centred: Centred) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->j", centred.rows, centred.rows) / (centred.count - 1))

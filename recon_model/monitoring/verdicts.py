@@ -1,0 +1,64 @@
+"""The words in which screening says what it found."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+# Of a row.
+NORMAL = "normal"
+SENSOR_FAULT = "sensor fault"
+PROCESS_CHANGE = "process change"
+UNCHECKED = "unchecked"
+AMBIGUOUS = "ambiguous"
+IMBALANCE = "imbalance"
+NOT_SOLVED = "not solved"
+NO_READINGS = "no readings"
+
+# Of a suspect; it can also be AMBIGUOUS.
+CONFIRMED = "confirmed"
+CLEARED = "cleared"
+NOT_CONFIRMED = "not confirmed"
+NO_FLOWSHEET = "no flowsheet"
+OUTSIDE = "not in the flowsheet"
+NONREDUNDANT = "nonredundant"
+TOO_SMALL = "too small to check"
+
+WHY_UNCHECKED = {
+    NO_FLOWSHEET: "there is no flowsheet to check it",
+    OUTSIDE: "it is not in the flowsheet",
+    NONREDUNDANT: "no balance checks it",
+    TOO_SMALL: "the balances could have missed a bias of that size",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One suspect: its bias by history and by the balances, and its measurement test."""
+
+    tag: str
+    finding: str
+    bias: float
+    balance_bias: float = float("nan")
+    z: float = float("nan")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One row. `rivals` are sensors that would explain it as well as a suspect does."""
+
+    verdict: str
+    reason: str = ""
+    findings: list[Finding] = field(default_factory=list)
+    rivals: tuple[str, ...] = ()
+
+
+def listed(names: Iterable[str]) -> str:
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def figure(size: float) -> str:
+    return f"{abs(size):,.0f}" if 999 < abs(size) < 1e9 else f"{abs(size):.3g}"
+
+
+def reads(bias: float, unit: str = "") -> str:
+    return f"reads {figure(bias)} {unit}".rstrip() + (" high" if bias > 0 else " low")
