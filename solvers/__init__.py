@@ -2,6 +2,7 @@
 
 from solvers.auto import Auto
 from solvers.compiler import compile_equations
+from solvers.decomposition import Decomposition
 from solvers.equations import Equations
 from solvers.errors import LimitReached, NoSolution, SolverError, Unsupported
 from solvers.ipopt import Ipopt
@@ -14,6 +15,7 @@ from solvers.sqp import SQP
 __all__ = [
     "SQP",
     "Auto",
+    "Decomposition",
     "Equations",
     "Ipopt",
     "Iterate",

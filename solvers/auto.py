@@ -1,35 +1,87 @@
 """The default: the fastest strategy that gives a verified answer."""
 
+import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from solvers.errors import NoSolution, Unsupported
+import numpy as np
+
+from solvers.errors import LimitReached, NoSolution, Unsupported
 from solvers.ipopt import Ipopt
 from solvers.linear import Linear
 from solvers.linearization import Linearization
 from solvers.optimality import verified
 from solvers.problem import Problem, Solution
+from solvers.scaling import entry_places, scaling_at
+from solvers.slopes import unmeasured
+
+_SECOND_OPINION = 5000  # variables
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto:
-    """The closed form for linear balances, else successive linearisation; Ipopt if that fails."""
+    """The closed form for linear balances, else successive linearisation; Ipopt if that fails.
+
+    Where there are signs of several local minima, Ipopt looks too, and the better answer is kept.
+    """
 
     time_limit: float | None = None
     name: str = field(default="auto", init=False)
 
     def solve(self, problem: Problem) -> Solution:
-        first = (
-            Linear() if problem.equations.is_linear else Linearization(time_limit=self.time_limit)
-        )
+        started, linear = time.perf_counter(), problem.equations.is_linear
+        first = Linear() if linear else Linearization(time_limit=self.time_limit)
+
+        def by_ipopt() -> Solution:
+            left = self.time_limit and self.time_limit - (time.perf_counter() - started)
+            return Ipopt(time_limit=left).solve(problem)
+
         try:
-            return verified(problem, first.solve(problem))
-        except NoSolution as error:
-            failure = error
-        try:
-            solution = Ipopt(time_limit=self.time_limit).solve(problem)
-        except Unsupported:
-            raise failure from None
-        except NoSolution as error:
-            raise NoSolution(f"{failure}, and {error}", failure.x) from None
-        note = f'"{first.name}" failed ({failure}), so Ipopt solved the problem.'
-        return replace(solution, notes=(note, *solution.notes))
+            solution = verified(problem, first.solve(problem))
+        except NoSolution as failure:
+            late = self.time_limit is not None and time.perf_counter() - started > self.time_limit
+            if late and isinstance(failure, LimitReached):
+                raise
+            try:
+                solution = by_ipopt()
+            except Unsupported:
+                raise failure from None
+            except NoSolution as error:
+                raise NoSolution(f"{failure} (then Ipopt failed too)", failure.x) from error
+            return _noting(solution, f'"{first.name}" failed, as {failure}, so Ipopt was used.')
+
+        if linear or not _may_be_local(problem, solution):
+            return solution
+        if len(solution.x) > _SECOND_OPINION:
+            return _noting(solution, 'There may be a better local minimum; "ipopt" may find one.')
+        with suppress(NoSolution, Unsupported):
+            other, ours = by_ipopt(), problem.objective(solution.x)
+            if problem.objective(other.x) < ours - 1e-7 * (1 + ours):
+                note = f'"{first.name}" found a worse local minimum ({ours:.6g}) than Ipopt.'
+                return _noting(other, note)
+        return solution
+
+
+def _noting(solution: Solution, note: str) -> Solution:
+    return replace(solution, notes=(note, *solution.notes))
+
+
+def _may_be_local(problem: Problem, solution: Solution) -> bool:
+    """Whether the way was long, or a bound has cut some variable out of a balance that it was in.
+
+    A flow at zero does that to its stream's composition, and no slope then shows whether the
+    stream would open again if it had another.
+    """
+    x, small = solution.x, len(solution.x) < 500
+    if solution.iterations > (12 if small else 40):
+        return True
+    bound = ((x == problem.lower) | (x == problem.upper)) & ~problem.held
+    if not bound.any():
+        return False
+    columns = entry_places(problem.equations)[1]
+    slopes = np.abs(problem.evaluate(x)[1]) * scaling_at(problem, problem.start).entries
+    cut = np.bincount(columns[slopes < 1e-12], minlength=len(x)) > 0
+    left = np.bincount(columns[slopes >= 1e-12], minlength=len(x))
+    suspect = cut & ~problem.held & (left <= 2)
+    moved = np.abs(x - problem.start) > 3 * scaling_at(problem, problem.start).variables
+    return bool((suspect & unmeasured(problem)).any() or (suspect.any() and (bound & moved).any()))

@@ -66,6 +66,10 @@ def _group(shape: Shape, variables: int) -> Group:
         for j, node in formula.gradient(derivative).items()
         if j <= i
     }
+    # A kink or a jump has no second derivative to show for it, but is not linear.
+    for slot in formula.switching():
+        first = {slot: formula.zero} | first
+        second.setdefault((slot, slot), formula.zero)
     slots = np.array(shape.slots, dtype=np.intp).T
     return Group(
         tapes=(

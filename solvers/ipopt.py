@@ -1,17 +1,18 @@
 """Ipopt, through cyipopt, with exact first and second derivatives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Floats, Ints, entry_rows
 from solvers.errors import LimitReached, NoSolution, Unsupported
-from solvers.optimality import nearly_feasible, verified
+from solvers.optimality import verified
 from solvers.problem import Problem, Progress, Solution
+from solvers.restarts import solve_with_restarts
 from solvers.scaling import entry_places, scaling_at
-from solvers.slopes import independent_rows
 
 _OPTIONS = {
     "print_level": 0,
@@ -20,7 +21,13 @@ _OPTIONS = {
     "mu_init": 1e-3,
     "honor_original_bounds": "yes",
 }
-_WHEN_DEGENERATE = {"perturb_always_cd": "yes", "mu_init": 0.1}
+# For the runs after one that failed, as they do where shut flows make the Jacobian lose rank.
+_REMEDIES: tuple[dict[str, Any], ...] = (
+    {"mu_init": 0.1},
+    {"perturb_always_cd": "yes"},
+    {"mu_strategy": "adaptive"},
+)
+_PATIENCE = 400
 _OUT_OF_ITERATIONS, _OUT_OF_TIME = (-1,), (-4, -5)
 
 
@@ -28,7 +35,7 @@ _OUT_OF_ITERATIONS, _OUT_OF_TIME = (-1,), (-4, -5)
 class Ipopt:
     """The interior-point method of Wächter and Biegler. `options` are Ipopt's own."""
 
-    max_iterations: int = 1000
+    max_iterations: int = 3000
     time_limit: float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     name: str = field(default="ipopt", init=False)
@@ -37,18 +44,20 @@ class Ipopt:
         progress = Progress(self.name, self.time_limit)
         m = problem.equations.shape[0]
         if m < np.count_nonzero(~problem.held):
-            try:
-                return verified(problem, self._run(problem, np.arange(m), progress, patient=False))
+            try:  # finding the dependent equations costs time, and there are seldom any
+                return verified(problem, self._run(problem, np.arange(m), progress, {}))
             except LimitReached:
                 raise
             except NoSolution:
                 pass
-        # Ipopt needs independent equations. Some are dependent only where the balances close.
-        start = nearly_feasible(problem)
-        rows = independent_rows(problem, start, scaling_at(problem, start).variables)
-        return self._run(replace(problem, start=start), rows, progress, patient=True)
+        remedies = cycle(_REMEDIES)
+        return solve_with_restarts(
+            problem, progress, lambda posed, rows: self._run(posed, rows, progress, next(remedies))
+        )
 
-    def _run(self, problem: Problem, rows: Ints, progress: Progress, patient: bool) -> Solution:
+    def _run(
+        self, problem: Problem, rows: Ints, progress: Progress, remedy: dict[str, Any]
+    ) -> Solution:
         try:
             import cyipopt
         except ImportError as error:
@@ -57,17 +66,14 @@ class Ipopt:
                 "cyipopt-wheels==1.7.0.dev0`; on any Python, `conda install -c conda-forge "
                 "cyipopt`. The other strategies work without it"
             ) from None
-        if problem.held.all():
-            return progress.solution(problem.start, np.zeros(problem.equations.shape[0]))
         callbacks = _Callbacks(problem, rows, progress)
         scale, zeros = callbacks.scale, np.zeros(len(rows))
         bounds = problem.lower / scale, problem.upper / scale
         nlp = cyipopt.Problem(len(scale), len(rows), callbacks, *bounds, zeros, zeros)
         limit = int(self.options.get("max_iter", self.max_iterations))
         left = max(limit - len(progress.history), 0)
-        allowed = left if patient else min(left, 300)
-        defaults = _OPTIONS | (_WHEN_DEGENERATE if patient else {})
-        for key, value in {**defaults, **self.options, "max_iter": allowed}.items():
+        allowed = min(left, _PATIENCE)
+        for key, value in {**_OPTIONS, **remedy, **self.options, "max_iter": allowed}.items():
             _set_option(nlp, key, value)
         with np.errstate(all="ignore"):
             scaled, report = nlp.solve(problem.start / scale)

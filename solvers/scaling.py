@@ -64,7 +64,9 @@ def _first_scaling(problem: Problem) -> Scaling:
     if vague.any():
         sigma, own = scale[vague], size[vague]
         scale[vague] = 0.0
-        reached = _noise_reaching(vague, scale, slopes, rows, columns, problem.equations.shape[0])[vague]
+        reached = _noise_reaching(vague, scale, slopes, rows, columns, problem.equations.shape[0])[
+            vague
+        ]
         # A sigma that dwarfs all around it is only a way to say "unknown".
         measured = np.where(reached > 0, np.minimum(sigma, 100 * np.maximum(reached, own)), sigma)
         # A slope that is only rounding would make the noise reach absurdly far.
@@ -87,7 +89,9 @@ def _slopes(problem: Problem, x: Floats) -> Floats:
     residuals, slopes = problem.evaluate(x)
     if not np.isfinite(slopes.sum() + residuals.sum()):
         rows = entry_places(problem.equations)[0]
-        bad = np.concatenate([np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)], [0]])
+        bad = np.concatenate(
+            [np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)], [0]]
+        )
         raise NoSolution(
             f'"{problem.equations.names[bad[0]]}" or its slope cannot be evaluated '
             "(a division by zero, or the logarithm or root of a negative number)"
@@ -95,7 +99,9 @@ def _slopes(problem: Problem, x: Floats) -> Floats:
     return np.abs(slopes)
 
 
-def _with_rows(problem: Problem, scale: Floats, slopes: Floats, size: Floats, floor: float | Floats) -> Scaling:
+def _with_rows(
+    problem: Problem, scale: Floats, slopes: Floats, size: Floats, floor: float | Floats
+) -> Scaling:
     """`scale` is zero for held variables, which bring no noise."""
     m, (rows, columns) = problem.equations.shape[0], entry_places(problem.equations)
     steps = scale[columns]

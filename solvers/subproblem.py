@@ -29,7 +29,7 @@ class Subproblem:
     g is the gradient of the distance to the readings. B is its Hessian, raised to `damping`
     wherever no sensor holds a variable back. The slack δ lets dependent or contradictory rows
     through, and vanishes as the multipliers λ settle. With `curvature` (unscaled multipliers),
-    B also has the equations' second derivatives.
+    B also has the equations' second derivatives. `frozen` variables do not move.
     """
 
     def __init__(
@@ -40,12 +40,13 @@ class Subproblem:
         damping: float | Floats,
         delta: float,
         curvature: Floats | None = None,
+        frozen: Mask | None = None,
     ) -> None:
         scale, equations = scaling.variables, problem.equations
         residuals, slopes = problem.evaluate(x)
         self.gradient, self.residuals = problem.gradient(x) * scale, residuals * scaling.rows
         self.low, self.high = (problem.lower - x) / scale, (problem.upper - x) / scale
-        self.held, self.delta = problem.held, delta
+        self.held, self.delta = problem.held if frozen is None else problem.held | frozen, delta
         weights, (below, beside, couplings) = problem.weights
         self.diagonal = np.maximum(weights * scale * scale, damping)
         self._bends = np.zeros(0)
@@ -58,7 +59,8 @@ class Subproblem:
             below, beside = np.r_[below, i[i > j]], np.r_[beside, j[i > j]]
             couplings = np.r_[couplings, values[i > j]]
         self.couplings = couplings * scale[below] * scale[beside] if len(below) else couplings
-        self.kkt = KKT.of(equations, below, beside, "flat" if curvature is None else "curved")
+        purpose = "inner" if frozen is not None else "flat" if curvature is None else "curved"
+        self.kkt = KKT.of(equations, below, beside, purpose)
         np.multiply(slopes, scaling.entries, out=self.kkt.jacobian.data)
 
     def convexify(self, sides: Ints) -> None:

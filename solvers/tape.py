@@ -7,6 +7,8 @@ import numpy as np
 
 from solvers.arrays import Floats
 
+_SWITCHES = (np.sign, np.less, np.less_equal, np.equal, np.logical_and)
+
 
 class Formula:
     """A graph of operations in which equal subexpressions are one node. Nodes are integers."""
@@ -89,6 +91,23 @@ class Formula:
             self._gradients[node] = {s: d for s, d in gradient.items() if d != self.zero}
         return self._gradients[node]
 
+    def switching(self) -> set[int]:
+        """The slots of the variables that choose between branches, as in abs(x) or Expr_if."""
+        waiting = [
+            argument
+            for function, arguments in self.operations.values()
+            if function in _SWITCHES or function is np.where
+            for argument in arguments[: 1 if function is np.where else None]
+        ]
+        seen: set[int] = set()
+        while waiting:
+            if (node := waiting.pop()) not in seen:
+                seen.add(node)
+                waiting.extend(self.operations.get(node, (None, ()))[1])
+        return {
+            slot for node, slot in self.leaves.items() if node in seen and self._gradients[node]
+        }
+
     def _partial(self, node: int, place: int) -> int:
         """The derivative of one operation with respect to its argument at `place`."""
         function, arguments = self.operations[node]
@@ -128,8 +147,7 @@ class Formula:
             "arccosh": lambda: over(apply(np.sqrt, plus(times(u, u), minus(one)))),
             "arctanh": lambda: over(plus(one, minus(times(u, u)))),
         }
-        steps = ("sign", "less", "less_equal", "equal", "logical_and")
-        return self.zero if function.__name__ in steps else rules[function.__name__]()
+        return self.zero if function in _SWITCHES else rules[function.__name__]()
 
 
 class Tape:

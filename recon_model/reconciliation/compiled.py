@@ -16,7 +16,7 @@ from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.flowsheet import Flowsheet, names
 from recon_model.measurements import Sensors
 from solvers import Equations, Unsupported, compile_equations
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Ints
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Row = tuple[str, Any, Any]
@@ -118,6 +118,8 @@ class CompiledModel:
         self.sensor_columns = np.array(places, dtype=np.intp)
 
         self.equations, inputs = compiled(columns, rows)
+        if isinstance(self.model, Flowsheet):
+            self.equations.kinds = _stream_columns(self.model, position)
         outsiders = [part for part in inputs if part.is_variable_type() and not part.fixed]
         for variable in outsiders:
             if variable.model() is not self.model.model():
@@ -181,6 +183,19 @@ def values_of(parts: Sequence[Any]) -> Floats:
     for k in np.flatnonzero(~np.isfinite(values)):
         raise ModelError(f'"{parts[k].name}" is fixed or a parameter, but has no finite value.')
     return values
+
+
+def _stream_columns(sheet: Flowsheet, position: Mapping[int, int]) -> dict[str, Ints]:
+    streams = list(sheet.streams.values())
+    parts = {
+        "flows": [stream.F for stream in streams],
+        "temperatures": [stream.T for stream in streams if sheet.basis.energy],
+        "fractions": [x for stream in streams if stream.species for x in stream.x.values()],
+    }
+    return {
+        kind: np.array([position[id(v)] for v in variables if not v.fixed], dtype=int)
+        for kind, variables in parts.items()
+    }
 
 
 def _new_variable() -> Any:

@@ -66,8 +66,14 @@ class StartValues:
             i, j = rows[entries], columns[entries]
             with np.errstate(all="ignore"):
                 solved = x[j] - residuals[i] / slopes[entries]
-                rounding = 1e-12 * np.bincount(rows, np.abs(slopes * x[columns]))[i] / np.abs(slopes[entries])
-            usable = (solved > self._lower[j]) & (solved < self._upper[j]) & (np.abs(solved) > rounding)
+                rounding = (
+                    1e-12
+                    * np.bincount(rows, np.abs(slopes * x[columns]))[i]
+                    / np.abs(slopes[entries])
+                )
+            usable = (
+                (solved > self._lower[j]) & (solved < self._upper[j]) & (np.abs(solved) > rounding)
+            )
             # Where several equations offer a value, the one with the smallest terms comes last.
             order = np.flatnonzero(usable)[np.argsort(-rounding[usable])]
             x[j[order]], unknown[j] = solved[order], False

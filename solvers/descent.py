@@ -1,0 +1,155 @@
+"""The safeguarded iteration that successive linearisation and decomposition share."""
+
+from collections import deque
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.errors import LimitReached, NoSolution
+from solvers.problem import Problem, Progress, Solution
+from solvers.scaling import scaling_at
+from solvers.slopes import unmeasured
+from solvers.subproblem import Step, Subproblem
+from solvers.warm_up import warmed_up
+
+_CLOSED = 1e-9  # a residual, in units of its noise
+_LEVEL = 1e-10  # a step's gain, in units of the objective
+_LEAST_DAMPING = 1e-8
+_LENGTHS = 3.0 ** -np.arange(16)
+
+
+class Descent:
+    """Each step solves the linearised problem, and is shortened until it does some good.
+
+    Damping holds back the variables that no sensor does. It starts high, so that directions
+    which the readings hardly determine move last, and falls at each step.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress, curvature: bool) -> None:
+        self.problem, self.progress = problem, progress
+        self.may_curve, self.curved = curvature and not problem.equations.is_linear, False
+        self.multipliers = self._penalty = np.zeros(problem.equations.shape[0])
+        self.sides = np.zeros(len(problem.start), np.int8)
+        self.damping, self._caution = 1e-4, np.ones(len(problem.start))
+        self._gains: list[float] = []
+        self._recent: deque[tuple[float, Floats]] = deque(maxlen=3)
+        self._stalls = 0
+
+    def run(self, max_iterations: int) -> Solution:
+        with np.errstate(all="ignore"):
+            self.progress.evaluations += 1
+            self._rescale(self.problem.start)
+            self.arrive(self.problem.start)
+            while not (self.violation <= _CLOSED and self._is_level()):
+                if len(self.progress.history) > max_iterations:
+                    raise LimitReached(
+                        f"it reached its limit of {max_iterations} iterations", self.x
+                    )
+                self._advance()
+        return self.progress.solution(self.x, self.multipliers)
+
+    def arrive(self, x: Floats) -> None:
+        self.x, self.objective = x, self.problem.objective(x)
+        residuals = self.problem.evaluate(x)[0]
+        self.violation = float(self.scaling.violation(residuals).max(initial=0.0))
+        self._recent.append((self.objective, np.abs(residuals)))
+        self.progress.record(self.objective, self.violation)
+
+    def complete(self, x: Floats, multipliers: Floats) -> Floats:
+        """The point to try when a step leads to x."""
+        return x
+
+    def _rescale(self, x: Floats) -> None:
+        self.scaling, self._scaled_at = scaling_at(self.problem, x), x
+
+    def _is_level(self) -> bool:
+        gains = self._gains
+        # Along a valley that flattens out for ever, the gains fade without vanishing.
+        fading = len(gains) > 25 and max(gains[-5:]) <= 1e-7 * (1 + self.objective)
+        return fading or (bool(gains) and gains[-1] <= _LEVEL + 1e-16 * self.objective)
+
+    def _advance(self) -> None:
+        problem, scaling = self.problem, self.scaling
+        delta = min(max(1e-4 * self.violation, 1e-9), 1e-6)
+        curvature = self.multipliers if self.curved else None
+        subproblem = Subproblem(
+            problem, scaling, self.x, self.damping * self._caution, delta, curvature
+        )
+        if self.curved:
+            subproblem.convexify(self.sides)
+        before = self.multipliers / scaling.rows
+        step = subproblem.solve(before, self.sides)
+        gain = abs(step.move @ subproblem.times(step.move))
+        if not np.isfinite(gain):
+            raise NoSolution("its linear system could not be solved", self.x)
+        if len(self.progress.history) == 1 and self._is_wild(step, gain):
+            self._rescale(warmed_up(problem, self.progress))
+            self._recent.clear()
+            self.arrive(self._scaled_at)
+            return
+
+        left_open = delta * np.abs(step.multipliers - before)
+        x, length = self._search(subproblem, step, left_open)
+        # Multipliers of linearised balances that cannot all close are no guide to the next ones.
+        plausible = 1e4 + 1e2 * (self.objective + gain) ** 0.5
+        contradicted = left_open.max(initial=0.0) > max(1e-3, delta * plausible)
+        self.multipliers, self.sides = (
+            step.multipliers * scaling.rows * (not contradicted),
+            step.sides,
+        )
+        self._gains.append(gain)
+        # With nothing left to gain, stand still and close the balances.
+        self.damping = 1e-2 if self._is_level() else max(self.damping / 30, _LEAST_DAMPING)
+        if self.may_curve and len(self._gains) >= 6 and gain > 0.01 * self._gains[-3]:
+            self.curved = True
+        if (np.abs(x - self._scaled_at) > 30 * scaling.variables).any():
+            self._rescale(x)
+
+        no_better = max(_CLOSED, 0.99 * self.violation)
+        self.arrive(x)
+        stuck = self.violation > no_better and (contradicted or gain < _LEVEL or length < 1e-3)
+        self._stalls = self._stalls + 1 if stuck else 0
+        if self._stalls > 6:
+            raise NoSolution("it could not close the balances", x)
+
+    def _is_wild(self, step: Step, gain: float) -> bool:
+        """Whether a first step is far longer than noise explains, or runs far to hit a bound."""
+        far = gain > 2 * len(step.multipliers) + 10 or (np.abs(step.move * step.sides) > 10).any()
+        return bool(far and not self.problem.equations.is_linear and unmeasured(self.problem).any())
+
+    def _search(
+        self, subproblem: Subproblem, step: Step, left_open: Floats
+    ) -> tuple[Floats, float]:
+        """Shorten the step until objective plus penalised residuals is below its recent worst."""
+        problem, scaling = self.problem, self.scaling
+        multipliers = step.multipliers * scaling.rows
+        self._penalty = np.maximum(2 * np.abs(multipliers), self._penalty / 4)
+        penalty = self._penalty + 1e-3 * scaling.rows
+        ceiling = max(objective / 2 + penalty @ residuals for objective, residuals in self._recent)
+        forgiven = (scaling.rounding + np.minimum(left_open, 1e-6)) / scaling.rows
+        ceiling += 1e-12 * (1 + ceiling) + penalty @ forgiven
+        for length in _LENGTHS:
+            move, missed = length * step.move, np.inf
+            for _ in range(4):
+                x = np.clip(self.x + move * scaling.variables, problem.lower, problem.upper)
+                if length == 1.0 and step.sides.any():
+                    x = np.where(step.sides < 0, problem.lower, x)
+                    x = np.where(step.sides > 0, problem.upper, x)
+                x = self.complete(x, multipliers)
+                residuals, slopes = problem.evaluate(x)
+                self.progress.evaluations += 1
+                merit = problem.objective(x) / 2 + penalty @ np.abs(residuals)
+                if merit <= ceiling and np.isfinite(slopes.sum()):
+                    if length == 1.0:
+                        self._caution = np.maximum(self._caution / 10, 1.0)
+                    return x, length
+                # The balances curve away from their tangent: bend the step back onto them.
+                surprise = residuals * scaling.rows - subproblem.linearised(length * step.move)
+                if not (worst := np.abs(surprise).max(initial=0.0)) < missed / 2:
+                    break
+                move, missed = move + subproblem.closing(surprise), worst
+            if length == 1.0:
+                # Damping only what moved most keeps one bad spot from slowing all the rest.
+                wild = np.abs(step.move) > 0.1 * np.abs(step.move).max()
+                self._caution[wild] = np.minimum(30 * self._caution[wild], 1 / self.damping)
+        return self.x, 0.0
