@@ -63,7 +63,8 @@ class _Counted(Problem):
     @classmethod
     def of(cls, problem: Problem, start: Floats, progress: Progress) -> "_Counted":
         parts = {part.name: getattr(problem, part.name) for part in fields(Problem) if part.init}
-        return cls(**parts | {"start": start}, progress=progress)
+        parts["start"] = start
+        return cls(**parts, progress=progress)
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         self.progress.evaluations += self.recall("evaluation", x) is None

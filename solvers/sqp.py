@@ -152,7 +152,8 @@ class _Scaled:
             if len(self._differentiated):
                 before, now = self.progress.history[-2:]
                 change = abs(now.objective - before.objective) / (1 + now.objective)
-                if change < 1e-10 and now.residual < 1e-6:
+                stuck = abs(now.residual - before.residual) < 1e-8 * now.residual
+                if change < 1e-10 and (now.residual < 1e-6 or stuck):
                     raise _Settled(self.point(moves))
             gradient, jacobian = self._analytic(moves) if self.exact else self._differences(moves)
             jacobian *= self.scaling.rows[self.rows, None] * self.scale

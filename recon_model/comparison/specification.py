@@ -60,7 +60,7 @@ def _refuse_too_few(analysis: Analysis, count: bool = False) -> None:
         short = max(unknowns - len(independent_rows(problem, analysis.x, analysis.scale)), 1)
         raise ModelError(
             f'"{compiled.title}" is under-specified: nothing determines '
-            f"{listing((problem.equations.variables[k] for k in hidden), most=12)}. "
+            f"{listing((problem.equations.variables[k] for k in hidden.tolist()), most=12)}. "
             f"Give {short:,} more of these in specification={{variable: value}}, or fix them."
         ) from None
 
