@@ -127,7 +127,7 @@ def _costs_in(source: Any) -> dict[str, float]:
     """The column "cost" of a table of sensors, by tag."""
     from recon_model.files.headings import squeezed
     from recon_model.files.numerals import CellError
-    from recon_model.files.sensor_tables import _SENSORS, sensor_rows
+    from recon_model.files.sensor_tables import _SENSORS, _records
     from recon_model.files.sheet import is_empty
     from recon_model.files.table import open_table
 
@@ -138,9 +138,8 @@ def _costs_in(source: Any) -> dict[str, float]:
         return {}
     rows = table.all_rows()
     numerals, at = table.numerals(rows, [column], None), {table.where(r.number): r for r in rows}
-    plain = pd.DataFrame(source.to_dict("series")) if isinstance(source, pd.DataFrame) else source
     costs = {}
-    for tag, *_, origin in sensor_rows(plain, with_readings=False)[0]:
+    for tag, *_, origin in _records(table, False, None, None)[0]:
         if not is_empty(cell := at[origin].cells[column]):
             try:
                 costs[tag] = checked_amount(numerals.number(cell), f'The cost of "{tag}"')

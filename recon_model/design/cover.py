@@ -31,17 +31,12 @@ def cheapest_cover(
     rows: Sparse, targets: Sparse, costs: Floats, direct: Mask, deadline: float
 ) -> Cover:
     """`direct` marks the candidates that measure a target itself, which are tried first."""
-    from scipy.sparse.csgraph import connected_components
-
     basis = _independent(rows, np.lexsort((~direct, costs)))
     first, beyond = _used(rows, basis, targets)
     targets = targets[~beyond & (np.diff(targets.indptr) > 0)]
     second = _used(rows, _independent(rows, np.lexsort((costs, ~direct))), targets)[0]
-    # Parts of the plant that share nothing open are separate problems.
     every = sparse.vstack([rows, targets], format="csr")
-    graph = sparse.block_array([[None, abs(every)], [abs(every).T, None]])
-    labels = connected_components(graph, directed=False)[1]
-    part, target_part = labels[: len(costs)], labels[len(costs) : every.shape[0]]
+    part, target_part = np.split(separate_parts(every), [len(costs)])
     needed = np.bincount(target_part[_independent(targets, np.arange(len(target_part)))])
     chosen, proved = [np.empty(0, int)], True
     for label in np.flatnonzero(needed):
@@ -59,6 +54,14 @@ def cheapest_cover(
             proved &= settled
         chosen.append(best)
     return Cover(np.sort(np.concatenate(chosen)), proved, beyond)
+
+
+def separate_parts(rows: Sparse) -> Ints:
+    """A label for each row. Rows with different labels share no column, even through others."""
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.block_array([[None, abs(rows)], [abs(rows).T, None]])
+    return connected_components(graph, directed=False)[1][: rows.shape[0]]
 
 
 def _independent(rows: Sparse, order: Ints) -> Ints:

@@ -172,7 +172,7 @@ class SensorNetwork:
             if kpi is not None and len(cover.chosen) > most:
                 seeds.append(question.cover(np.ones(len(costs)), now + seconds / 2).chosen.tolist())
         search = Search(question.goal(most), costs, most, money, now + seconds)
-        return self._proposal(question, *search.run(seeds))
+        return self._proposal(question, *search.run(seeds, question.related))
 
     def cheapest(self, observable: Any = None, *, time_limit: float = 10.0) -> Proposal:
         """The cheapest sensors that make these variables or expressions observable; by default all."""

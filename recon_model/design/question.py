@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from recon_model.design.cover import Cover, cheapest_cover
+from recon_model.design.cover import Cover, cheapest_cover, separate_parts
 from recon_model.design.functions import Functions
 from recon_model.design.goals import Goal, Observability, Precision, sketch
 from recon_model.design.operating_point import OperatingPoint
@@ -49,6 +49,12 @@ class Question:
         """Whether any target is unobservable with the installed sensors."""
         return bool(self._functions.lengths[self._count :].any())
 
+    @cached_property
+    def related(self) -> Mask:
+        """The candidates that could help to make a target observable."""
+        parts = separate_parts(self._functions.open)
+        return np.isin(parts[: self._count], parts[self._count :])
+
     def observed(self, analysis: Analysis) -> Mask:
         blocks = analysis.projection.in_readings(self.targets)
         return np.concatenate([np.empty(0, bool), *(known for _, known in blocks)])
@@ -63,7 +69,9 @@ class Question:
         functions, point = self._functions, self.point
         rows = sketch(functions.open, most)
         if self.kpi is None:
-            return Observability(rows, self._count)
+            return Observability(
+                rows * np.r_[self.related, [1] * len(self.names)][:, None], self._count
+            )
         # Each candidate's row is rescaled to match its open part; the KPI keeps its own unit.
         lengths = np.where(functions.lengths > 0, functions.lengths, 1.0)
         scale = lengths[-1] / lengths

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon_model.design.goals import Goal
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 
 _TIE = 1e-9
 _MOST_IN_BOUND = 120
+_SHORT_LIST = 20
 
 
 class Choice(NamedTuple):
@@ -36,8 +37,11 @@ class Search:
         self.budget = budget * (1 + _TIE)
         self.best = Choice(goal.loss, 0.0, ())
 
-    def run(self, seeds: Iterable[Sequence[int]] = ()) -> tuple[tuple[int, ...], bool]:
-        """The best set found, and whether it is proved the best. Seeds are promising starts."""
+    def run(self, seeds: Iterable[Sequence[int]], likely: Mask) -> tuple[tuple[int, ...], bool]:
+        """The best set found, and whether it is proved the best.
+
+        Seeds are promising sets, and `likely` marks candidates that may help only together.
+        """
         for seed in [(), *seeds]:
             if len(seed) <= self.count and self.costs[list(seed)].sum() <= self.budget:
                 self._complete(tuple(seed), per_cost=True)
@@ -45,17 +49,24 @@ class Search:
         if self.count > 1:
             self._exchange()
         # Strong candidates go first, so that the bound soon cuts off the sets without them.
-        order = np.argsort(self.goal.next_losses(), kind="stable")
+        order = np.lexsort((self.goal.next_losses(), ~likely))
         order = np.r_[np.array(self.best.chosen, int), order[~np.isin(order, self.best.chosen)]]
+        if len(order) > 2 * _SHORT_LIST:
+            self._exhaust(order[:_SHORT_LIST])
+        proved = self._exhaust(order)
+        return self.best.chosen, proved
+
+    def _exhaust(self, order: Ints) -> bool:
+        """Whether every set of these candidates was tried or ruled out in time."""
         stack = [self._branches(self.goal, order, (), 0.0)]
         while stack:
             if (branch := next(stack[-1], None)) is None:
                 stack.pop()
             elif time.perf_counter() > self.deadline:
-                return self.best.chosen, False
+                return False
             else:
                 stack.append(self._branches(*branch))
-        return self.best.chosen, True
+        return True
 
     def _offer(self, choice: Choice) -> None:
         if choice.beats(self.best):

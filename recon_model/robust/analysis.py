@@ -39,9 +39,12 @@ class RobustAnalysis(Analysis):
         return np.abs(self._biases) * np.sqrt(information / kept)
 
     @cached_property
+    def limit(self) -> float:
+        return normal_limit(self.alpha, int(np.isfinite(self.z).sum()) if self.sidak else 1)
+
+    @cached_property
     def flagged(self) -> Mask:
-        tests = int(np.isfinite(self.z).sum()) if self.sidak else 1
-        return self.z > normal_limit(self.alpha, tests)
+        return self.z > self.limit
 
     @cached_property
     def ambiguity(self) -> tuple[list[Ints], Floats]:

@@ -14,6 +14,7 @@ from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import estimate
 from recon_model.reconciliation.result import Result
 from recon_model.robust.analysis import RobustAnalysis
+from recon_model.robust.culprits import rival
 from recon_model.robust.estimators import Estimator
 from recon_model.robust.reweighting import Reweighting
 from recon_model.statistics.classical import GlobalTest
@@ -60,9 +61,7 @@ class RobustResult(Result):
     @cached_property
     def indistinguishable(self) -> list[tuple[str, ...]]:
         """Groups that hold a flagged sensor, within which the balances cannot place the blame."""
-        snapshot = self._analysis.snapshot
-        tags = snapshot.compiled.sensors.tags
-        return [tuple(tags[k] for k in snapshot.used[one]) for one in self._analysis.ambiguity[0]]
+        return [self._tags(group) for group in self._analysis.ambiguity[0]]
 
     @cached_property
     def measurements(self) -> pd.DataFrame:
@@ -88,6 +87,16 @@ class RobustResult(Result):
             ]
             if (more := len(self.indistinguishable) - _MOST_GROUPS) > 0:
                 notes.append(f"{more:,} more such groups are in .indistinguishable.")
+            analysis = self._analysis
+            blamed = np.flatnonzero(analysis.flagged).tolist()
+            if found := rival(analysis.plain, blamed, analysis.ambiguity[0], analysis.limit):
+                cleared, instead = (listing(self._tags(side)) for side in found)
+                notes.append(
+                    f"Blaming {instead} in place of {cleared} fits these readings about as well or "
+                    "better. A diagnosis ranks the explanations."
+                )
+        elif self._statistics and self.global_test.passed is False:
+            notes.append("No sensor stands out, though the global test fails. Is there a leak?")
         return [*Result.notes.func(self), *notes]
 
     def estimate(self, expression: Any) -> estimate.Estimate:
@@ -99,14 +108,17 @@ class RobustResult(Result):
         weighted = Result(self.reconciler, self._analysis.uncertain, self._solution, True)
         return weighted.covariance(names)
 
+    def _tags(self, readings: Iterable[int]) -> tuple[str, ...]:
+        snapshot = self._analysis.snapshot
+        return tuple(snapshot.compiled.sensors.tags[snapshot.used[k]] for k in readings)
+
 
 def reweighted(plain: Result, estimator: Estimator) -> RobustResult:
     """Go on from a least-squares result to the estimator's optimum."""
     reconciler, strategy = plain.reconciler, plain.reconciler.solver
     both = f'solver "{strategy.name}" with estimator "{estimator.name}"'
     try:
-        reweighting = Reweighting(strategy, plain._analysis, plain._solution)
-        objective, fit, solution = reweighting.minimise(estimator)
+        objective, fit, solution = Reweighting(plain).minimise(estimator)
     except NoSolution as error:
         raise SolveError(
             f"No solution: {both} failed, as {error}. Least squares succeeds, so try another "

@@ -1,13 +1,15 @@
 """Minimise the robust objective by a sequence of least-squares solves, with any strategy."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from recon_model.reconciliation.analysis import Analysis
+from recon_model.reconciliation.result import Result
+from recon_model.robust.culprits import OUTLYING, likely_culprits
 from recon_model.robust.estimators import Estimator, Huber
 from recon_model.robust.objective import LEAST_WEIGHT, Fit, Objective
-from solvers import NoSolution, Problem, Solution, Strategy
+from solvers import NoSolution, Problem, Solution
 from solvers.arrays import Floats
 from solvers.problem import Progress
 from solvers.registry import solve
@@ -15,33 +17,66 @@ from solvers.scaling import scaling_at
 
 _SETTLED = 1e-8  # the imbalance left in any reading's pull, in sigmas
 _ROUGHLY = 1e-2
+_WILD = 1e4  # sigmas of adjustment, beyond which least squares is no place to start
 _MOST_STEPS = 500
 _LEAST_CAUTION = 1e-4
-_OUTLYING = 3.0
-_MOST_SET_ASIDE = 200
 
 
 class Reweighting:
-    """Starts from least squares, given with its analysis."""
+    """Starts from a least-squares result, and solves with its strategy."""
 
-    def __init__(self, strategy: Strategy, plain: Analysis, solution: Solution) -> None:
-        self.strategy, self.plain, self.first = strategy, plain, solution
-        self.progress = Progress(solution.solver)
-        self.progress.evaluations = solution.evaluations
-        self.notes = dict.fromkeys(solution.notes)
+    def __init__(self, plain: Result) -> None:
+        self.reconciler, self.plain = plain.reconciler, plain._analysis
+        self.progress = Progress(plain.solver)
+        self.progress.evaluations = plain.evaluations
+        self.notes = dict.fromkeys(plain._solution.notes)
 
     def minimise(self, estimator: Estimator) -> tuple[Objective, Fit, Solution]:
-        problem, x = self.plain.problem, self.plain.x
-        objective, solved = Objective(problem, estimator), problem
-        self._record(problem, x)
-        if not estimator.convex:
-            convex = Objective(problem, Huber())
-            start = self._descend(convex, convex.fit(x, problem), _ROUGHLY)
-            x, solved = start.x, convex.stand_in(start, convex.estimator.weight(start.u))
-        fit = self._descend(objective, objective.fit(x, solved), _SETTLED)
-        if not estimator.convex:
-            fit = self._second_opinion(objective, fit)
+        """The lowest minimum reached from least squares, or from without the likely culprits.
+
+        Going on from least squares alone would side with a precise sensor that is wrong against
+        coarse ones that are right, and stay where a wild reading has shut a stream.
+        """
+        problem = self.plain.problem
+        objective = Objective(problem, estimator)
+        self._record(problem, self.plain.x)
+        start = objective.fit(self.plain.x, problem)
+        is_wild = np.abs(start.u).max(initial=0.0) > _WILD
+        fits, failure = [], None
+        if not is_wild:
+            try:
+                fits.append(self._from_least_squares(objective))
+            except NoSolution as error:
+                failure = error
+        if not (fits and estimator.convex and problem.equations.is_linear):
+            for culprits in likely_culprits(self.plain):
+                if not any(culprits == np.flatnonzero(abs(f.u) > OUTLYING).tolist() for f in fits):
+                    with suppress(NoSolution):
+                        fits.append(self._from_without(objective, culprits))
+        if failure and not fits:
+            raise failure
+        fits = fits or [self._from_least_squares(objective)]
+        lowest = min(fit.loss for fit in fits)
+        fit = next(fit for fit in fits if fit.loss <= lowest + 1e-6)
         return objective, fit, self.progress.solution(fit.x, None, *self.notes)
+
+    def _from_least_squares(self, objective: Objective) -> Fit:
+        """A redescending estimator would ignore every smeared reading, so Huber's goes first."""
+        x, solved = self.plain.x, self.plain.problem
+        if not objective.estimator.convex:
+            convex = Objective(solved, Huber())
+            start = self._descend(convex, convex.fit(x, solved), _ROUGHLY)
+            x, solved = start.x, convex.stand_in(start, convex.estimator.weight(start.u))
+        return self._descend(objective, objective.fit(x, solved), _SETTLED)
+
+    def _from_without(self, objective: Objective, culprits: list[int]) -> Fit:
+        snapshot, problem = self.plain.snapshot, self.plain.problem
+        readings, weights = snapshot.readings.copy(), np.ones(len(problem.readings))
+        readings[snapshot.used[culprits]], weights[culprits] = np.nan, LEAST_WEIGHT
+        x = self._solve(self.reconciler._pose(readings, snapshot.sigmas, like=snapshot).problem)
+        cleaned = np.where(weights < 1, x[problem.measured], problem.readings)
+        solved = replace(objective.widened(weights), readings=cleaned)
+        return self._descend(objective, objective.fit(x, solved), _SETTLED)
 
     def _descend(self, objective: Objective, fit: Fit, tolerance: float) -> Fit:
         """Newton's method, held back towards plain reweighting, which always descends.
@@ -77,36 +112,8 @@ class Reweighting:
                 return fit
         raise NoSolution(f"its weights had not settled after {_MOST_STEPS} solves", fit.x)
 
-    def _second_opinion(self, objective: Objective, fit: Fit) -> Fit:
-        """Start again without the likeliest culprits, and keep the lower minimum.
-
-        A convex estimator sides with a precise sensor that is wrong, against any number of coarse
-        ones that are right. The measurement test does not.
-        """
-        if np.abs(fit.u).max(initial=0.0) < _OUTLYING:
-            return fit
-        weights = _without_culprits(self.plain)
-        if np.array_equal(weights < 1, np.abs(fit.u) >= _OUTLYING):
-            return fit
-        widened, x = objective.widened(weights), self.plain.x
-        problem = replace(widened, start=objective.problem.start)
-        try:
-            for _ in range(3):
-                x = self._solve(problem)
-                if (np.abs(problem.readings - x[problem.measured]) < problem.sigma)[
-                    weights < 1
-                ].all():
-                    break
-                # A wild reading still pulls at the least weight, so it is moved to the fit.
-                readings = np.where(weights < 1, x[problem.measured], problem.readings)
-                problem = replace(problem, readings=readings, start=x)
-            other = self._descend(objective, objective.fit(x, problem), _SETTLED)
-        except NoSolution:
-            return fit
-        return other if other.loss < fit.loss - 1e-6 else fit
-
     def _solve(self, problem: Problem) -> Floats:
-        solution = solve(problem, self.strategy)
+        solution = solve(problem, self.reconciler.solver)
         self.progress.evaluations += solution.evaluations
         self.notes |= dict.fromkeys(solution.notes)
         self._record(problem, solution.x)
@@ -122,23 +129,3 @@ def _slope(estimator: Estimator, u: Floats) -> Floats:
     """ψ′(u). Its accuracy affects only the number of steps."""
     step = 1e-6 * np.maximum(np.abs(u), 1.0)
     return (estimator.influence(u + step) - estimator.influence(u - step)) / (2 * step)
-
-
-def _without_culprits(plain: Analysis) -> Floats:
-    """Weights that set aside the reading with the largest z, again and again, while that is large."""
-    projection = plain.projection
-    pulls, information = plain.pulls.copy(), projection.information.copy()
-    weights, columns = np.ones(len(pulls)), np.empty((0, len(pulls)))
-    while len(columns) < _MOST_SET_ASIDE:
-        testable = (information > 1e-9 * projection.information) & (weights == 1)
-        squares = np.where(testable, pulls**2 / np.where(testable, information, 1.0), 0.0)
-        worst = int(squares.argmax())
-        if squares[worst] < _OUTLYING**2:
-            break
-        signature = projection.signatures[[worst]].toarray().ravel()
-        column = projection.signatures @ projection.factor.solve(signature)
-        column = (column - columns[:, worst] @ columns) / np.sqrt(information[worst])
-        pulls -= column * pulls[worst] / column[worst]
-        information -= column**2
-        weights[worst], columns = LEAST_WEIGHT, np.vstack([columns, column])
-    return weights

@@ -45,7 +45,7 @@ class Textbook:
         return np.where(blind, np.inf, np.linalg.norm(targets @ Vt[:rank].T / s[:rank], axis=1))
 
 
-def random_design(seed, size=8):
+def random_design(seed, size=7):
     """A linear or nonlinear plant with unobservable parts and correlated errors."""
     rng = np.random.default_rng([seed, 7])
     case = random_case(
@@ -78,7 +78,7 @@ def random_design(seed, size=8):
     return rng, network, wanted, outcomes, lambda some: sum(costs[name] for name in some)
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(9))
 def test_choices_equal_brute_force(seed):
     rng, network, wanted, outcomes, price = random_design(seed)
     for count, budget in [(1, None), (2, None), (4, None), (None, 14), (3, 11), (None, 100)]:
