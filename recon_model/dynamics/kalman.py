@@ -76,7 +76,7 @@ class Kalman:
             belief = Belief(gain @ values, gain @ noise @ gain.T, _span(free[:n]))
             surprise, misfit = whitener @ values, np.abs(exact @ values).max(initial=0.0)
             misfit -= 1e-11 * np.abs(values).max(initial=0.0)
-            yield belief, Innovation(surprise @ surprise, len(surprise), misfit)
+            yield belief, Innovation(float(surprise @ surprise), len(surprise), misfit)
 
     def smooth(self, filtered: Sequence[Belief], links: Iterable[Link]) -> Iterator[Belief]:
         """Beliefs from all readings (Rauch, Tung and Striebel). Like `links`, last first."""

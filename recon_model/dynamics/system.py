@@ -52,6 +52,7 @@ class System:
         self._stocks = np.array([self._column(stock, "an inventory") for stock, _ in pairs])
         self._rates = np.array([self._places.get(id(rate), -1) for _, rate in pairs])
         self._fixed_rates = np.array([rate.value if rate.fixed else 0.0 for _, rate in pairs])
+        self.openings = self._openings(readings)
         self._correlation = reconciler._correlation
         self._span_balances(reconciler, readings, step)
         self._walk = self._random_walk({} if drift is None else drift)
@@ -109,6 +110,20 @@ class System:
                 "reconcile each row alone with Reconciler.run_many."
             )
         return pairs
+
+    def _openings(self, readings: Floats) -> list[int]:
+        """The columns of the opening stocks of tanks with a period, which mean nothing here."""
+        model = self.compiled.model
+        units = model.units.values() if isinstance(model, Flowsheet) else ()
+        stocks = [unit.component("opening") for unit in units if isinstance(unit, Tank)]
+        columns = [self._places.get(id(stock), -1) for stock in stocks if stock is not None]
+        read = np.isin(self.compiled.sensor_columns, columns) & ~np.isnan(readings).all(axis=0)
+        if read.any() or -1 in columns:
+            raise ModelError(
+                "A tank's opening stock belongs to one period's balance, so over time it cannot be "
+                "read or fixed. Give it as the first row's reading of the tank's inventory."
+            )
+        return columns
 
     def _column(self, variable: Any, role: str) -> int:
         if id(variable) not in self._places:

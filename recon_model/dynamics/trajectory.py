@@ -145,14 +145,15 @@ def _trajectory(
 
     squares, dof = np.array(innovations)[:, :2].T
     statistic, counted = np.where(dof > 0, squares, np.nan), np.where(dof > 0, dof, np.nan)
-    level = sidak_level(reconciler.alpha, np.count_nonzero(dof) if reconciler.sidak else 1)
+    level = sidak_level(reconciler.alpha, int((dof > 0).sum()) if reconciler.sidak else 1)
     limit = special.chdtri(counted, level)
     tests = {"statistic": statistic, "dof": dof.astype(int), "limit": limit}
     tests |= {"p_value": special.chdtrc(counted, statistic), "verdict": verdicts(statistic, limit)}
 
     notes = [*compiled.notes, *sensors.notes, *line.notes, *remarks]
     names, listed = np.array(compiled.equations.variables, dtype=object), len(compiled.free)
-    hidden = np.isnan(smoothed[0][:, :listed])
+    shown = ~np.isin(np.arange(len(names)), system.openings)
+    hidden = (np.isnan(smoothed[0]) & shown)[:, :listed]
     for chosen, when in (
         (hidden.all(axis=0), ""),
         (hidden.any(axis=0) & ~hidden.all(axis=0), " at some times"),
@@ -160,7 +161,7 @@ def _trajectory(
         if chosen.any():
             notes.append(f"Unobservable{when}, so left as NaN: {listing(names[:listed][chosen])}.")
     beyond = np.maximum(compiled.lower - smoothed[0], smoothed[0] - compiled.upper)
-    if (outside := (beyond > 1e-6 * system.scale).any(axis=0)).any():
+    if (outside := (beyond > 1e-6 * system.scale).any(axis=0) & shown).any():
         notes.append(
             f"Bounds are not enforced over time, and are crossed by {listing(names[outside])}."
         )
@@ -170,7 +171,8 @@ def _trajectory(
         every = np.zeros((2, len(index), len(compiled.is_fixed)))
         every[:, :, ~compiled.is_fixed] = table[:, :, :listed]
         every[0][:, compiled.is_fixed] = fixed
-        return (pd.DataFrame(part, index, compiled.index) for part in every)
+        whole = (pd.DataFrame(part, index, compiled.index) for part in every)
+        return (part.drop(columns=list(names[~shown])) for part in whole)
 
     tables = [*by_variable(smoothed), *by_variable(filtered)]
     tables += [

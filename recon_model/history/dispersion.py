@@ -33,6 +33,6 @@ def dispersion(d: Floats, w: Floats, independent: float) -> Floats:
         own = np.where(ratio > np.exp(3 * doubt), ratio * (1 + doubt), 1.0)
         common, doubt = np.median(ratio), np.median(doubt) / np.sqrt(min(independent, usable.sum()))
         factors[usable] = np.maximum(factors[usable], own)
-        if common > np.exp(3.5 * doubt):
+        if common > np.exp(3 * doubt):
             factors = np.maximum(factors, common * (1 + doubt))
     return factors

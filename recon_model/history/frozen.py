@@ -30,6 +30,7 @@ class Repeats:
 
     def __init__(self, shortest: int) -> None:
         self.shortest, self.readings, self.changes = shortest, 0, 0
+        self._singles = 0
         self.open: Spell | None = None
         self._longest: list[Spell] = []
 
@@ -49,6 +50,8 @@ class Repeats:
             self.changes -= int(values[0] != 0)
         elif before is not None:
             self._longest.append(before)
+            self._singles += before.length == 1
+        self._singles += int((lengths[:-1] == 1).sum())
 
         def spell(k: int) -> Spell:
             row = firsts[k] - rows_before
@@ -69,7 +72,12 @@ class Repeats:
         The chance of a repeat has a Beta(1, 5) prior, updated with the rest of the record.
         """
         found, repeats, changes = [], self.readings - self.changes, self.changes
-        for spell in self._ranked([*self._longest, *([self.open] if self.open else [])]):
+        spells = self._ranked([*self._longest, *([self.open] if self.open else [])])
+        for k, spell in enumerate(spells):
+            # A rounded signal that moves slowly dwells on each value, far longer than chance would.
+            coarse = self._singles < 0.8 * self.changes
+            if coarse and any(4 * other.length > spell.length for other in spells[k + 3 : k + 4]):
+                break
             a, b = 1 + repeats - (spell.length - 1), 5 + changes - 1
             chance = np.exp(special.betaln(a + spell.length - 1, b) - special.betaln(a, b))
             if (p := float(chance * self.changes)) < level:

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from recon_model.history.attribution import MOST_FAULTS, Attribution, Finding
 from recon_model.history.frozen import Repeats
 from recon_model.history.periods import Periods
 from recon_model.history.timeline import Window, as_timeline, by_tag, check_order, printed
-from recon_model.measurements.sensors import listing
+from recon_model.measurements.sensors import Sensors, listing
 from recon_model.reconciliation import Reconciler
 from recon_model.statistics.limits import NOT_TESTABLE, checked_alpha
 from solvers.arrays import Floats
@@ -74,9 +73,10 @@ class HealthLog:
     ) -> None:
         if not isinstance(reconciler, Reconciler):
             raise DataError(f"Give a Reconciler first, not this {type(reconciler).__name__}.")
-        if not isinstance(frozen_after, Integral) or frozen_after < 2:
+        if not isinstance(frozen_after, int | np.integer) or frozen_after < 2:
             raise DataError(f"frozen_after is a number of rows, 2 or more, not {frozen_after!r}.")
-        self._sensors, self._held_back = reconciler.sensors, int(frozen_after) - 1
+        self._sensors: Sensors = reconciler.sensors
+        self._held_back: int = int(frozen_after) - 1
         self._model = reconciler.model
         self._alpha = reconciler.alpha if alpha is None else checked_alpha(alpha)
         self._tolerance = by_tag(tolerance, self._sensors.tags, "tolerance", 0.0, np.inf)
@@ -137,6 +137,9 @@ class HealthLog:
         tags = pd.Index(self._sensors.tags, name="tag", dtype=str)
         faults = pd.DataFrame(rows, columns=_COLUMNS).sort_values("z", ascending=False)
         faults = faults.astype(dict.fromkeys(_NUMBERS, float)).reset_index(drop=True)
+        faults = faults.astype({"tag": str, "kind": str, "unit": str})
+        if periods.began.dtype.kind in "mM":
+            faults = faults.astype(dict.fromkeys(["began", "ended"], periods.began.dtype))
         counts = faults["tag"].value_counts().reindex(tags, fill_value=0)
         last = len(status) - 1 - (status != _NO_DATA)[::-1].argmax(axis=0)
         summary = {"status": status[last, np.arange(len(tags))], "faults": counts}

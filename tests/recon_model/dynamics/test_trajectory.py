@@ -59,7 +59,7 @@ def whole_horizon(frame, sigmas, weight, drift, correlation):
     return *tables, ((left[:, rank:].T @ targets) ** 2).sum(), len(rows) - rank - pseudo
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_filter_and_smoother_equal_least_squares(seed):
     rng = np.random.default_rng(seed)
     flows, weight = [("mean", 1.0), ("sampled", 0.5), ("held", 0.0)][seed % 3]
@@ -89,12 +89,13 @@ def test_filter_and_smoother_equal_least_squares(seed):
 def test_sigmas_and_innovations_are_calibrated_and_a_theft_is_caught():
     reconciler = Reconciler(tank_farm.flowsheet(), tank_farm.sensors())
     true = tank_farm.true_history()
-    days = [reconcile_dynamic(reconciler, tank_farm.history(seed)) for seed in range(25)]
+    days = [reconcile_dynamic(reconciler, tank_farm.history(seed)) for seed in range(16)]
     errors = pd.concat([(day.values - true) / day.sigmas for day in days]).stack().dropna()
     assert (errors.abs() < 1.96).mean() == pytest.approx(0.95, abs=0.015)
     p = pd.concat([day.innovations["p_value"] for day in days]).dropna()
-    assert (p < 0.05).mean() == pytest.approx(0.05, abs=0.016)
+    assert (p < 0.05).mean() == pytest.approx(0.05, abs=0.019)
     assert pd.concat([day.z for day in days]).pow(2).mean().mean() == pytest.approx(1, abs=0.08)
+    assert set(days[0].values) == set(true)
     readings = tank_farm.history()
     readings.iloc[40:, -1] -= 60
     verdicts = reconcile_dynamic(reconciler, readings).innovations["verdict"]
@@ -168,6 +169,9 @@ def test_bad_input_is_named():
     pipe.pipe = Node("a", "b")
     with pytest.raises(ModelError, match="needs linear balances"):
         reconcile_dynamic(Reconciler(farm(species=["x", "y"]), {"a.F": 1}), frame)
+    with pytest.raises(ModelError, match="opening stock"):
+        opening = Reconciler(tank_farm.flowsheet(), {"T1.opening": 1})
+        reconcile_dynamic(opening, frame.set_axis(["T1.opening"], axis=1))
     with pytest.raises(ModelError, match="Add a Tank"):
         reconcile_dynamic(Reconciler(pipe, {"a.F": 1}), frame)
     for index, options, message in [

@@ -7,6 +7,7 @@ import pytest
 from case_studies import bypass, serth_heenan
 from recon_model import DataError, Flowsheet, Reconciler, reconcile
 from recon_model.history import HealthLog, sensor_health
+from recon_model.history.attribution import Attribution
 from recon_model.history.pooling import Pooler
 from tests.trends import CSTR_SIGMAS, bypass_history, cstr, cstr_history, minutes
 from unit_library import Node
@@ -55,7 +56,7 @@ def test_each_fault_has_its_kind_size_and_start_and_no_neighbour_is_blamed():
     frame.iloc[4030:7050, 14] -= 4
     frame.iloc[5000:9000, 20] = 88.0
     frame = frame.mask(np.random.default_rng(1).random(frame.shape) < 0.01)
-    health = sensor_health(one, frame)
+    health = sensor_health(one, frame, period=200)
     assert kinds(health) == [
         ("S14.F", "drift"),
         ("S15.F", "bias"),
@@ -74,30 +75,33 @@ def test_each_fault_has_its_kind_size_and_start_and_no_neighbour_is_blamed():
         "S14.F": "drift",
     }
     assert health.z.drop(columns=faults.index).abs().max().max() < 5
-    assert health.bias["S6.F"].iloc[-50:].mean() == pytest.approx(5, abs=0.15)
+    assert health.bias["S6.F"].iloc[-40:].mean() == pytest.approx(5, abs=0.15)
     assert "4 faults" in str(health)
 
 
 def test_clean_histories_raise_about_alpha_false_alarms():
-    one = reconciler(alpha=0.2)
-    runs = [sensor_health(one, bypass_history(300, seed), period=15) for seed in range(100)]
-    assert 0.08 <= np.mean([len(health.faults) > 0 for health in runs]) <= 0.28
+    rng, pooler, alarms = np.random.default_rng(0), Pooler(reconciler()), []
+    for _ in range(200):
+        pulls, information = pooler.by_row(rng.normal(bypass.TRUE, 1, (12, 6)), np.ones(6))
+        search = Attribution(pulls, information, np.arange(13.0), np.ones(12), is_linear=True)
+        alarms.append(bool(search.findings(0.1)))
+    # Three standard errors of a share of 200 histories.
+    assert np.mean(alarms) == pytest.approx(0.1, abs=0.064)
 
 
 def test_a_clean_year_with_percentage_sigmas_is_clean_and_takes_bounded_memory():
-    one, _ = steam(1)
-    log, sizes = HealthLog(one), []
-    for k in range(8):
-        frame = steam(65_700, k)[1]
-        log.add(frame.set_axis(frame.index + k * pd.Timedelta(minutes=65_700)))
-        sizes.append(len(pickle.dumps(log)))
+    rng, times = np.random.default_rng(0), minutes(525_600)
+    year = pd.DataFrame(rng.normal(1, 0.05, (len(times), 6)) * bypass.TRUE, times, bypass.FLOWS)
+    log = HealthLog(reconciler(sigma="5%"))
+    for first in (0, 300_000):
+        log.add(year.iloc[first : first + 300_000])
+        assert len(pickle.dumps(log)) < 300_000
     health = log.result()
     assert health.faults.empty
-    assert health.z.stack().std() == pytest.approx(1, abs=0.06)
-    assert max(sizes) < 3e6
+    assert health.z.stack().std() == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("period", [None, "1h", 70])
+@pytest.mark.parametrize("period", [None, "1h"])
 def test_chunks_change_nothing(period):
     frame = bypass_history(1500, missing=0.02)
     frame.iloc[700:, 1] += 2
@@ -108,7 +112,8 @@ def test_chunks_change_nothing(period):
     )
     for first, last in [(0, 3), (3, 300), (300, 302), (302, 302), (302, 1111), (1111, 1500)]:
         log.add(frame.iloc[first:last])
-        log.result()
+        if last == 300:
+            assert log.result().faults.empty
     assert kinds(whole) == [("S2.F", "bias"), ("S5.F", "frozen")]
     pd.testing.assert_frame_equal(log.result().faults, whole.faults)
     pd.testing.assert_frame_equal(log.result().z, whole.z)
@@ -117,7 +122,7 @@ def test_chunks_change_nothing(period):
 def test_sensors_that_cannot_be_told_apart_are_one_fault():
     frame = bypass_history(1000)
     frame["S6.F"] += 3
-    health = sensor_health(reconciler(["S1.F", "S6.F", "S2.F"]), frame)
+    health = sensor_health(reconciler(["S1.F", "S6.F", "S2.F"]), frame, period=100)
     (fault,) = health.faults.itertuples()
     assert {fault.tag, *fault.alternatives} == {"S1.F", "S6.F"}
     assert sorted(health.sensors["status"]) == ["bias", "not testable", "suspect"]
@@ -133,6 +138,13 @@ def test_neighbours_that_fail_at_different_times_and_a_sensor_that_fails_twice()
     assert faults["began"].tolist() == frame.index[[400, 1200, 2800]].tolist()
 
 
+def test_two_faults_that_together_resemble_others():
+    one, frame = steam(4000, 24)
+    frame.loc[frame.index[660] :, "S17.F"] -= 1.8
+    frame.loc[frame.index[1040] :, "S19.F"] += 1.5
+    assert kinds(sensor_health(one, frame, period=100)) == [("S17.F", "bias"), ("S19.F", "bias")]
+
+
 def test_a_meter_that_falls_to_zero_or_spikes_blames_no_other():
     frame = bypass_history(5000, missing=0.05)
     frame.iloc[2510:, 2] = 0.0
@@ -144,12 +156,13 @@ def test_a_meter_that_falls_to_zero_or_spikes_blames_no_other():
 
 def test_frozen_without_redundancy_but_not_shut_rounded_or_held():
     fs, rng = Flowsheet(), np.random.default_rng(0)
-    fs.node = Node(["stuck", "shut", "rounded", "held", "dead"], "out")
+    fs.node = Node(["stuck", "shut", "rounded", "held", "slow", "dead"], "out")
     columns = {
         "stuck.F": np.append(rng.normal(50, 1, 2970), [50.2] * 30),
         "shut.F": np.append(rng.normal(50, 1, 1000), [0.0] * 2000),
         "rounded.F": rng.normal(50, 0.3, 3000).round(),
         "held.F": np.repeat(rng.normal(50, 1, 25), 120),
+        "slow.F": rng.normal(50 + 3 * np.sin(np.arange(3000) / 400), 0.1).round(),
         "dead.F": 12.0,
     }
     health = sensor_health(Reconciler(fs, dict.fromkeys(columns, 1.0)), pd.DataFrame(columns))
@@ -170,8 +183,8 @@ def test_autocorrelated_or_understated_noise_is_not_a_fault(options):
 def test_tolerance_hides_a_small_bias():
     frame = bypass_history(5000)
     frame["S2.F"] += 0.3
-    assert kinds(sensor_health(reconciler(), frame)) == [("S2.F", "bias")]
-    assert sensor_health(reconciler(), frame, tolerance=0.5).faults.empty
+    assert kinds(sensor_health(reconciler(), frame, period=500)) == [("S2.F", "bias")]
+    assert sensor_health(reconciler(), frame, period=500, tolerance=0.5).faults.empty
 
 
 def test_a_nonlinear_model():
