@@ -91,6 +91,10 @@ class Batch:
         counts = np.flatnonzero(np.bincount(dof, minlength=1)[1:]) + 1
         limits = np.full(dof.max(initial=0) + 1, np.nan)
         limits[counts] = special.chdtri(counts, self.reconciler.alpha)
+        p_values = np.full(len(self), np.nan)
+        for count in counts.tolist():
+            rows = dof == count
+            p_values[rows] = chi_square_tail(outcome.objective[rows], count)
         reasons = np.zeros(len(self), np.intp)
         reasons[list(self._messages)] = 1 + np.arange(len(self._messages))
         columns = {
@@ -99,7 +103,7 @@ class Batch:
             "converged": outcome.solved.copy(),
             "message": pd.Series(["", *self._messages.values()], dtype=str).array.take(reasons),
             "limit": limits[dof],
-            "p_value": np.where(testable, special.chdtrc(dof, outcome.objective), np.nan),
+            "p_value": p_values,
             "passed": pd.arrays.BooleanArray(outcome.objective <= limits[dof], ~testable),
         }
         return pd.DataFrame(columns, self.readings.index, copy=False)
@@ -135,3 +139,21 @@ class Batch:
 
     def _by_sensor(self, table: Any) -> pd.DataFrame:
         return pd.DataFrame(table, self.readings.index, self.readings.columns, copy=False)
+
+
+def chi_square_tail(statistics: Floats, dof: int) -> Floats:
+    """P(χ² > x). For few degrees of freedom, a finite sum is several times faster than SciPy.
+
+    With h = x/2 it is e⁻ʰ Σ hᵃ / Γ(a + 1) over a = dof/2 − 1, dof/2 − 2, … ≥ 0; plus erfc(√h)
+    if dof is odd.
+    """
+    if dof > 40:
+        return special.chdtrc(dof, statistics)
+    h, total = np.clip(statistics / 2, 0.0, 1e3), np.zeros(len(statistics))
+    for a in np.arange(dof / 2, 0.75, -1):
+        total *= h
+        total += 1 / special.gamma(a)
+    total *= np.exp(-h)
+    if dof % 2:
+        total = total * np.sqrt(h) + special.erfc(np.sqrt(h))
+    return np.minimum(total, 1.0)

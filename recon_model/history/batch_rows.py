@@ -100,7 +100,7 @@ def _alone(reconciler: Reconciler, readings: pd.Series, out: Outcome, statistics
         used, problem = analysis.snapshot.used, analysis.problem
         out.sigmas[0], out.z[0], out.low[0] = sigmas, np.nan, False
         out.z[0, used] = analysis.z
-        if reconciler.estimator is None:  # z knows nothing of bounds, and nor must its sign
+        if reconciler.estimator is None and analysis.active.any():  # z takes no bounds into account
             out.low[0, used] = analysis.projection.Q @ analysis.pulls < 0
         else:
             out.low[0, used] = problem.readings < analysis.x[problem.measured]

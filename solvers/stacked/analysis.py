@@ -7,7 +7,7 @@ import numpy as np
 from solvers.arrays import Floats, Ints, Mask
 from solvers.problem import Problem
 from solvers.projection import Projection
-from solvers.scaling import scaling_at
+from solvers.scaling import entry_places, scaling_at
 from solvers.slopes import unmeasured
 from solvers.stacked.descent import is_evaluable, is_regular, settled
 from solvers.stacked.outcome import Outcome
@@ -16,8 +16,8 @@ from solvers.stacked.stack import Stack, by_row, largest
 _CLOSED = 1e-8
 
 
-def project(stack: Stack, start: Floats, statistics: bool) -> tuple[Outcome, Floats]:
-    """The closed form of linear equations, solved where it is within bounds; and its points."""
+def project(stack: Stack, start: Floats, statistics: bool) -> Outcome:
+    """The closed form of linear equations, solved where it is within bounds."""
     problem, count = stack.problem(start), len(stack)
     scaling = scaling_at(problem, problem.start)
     projection = Projection(problem, problem.start, scaling.variables)
@@ -28,14 +28,13 @@ def project(stack: Stack, start: Floats, statistics: bool) -> tuple[Outcome, Flo
     within = largest(np.abs(x - free) / scaling.variables, count) <= 1e-10
     closed = largest(scaling.violation(problem.equations.residuals(x)), count) <= _CLOSED
     outcome.solved[:] = within & closed
-    return outcome, by_row(x, count)
+    return outcome
 
 
-def analyse(stack: Stack, points: Floats, statistics: bool) -> Outcome:
-    """The outcome of snapshots whose optima are known."""
-    problem, count = stack.problem(points), len(stack)
-    problem = settled(problem, scaling_at(problem, problem.start).variables)
-    x = problem.start
+def analyse(stack: Stack, start: Floats, points: Floats, statistics: bool) -> Outcome:
+    """The outcome of snapshots whose optima are known. `start` tells a small value from dust."""
+    problem, count = stack.problem(start), len(stack)
+    x = settled(problem, points.ravel())
     scaling = scaling_at(problem, x)
     outcome = _outcome(stack, problem, x, statistics)
     outcome.solved[:] = is_evaluable(problem, x, count) & (
@@ -60,11 +59,32 @@ def analyse(stack: Stack, points: Floats, statistics: bool) -> Outcome:
         held = Projection(replace(problem, lower=lower, upper=upper), x, scaling.variables)
         added = np.bincount(_owners(held, stack), minlength=count) - outcome.dof
         outcome.bound_dof[:] = np.where(raised, np.maximum(added, 0), 0)
-    if not stack.equations.is_linear:
-        # A flow that is free to choose may have been shut on the way, which changes the rank.
-        shut = by_row(active & unmeasured(problem), count).any(axis=1)
-        outcome.solved[shut & np.isnan(outcome.x).any(axis=1)] = False
+    if not stack.equations.is_linear and active.any():
+        outcome.solved[_is_doubtful(problem, x, active, np.isnan(outcome.x))] = False
     return outcome
+
+
+def _is_doubtful(problem: Problem, x: Floats, active: Mask, hidden: Mask) -> Mask:
+    """The snapshots on bounds whose optimum, or its statistics, may depend on the way there.
+
+    A shut flow cuts its stream's fractions out of the balances, and with other fractions it might
+    open again. A flow that is free to choose may have been shut on the way, changing the rank.
+    """
+
+    def some(mask: Mask) -> Mask:
+        return np.asarray(by_row(mask, len(hidden)).any(axis=1))
+
+    first, unknown = scaling_at(problem, problem.start), unmeasured(problem)
+    columns = entry_places(problem.equations)[1]
+    flat = np.abs(problem.evaluate(x)[1]) * first.entries < 1e-12
+    lost, kept = (np.bincount(columns[which], minlength=len(x)) for which in (flat, ~flat))
+    cut = (lost > 0) & (kept <= 2) & ~problem.held
+    far = np.abs(x - problem.start) > 3 * first.variables
+    return (
+        (some(cut & unknown) & some(active))
+        | (some(cut) & some(active & far))
+        | (some(active & unknown) & some(hidden.ravel()))
+    )
 
 
 def _outcome(stack: Stack, problem: Problem, x: Floats, statistics: bool) -> Outcome:
@@ -96,7 +116,7 @@ def _add_statistics(
         outcome.split_signs()
     else:
         outcome.x[by_row(projection.unobservable, count)] = np.nan
-    return np.bincount(owners, residuals * pulls, count)
+    return np.bincount(owners, residuals * pulls, count).astype(float)
 
 
 def per_sigma(variances: Floats, redundant: Mask) -> Floats:

@@ -4,9 +4,6 @@ Every step is a full one, and a variable joins or leaves its bound between steps
 needs more care than that is left for a strategy that has it.
 """
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from solvers.arrays import Floats, Ints, Mask
@@ -17,7 +14,7 @@ from solvers.scaling import Scaling, scaling_at
 from solvers.slopes import shadowed_slopes
 from solvers.stacked.stack import Stack, by_row, largest, padded
 
-_MOST_STEPS = 40
+_MOST_STEPS = 20  # a longer way is a sign of several minima
 _CLOSED = 1e-9  # a residual, in units of its noise
 _STATIONARY = 1e-5
 _LEAST_DAMPING = 1e-8
@@ -26,7 +23,7 @@ _LEAST_DAMPING = 1e-8
 def descend(stack: Stack, start: Floats) -> tuple[Floats, Mask]:
     """A point for each snapshot, and which of them meet the conditions for an optimum."""
     descent = _Descent(stack, start)
-    live = np.arange(len(stack))
+    live: Ints = np.arange(len(stack))
     while len(live) and descent.steps < _MOST_STEPS:
         live = descent.advance(live)
     return descent.x, descent.solved
@@ -34,7 +31,7 @@ def descend(stack: Stack, start: Floats) -> tuple[Floats, Mask]:
 
 class _Descent:
     def __init__(self, stack: Stack, start: Floats) -> None:
-        self.stack, self.steps = stack, 0
+        self.stack, self.start, self.steps = stack, start, 0
         self.x = np.clip(start, *stack.limits)
         self.multipliers = np.zeros((len(stack), stack.equations.shape[0]))
         self.pinned = np.zeros(self.x.shape, bool)
@@ -44,12 +41,12 @@ class _Descent:
         """Step until so few snapshots are left that a smaller problem pays; return those."""
         rows = padded(live)
         count = len(rows)
-        problem = self.stack[rows].problem(self.x[rows])
-        x = problem.start
+        problem, x = self.stack[rows].problem(self.start[rows]), self.x[rows].ravel()
+        x = x if self.steps else problem.start
         if not (evaluable := is_evaluable(problem, x, count)).all():
             return live[evaluable[: len(live)]]
         scaling = scaling_at(problem, x)
-        scale, m = scaling.variables, self.multipliers.shape[1]
+        scale = scaling.variables
         kkt, weights, couplings = _system(problem, scaling)
         multipliers = self.multipliers[rows].ravel() / scaling.rows
         pinned = self.pinned[rows].ravel()
@@ -82,7 +79,7 @@ class _Descent:
             # Once the steps are short, the last factors serve nearly as well as new ones.
             if slow or not np.array_equal(pinned, factored):
                 diagonal = np.maximum(weights, max(1e-4 / 30.0**self.steps, _LEAST_DAMPING))
-                delta: Any = np.where(going, np.clip(1e-4 * violation, 1e-9, 1e-6), 1.0).repeat(m)
+                delta = min(max(1e-4 * violation[going].max(), 1e-9), 1e-6)
                 kkt.factorize(diagonal, couplings, delta, pinned | problem.held)
                 factored = pinned.copy()
             move, change = kkt.solve(-force, bottom)
@@ -121,12 +118,11 @@ def is_regular(problem: Problem, x: Floats, scaling: Scaling, count: int) -> Mas
     return np.maximum(largest(np.abs(top), count), largest(np.abs(bottom), count)) < 1e9
 
 
-def settled(problem: Problem, scale: Floats) -> Problem:
-    """The problem with its start put on any bound that it misses only by rounding."""
-    x = problem.start
-    x = np.where(x - problem.lower < 1e-9 * scale, problem.lower, x)
-    x = np.where(problem.upper - x < 1e-9 * scale, problem.upper, x)
-    return problem if np.array_equal(x, problem.start) else replace(problem, start=x)
+def settled(problem: Problem, x: Floats) -> Floats:
+    """x, put on any bound that it misses only by the iteration's error."""
+    reach = 1e-6 * scaling_at(problem, x).variables
+    x = np.where(x - problem.lower < reach, problem.lower, x)
+    return np.where(problem.upper - x < reach, problem.upper, x)
 
 
 def _system(problem: Problem, scaling: Scaling) -> tuple[KKT, Floats, Floats]:

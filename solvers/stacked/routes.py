@@ -76,18 +76,13 @@ def _by_matrices(stack: Stack, rows: Ints, starts: Starts, out: Outcome, statist
 def _by_blocks(stack: Stack, start: Floats, statistics: bool) -> Outcome:
     out, rows = _empty(stack, statistics), np.arange(len(stack))
     if stack.equations.is_linear:
-        start = np.array(start)
-
-        def closed_form(some: Ints) -> Outcome:
-            outcome, start[some] = project(stack[some], start[some], statistics)
-            return outcome
-
-        _in_parts(closed_form, rows, out)
+        _in_parts(lambda some: project(stack[some], start[some], statistics), rows, out)
         if not len(rows := np.flatnonzero(~out.solved)):
             return out
     points = np.empty(out.x.shape)
     points[rows], converged = descend(stack[rows], start[rows])
-    _in_parts(lambda some: analyse(stack[some], points[some], statistics), rows[converged], out)
+    rows = rows[converged]
+    _in_parts(lambda some: analyse(stack[some], start[some], points[some], statistics), rows, out)
     return out
 
 

@@ -116,7 +116,7 @@ def padded(rows: Ints) -> Ints:
     return np.resize(rows, 1 << (len(rows) - 1).bit_length())
 
 
-def by_row(values: Floats, count: int) -> Floats:
+def by_row(values: np.ndarray, count: int) -> np.ndarray:
     """A vector of a stacked problem as a table with a row for each snapshot."""
     return values.reshape(count, len(values) // count)
 

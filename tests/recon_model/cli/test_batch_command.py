@@ -139,7 +139,7 @@ def test_a_script_with_its_own_unit_on_two_workers_and_then_edited(interrupted, 
     )
     Path("piping.py").write_text(script)
     command = ["batch", "piping.py", *COMMAND[2:]]
-    assert main([*command, "--workers", "2"]) == 0
+    assert main([*command, "--workers", "2", "--chunk-rows", "400"]) == 0
     assert "executor failed" not in capsys.readouterr().out and Path("runs").read_text() == "x"
     means = read_history("history.csv")[["S1.F", "S6.F"]].mean(axis=1)
     np.testing.assert_allclose(pd.read_csv("out.csv")["S6.F"], means)

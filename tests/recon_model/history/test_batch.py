@@ -3,10 +3,12 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyarrow import csv as arrow
+from scipy import special
 
 from case_studies import bypass, mixer8, serth_heenan
 from recon_model import DataError, Flowsheet, Measurement, ModelError, Reconciler, read_history
 from recon_model.history import batch_rows
+from recon_model.history.batch import chi_square_tail
 from solvers.linear import Linear
 from tests.histories import BYPASS, assert_as_single_runs, bypass_reconciler, noisy, small_plant
 from tests.random_flowsheets import random_case
@@ -116,6 +118,19 @@ def test_random_flowsheets_equal_single_runs(seed):
     truth = {name: case.truth[name] for name in case.sigmas}
     frame = noisy(truth, case.sigmas, 8, seed, missing=0.08)
     assert_as_single_runs(Reconciler(case.flowsheet, case.sigmas), frame, range(4))
+
+
+@pytest.mark.parametrize("seed", [41, 59])
+def test_shut_streams_and_absent_species_among_missing_sensors(seed):
+    case, rng = random_case(seed, traces=True), np.random.default_rng(seed)
+    frame = noisy({name: case.truth[name] for name in case.sigmas}, case.sigmas, 8, seed, 0.25)
+    for row in range(4):
+        k = rng.integers(frame.shape[1])
+        frame.iloc[row, k] += (
+            rng.choice([-1, 1]) * rng.uniform(5, 30) * case.sigmas[frame.columns[k]]
+        )
+    batch = assert_as_single_runs(Reconciler(case.flowsheet, case.sigmas), frame, [3])
+    assert (batch.values.iloc[3] == 0).any()
 
 
 def test_an_unmeasured_fraction_on_its_bound(alone):
@@ -245,3 +260,10 @@ def test_saving_keeps_every_digit_and_text_as_text(tmp_path, kind):
         saved["S2.F"].tolist() == saved["reconciled(FI2)"].tolist() == batch.values["S2.F"].tolist()
     )
     assert saved["z(FI3)"].tolist() == batch.z["FI3"].tolist()
+
+
+def test_the_chi_square_tail_is_scipys():
+    statistics = np.r_[0.0, np.geomspace(1e-8, 1200, 200), 1e200]
+    for dof in range(1, 45):
+        found, expected = chi_square_tail(statistics, dof), special.chdtrc(dof, statistics)
+        np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-300)
