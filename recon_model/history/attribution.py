@@ -54,10 +54,11 @@ class Attribution:
         total = information.sum(axis=0)
         tested = np.flatnonzero(np.diag(total) > 0)
         scale = np.sqrt(np.diag(total)[tested])
-        likeness = np.abs(total[np.ix_(tested, tested)]) / np.outer(scale, scale)
+        likeness = np.abs(unit := total[np.ix_(tested, tested)] / np.outer(scale, scale))
         self._alike = np.eye(len(total), dtype=bool)
         self._alike[np.ix_(tested, tested)] = likeness > 0.99
         self.tests = float((1 / (likeness > 1 - 1e-9).sum(axis=1)).sum())
+        self.dof = int((np.linalg.eigvalsh(unit) > 1e-8).sum())
         self._independent = len(tested) ** 2 / max((likeness**2).sum(), 1.0)
         # Linearising leaves a little of each row's noise as bias, and a little of each fault.
         self._floor, self._leftover = (0.0, 0.01) if is_linear else (0.1, 0.1)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from recon_model.errors import DataError
-from recon_model.history.attribution import MOST_FAULTS, Attribution, Finding
+from recon_model.history.attribution import MOST_FAULTS, Attribution, Finding, Span
 from recon_model.history.frozen import Repeats
 from recon_model.history.periods import Periods
 from recon_model.history.timeline import Window, as_timeline, by_tag, check_order, printed
@@ -146,7 +146,7 @@ class HealthLog:
         w = np.where(w > 0, w, np.nan)
         by_period = status, d / np.sqrt(w * factors), d / w
         status_table, z, bias = (pd.DataFrame(part, periods.began, tags) for part in by_period)
-        notes = [*self._notes, *self._remarks(periods, search, factors, len(findings))]
+        notes = [*self._notes, *self._remarks(periods, search, factors, spans)]
         table = pd.DataFrame(summary | {"readings": self._readings.copy()}, tags)
         return Health(faults, table, status_table, z, bias, notes)
 
@@ -185,7 +185,7 @@ class HealthLog:
         return rows
 
     def _remarks(
-        self, periods: Periods, search: Attribution, factors: Floats, found: int
+        self, periods: Periods, search: Attribution, factors: Floats, spans: list[Span]
     ) -> list[str]:
         tags, notes = np.array(self._sensors.tags, dtype=object), []
         tested, read = search.weights.any(axis=0), self._readings > 0
@@ -206,7 +206,13 @@ class HealthLog:
             )
         if periods.failed:
             notes.append(f"Rows left out because they have no solution: {periods.failed:,}.")
-        if found >= MOST_FAULTS:
+        at_once = max((sum(s.first <= t.first < s.last for s in spans) for t in spans), default=0)
+        if at_once > 2 and 2 * at_once > search.dof:
+            notes.append(
+                f"{at_once} errors at once, listed or not, are many for {search.dof} independent "
+                "balances. Those that last throughout may each stand for several smaller ones."
+            )
+        if len(spans) >= MOST_FAULTS:
             notes.append(f"The search stopped at {MOST_FAULTS} faults. Check the model and sigmas.")
         return notes
 

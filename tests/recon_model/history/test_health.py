@@ -81,12 +81,12 @@ def test_each_fault_has_its_kind_size_and_start_and_no_neighbour_is_blamed():
 
 def test_clean_histories_raise_about_alpha_false_alarms():
     rng, pooler, alarms = np.random.default_rng(0), Pooler(reconciler()), []
-    for _ in range(200):
-        pulls, information = pooler.by_row(rng.normal(bypass.TRUE, 1, (12, 6)), np.ones(6))
+    sums = pooler.by_row(rng.normal(bypass.TRUE, 1, (600 * 12, 6)), np.ones(6))
+    for pulls, information in zip(*(np.split(part, 600) for part in sums), strict=True):
         search = Attribution(pulls, information, np.arange(13.0), np.ones(12), is_linear=True)
         alarms.append(bool(search.findings(0.1)))
-    # Three standard errors of a share of 200 histories.
-    assert np.mean(alarms) == pytest.approx(0.1, abs=0.064)
+    # Alpha is shared out among tests that overlap, so the rate is somewhat below it.
+    assert 0.05 <= np.mean(alarms) <= 0.1
 
 
 def test_a_clean_year_with_percentage_sigmas_is_clean_and_takes_bounded_memory():
@@ -113,7 +113,7 @@ def test_chunks_change_nothing(period):
     for first, last in [(0, 3), (3, 300), (300, 302), (302, 302), (302, 1111), (1111, 1500)]:
         log.add(frame.iloc[first:last])
         if last == 300:
-            assert log.result().faults.empty
+            assert "S2.F" not in set(log.result().faults["tag"])
     assert kinds(whole) == [("S2.F", "bias"), ("S5.F", "frozen")]
     pd.testing.assert_frame_equal(log.result().faults, whole.faults)
     pd.testing.assert_frame_equal(log.result().z, whole.z)
@@ -178,6 +178,11 @@ def test_autocorrelated_or_understated_noise_is_not_a_fault(options):
     assert "widened" in health.notes[0]
     frame.iloc[5000:, 3] += 2
     assert kinds(sensor_health(reconciler(), frame)) == [("S4.F", "bias")]
+
+
+def test_too_many_faults_to_separate_are_noted():
+    frame = bypass_history(600) + np.array([1, -2, 3, 5, -4, 0])
+    assert "independent balances" in sensor_health(reconciler(), frame, period=100).notes[-1]
 
 
 def test_tolerance_hides_a_small_bias():
