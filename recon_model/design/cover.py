@@ -85,7 +85,8 @@ def _by_cuts(block: Floats, costs: Floats, best: Ints, deadline: float) -> tuple
     """Improve on `best` until no set that meets the cuts found so far is cheaper."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    count, cuts = len(costs), []
+    count = len(costs)
+    cuts: list[Ints] = []
     prices = costs / max(costs[costs > 0].min(), 1e-9 * costs.max())
     order, trial = np.argsort(costs, kind="stable"), np.empty(0, int)
     while True:

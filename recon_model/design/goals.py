@@ -18,7 +18,7 @@ _MOST_CELLS = 10_000_000
 
 
 def sketch(rows: Sparse, most: int) -> Floats:
-    """The rows as a dense matrix, only as wide as keeps the dependences among `most` + 1 of them."""
+    """Dense rows, only wide enough to keep the dependences among any `most` + 1 of them."""
     rows = rows[:, np.unique(rows.indices)]
     height, width = rows.shape
     if height * min(width, most + 4) > _MOST_CELLS:
@@ -69,7 +69,7 @@ class Observability:
         return float(self.open[self.count :].any(axis=1).sum())
 
     def useful(self) -> Mask:
-        return self.open[: self.count].any(axis=1)
+        return squares(self.open[: self.count]) > 0
 
     def next_losses(self) -> Floats:
         """A candidate settles the targets parallel to it, which sorting brings together."""

@@ -66,7 +66,7 @@ class SensorNetwork:
 
     @property
     def variables(self) -> pd.DataFrame:
-        """Each free variable's nominal value, and its sigma and status with the installed sensors."""
+        """Each free variable's nominal value, and its sigma and status as things stand."""
         present, names = self._point.present, list(self._point.compiled.free)
         columns = {
             "nominal": present.x,
@@ -175,7 +175,7 @@ class SensorNetwork:
         return self._proposal(question, *search.run(seeds, question.related))
 
     def cheapest(self, observable: Any = None, *, time_limit: float = 10.0) -> Proposal:
-        """The cheapest sensors that make these variables or expressions observable; by default all."""
+        """The cheapest way to observe these variables or expressions; by default, all."""
         seconds = offered.checked_amount(time_limit, "time_limit")
         question = self._ask(None, observable)
         cover = question.cover(self._costs, time.perf_counter() + seconds)
@@ -215,5 +215,5 @@ class SensorNetwork:
         table, notes = self.candidates.iloc[places], (*notes, *self._notes)
         if question.kpi is None:
             return Proposal(table, optimal, gained, missing, notes=notes)
-        sigmas = (estimate(one, question.kpi).sigma for one in (point.present, after))
-        return Proposal(table, optimal, gained, missing, names[0], *sigmas, notes=notes)
+        old, new = (estimate(one, question.kpi).sigma for one in (point.present, after))
+        return Proposal(table, optimal, gained, missing, names[0], old, new, notes)

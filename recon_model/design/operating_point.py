@@ -101,7 +101,7 @@ class OperatingPoint:
         depends = np.zeros(len(self.x), bool)
         depends[compiled.sensor_columns[self._assumed | (sensors.relative > 0)]] = True
         depends[np.concatenate(compiled.equations.products()[1:])] = True
-        if len(guessed := np.flatnonzero(self._guessed & depends)):
+        if len(guessed := np.flatnonzero(self._guessed & depends).tolist()):
             yield (
                 "The nominal values leave these open, so sigmas that depend on their size rest on "
                 f"a guess: {listing(compiled.equations.variables[k] for k in guessed)}. Give "

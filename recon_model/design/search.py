@@ -75,7 +75,7 @@ class Search:
     def _branches(
         self, goal: Goal, rest: Ints, chosen: tuple[int, ...], spent: float
     ) -> Iterator[tuple[Any, ...]]:
-        """Try one more sensor from `rest`, all at once; then yield each set that can grow further."""
+        """Try each of `rest` as the last sensor; then yield the sets that can grow further."""
         rest = rest[(self.costs[rest] <= self.budget - spent) & goal.useful()[rest]]
         if not len(rest) or len(chosen) >= self.count:
             return
@@ -88,7 +88,7 @@ class Search:
         if room < 2:
             return
         deep = room > 2 and 3 * cheapest[0] <= self.budget - spent
-        for k in np.flatnonzero(costs[:-1] + cheapest[1:] <= self.budget - spent):
+        for k in np.flatnonzero(costs[:-1] + cheapest[1:] <= self.budget - spent).tolist():
             floor = goal.floor(rest[k:]) if deep and len(rest) - k <= _MOST_IN_BOUND else 0.0
             if not Choice(floor, spent + 2 * cheapest[k], (*chosen, 0, 0)).beats(self.best):
                 return

@@ -32,7 +32,7 @@ class Twins:
 
     def total(self, values: Floats) -> Floats:
         """For each reading, the sum over it and its twins."""
-        return np.bincount(self.labels, values)[self.labels]
+        return np.bincount(self.labels, values).astype(float)[self.labels]
 
 
 def exchanges(signatures: Sparse, flagged: Mask, biases: Floats) -> tuple[list[Ints], Floats]:
@@ -60,5 +60,5 @@ def exchanges(signatures: Sparse, flagged: Mask, biases: Floats) -> tuple[list[I
         sizes[members] = np.minimum(sizes[members], moved * parts)
     labels = connected_components(abs(circuits).T @ abs(circuits), directed=False)[1]
     involved = np.isfinite(sizes)
-    groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels[involved])]
+    groups: list[Ints] = [np.flatnonzero(labels == one) for one in dict.fromkeys(labels[involved])]
     return groups, np.where(involved, sizes, 0.0)

@@ -1,4 +1,4 @@
-"""Likely culprits by elimination on the linearised balances, which no precise sensor can mislead."""
+"""Likely culprits, by serial elimination on the linearised balances."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,29 +10,28 @@ from recon_model.reconciliation.analysis import Analysis
 from solvers import NoSolution
 from solvers.arrays import Ints
 
-OUTLYING = 3.0  # sigmas
 _MOST_CULPRITS = 200
 _MOST_QUESTIONED = 12
 _CLOSE = 6.0  # in the sum of squares: a likelihood within a factor of 20
 
 
-def likely_culprits(plain: Analysis) -> list[list[int]]:
+def likely_culprits(plain: Analysis, limit: float) -> list[list[int]]:
     """Those seen from the least-squares solution, and on a nonlinear model from the readings."""
     problem = plain.problem
-    found = [sorted(eliminated(plain)[0])]
-    if not problem.equations.is_linear and problem.objective(plain.x) > OUTLYING**2:
+    found = [sorted(eliminated(plain, limit=limit)[0])]
+    if not problem.equations.is_linear and problem.objective(plain.x) > limit**2:
         with suppress(ReconError, NoSolution):
             raw = Analysis(plain.snapshot, problem.start)
             unclosed = problem.evaluate(raw.x)[0]
             raw.residuals = raw.residuals + raw.projection.P[:, : len(unclosed)] @ unclosed
-            found += [] if (other := sorted(eliminated(raw)[0])) in found else [other]
+            found += [] if (other := sorted(eliminated(raw, limit=limit)[0])) in found else [other]
     return [culprits for culprits in found if culprits]
 
 
 def eliminated(
-    plain: Analysis, first: Sequence[int] = (), spared: Sequence[int] = (), limit: float = OUTLYING
+    plain: Analysis, first: Sequence[int] = (), spared: Sequence[int] = (), *, limit: float
 ) -> tuple[list[int], float]:
-    """Set aside `first`, and then the reading with the largest z for as long as that is over the limit.
+    """Set aside `first`, and then the reading with the largest z while that is over the limit.
 
     Returns those set aside, and by how much the sum of squares falls.
     """
@@ -83,7 +82,7 @@ def rival(
     trials = [eliminated(plain, spared=sorted(known), limit=limit)]
     for spared in map(with_group, blamed):
         others = [k for k in blamed if k not in spared]
-        trials += [eliminated(plain, first, spared, limit) for first in ([], others)]
+        trials += [eliminated(plain, first, spared, limit=limit) for first in ([], others)]
     for culprits, fall in sorted(trials, key=lambda trial: score(*trial)):
         new = [k for k in culprits if k not in known]
         if new and score(culprits, fall) < score(*own) + _CLOSE:

@@ -5,8 +5,8 @@ kept apart from gross errors b, which strike one sensor at a time:
 
     min over b of  ½ (e − b)ᵀ R⁻¹ (e − b) + Σ P(bⱼ / sⱼ)
 
-Here sⱼ = 1 / √(R⁻¹)ⱼⱼ is the noise left in a reading when the others' is known, and P is the penalty
-for which R = I gives Σ ρ(eⱼ) again: P(u − ψ(u)) = ρ(u) − ψ(u)²/2.
+Here sⱼ = 1 / √(R⁻¹)ⱼⱼ is the noise left in a reading when the others' is known, and P is the
+penalty for which R = I gives Σ ρ(eⱼ) again: P(u − ψ(u)) = ρ(u) − ψ(u)²/2.
 """
 
 from dataclasses import dataclass, replace
@@ -62,7 +62,7 @@ class Objective:
         return Fit(x, u, pulls, float(noise @ pulls / 2 + penalty.sum()))
 
     def stand_in(self, fit: Fit, weights: Floats) -> Problem:
-        """Least squares with these weights, its readings moved to pull on the fit as they do now."""
+        """Least squares with these weights, its readings moved so that they pull as they do now."""
         problem, weights = self.problem, np.clip(weights, LEAST_WEIGHT, 1.0)
         value = fit.x[problem.measured]
         reach = self.estimator.influence(fit.u) / weights

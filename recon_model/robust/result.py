@@ -66,7 +66,7 @@ class RobustResult(Result):
     @cached_property
     def measurements(self) -> pd.DataFrame:
         """As for least squares, with each reading's weight: 1 is trusted fully, 0 is ignored."""
-        table = Result.measurements.func(self)
+        table = super().measurements
         weights = np.full(len(table), np.nan)
         weights[self._analysis.snapshot.used] = self._analysis.weights
         table.insert(list(table.columns).index("z"), "weight", weights)
@@ -97,7 +97,7 @@ class RobustResult(Result):
                 )
         elif self._statistics and self.global_test.passed is False:
             notes.append("No sensor stands out, though the global test fails. Is there a leak?")
-        return [*Result.notes.func(self), *notes]
+        return [*super().notes, *notes]
 
     def estimate(self, expression: Any) -> estimate.Estimate:
         """As for least squares, with the weights held as they are."""
@@ -122,7 +122,7 @@ def reweighted(plain: Result, estimator: Estimator) -> RobustResult:
     except NoSolution as error:
         raise SolveError(
             f"No solution: {both} failed, as {error}. Least squares succeeds, so try another "
-            "solver or estimator, or diagnose()."
+            "solver or estimator, or a diagnosis."
         ) from None
     except Unsupported as error:
         raise ModelError(f"The {both} cannot be used: {str(error).rstrip('.')}.") from None

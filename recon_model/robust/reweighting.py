@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from recon_model.reconciliation.result import Result
-from recon_model.robust.culprits import OUTLYING, likely_culprits
+from recon_model.robust.culprits import likely_culprits
 from recon_model.robust.estimators import Estimator, Huber
 from recon_model.robust.objective import LEAST_WEIGHT, Fit, Objective
+from recon_model.statistics.limits import normal_limit
 from solvers import NoSolution, Problem, Solution
 from solvers.arrays import Floats
 from solvers.problem import Progress
@@ -17,6 +18,7 @@ from solvers.scaling import scaling_at
 
 _SETTLED = 1e-8  # the imbalance left in any reading's pull, in sigmas
 _ROUGHLY = 1e-2
+_OUTLYING = 3.0  # sigmas
 _WILD = 1e4  # sigmas of adjustment, beyond which least squares is no place to start
 _MOST_STEPS = 500
 _LEAST_CAUTION = 1e-4
@@ -49,8 +51,9 @@ class Reweighting:
             except NoSolution as error:
                 failure = error
         if not (fits and estimator.convex and problem.equations.is_linear):
-            for culprits in likely_culprits(self.plain):
-                if not any(culprits == np.flatnonzero(abs(f.u) > OUTLYING).tolist() for f in fits):
+            limit = max(_OUTLYING, normal_limit(0.05, len(problem.readings)))
+            for culprits in likely_culprits(self.plain, limit):
+                if not any(_rejects_only(fit, culprits, limit) for fit in fits):
                     with suppress(NoSolution):
                         fits.append(self._from_without(objective, culprits))
         if failure and not fits:
@@ -123,6 +126,11 @@ class Reweighting:
         stated = self.plain.problem
         open_by = scaling_at(stated, self.plain.x).violation(solved.evaluate(x)[0])
         self.progress.record(stated.objective(x), open_by.max(initial=0.0))
+
+
+def _rejects_only(fit: Fit, culprits: list[int], limit: float) -> bool:
+    size = np.abs(fit.u)
+    return bool((size[culprits] > _OUTLYING).all() and (np.delete(size, culprits) <= limit).all())
 
 
 def _slope(estimator: Estimator, u: Floats) -> Floats:
