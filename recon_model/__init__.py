@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import recon_model.shadowing  # noqa: F401 (must run before our other packages are imported)
 from recon_model.errors import DataError as DataError
 from recon_model.errors import ModelError as ModelError
 from recon_model.errors import ReconError as ReconError
@@ -23,6 +24,7 @@ _HOMES = {
     "read_stream_table": "files",
     "compare_solvers": "comparison",
     "diagnose": "gross_errors",
+    "draw": "reports",
     "power_study": "gross_errors",
     "reconcile": "reconciliation",
     "simulate": "comparison",
@@ -45,6 +47,7 @@ if TYPE_CHECKING:
     from recon_model.reconciliation import Reconciler as Reconciler
     from recon_model.reconciliation import Result as Result
     from recon_model.reconciliation import reconcile as reconcile
+    from recon_model.reports import draw as draw
 
 __all__ = ["DataError", "ModelError", "ReconError", "SolveError"]
 __all__ += list(_HOMES)

@@ -1,0 +1,120 @@
+"""What the plots share: their axes, their colours, and text that stays text."""
+
+from collections.abc import Iterable, Iterator
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from recon_model.errors import DataError
+from recon_model.reports import fonts
+from recon_model.reports.text import plain, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+CALM, ALARM, LIMIT, PALE = "#3b6ea5", "#c8401e", "#555555", "#d5dce4"
+SIZE = (6.4, 4.2)
+_COLOURS = (CALM, ALARM, "#2a8a6b", "#8457a8", "#c28a12", "#333333", "#3aa0c4")
+
+
+def axes(ax: "Axes | None", size: tuple[float, float] = SIZE) -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def size_for(rows: int, across: float = SIZE[0]) -> tuple[float, float]:
+    """Of a figure with a row for each of so many names."""
+    return across, max(1.6 + 0.22 * rows, 3.0)
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    """Lines that differ in marker and dash as well as in colour."""
+    for colour, marker, dash in zip(
+        cycle(_COLOURS), cycle("os^DvPX*"), cycle(["-", "--", "-.", ":"])
+    ):
+        yield {"color": colour, "marker": marker, "linestyle": dash, "markersize": 5}
+
+
+def literal(text: str) -> dict[str, Any]:
+    """Options that keep a user's text from being read as mathematics, or set as empty boxes."""
+    from matplotlib import rcParams
+
+    family = [*rcParams["font.family"], *fonts.fallbacks(text)]
+    return {"parse_math": False, "usetex": False, "fontfamily": family}
+
+
+def name_rows(ax: "Axes", names: Iterable[object]) -> None:
+    """Label the rows 0, 1, 2, … from the top down."""
+    labels = [short(name) for name in names]
+    ax.set_yticks(range(len(labels)), labels, **literal("".join(labels)))
+    ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+
+
+def name_periods(ax: "Axes", index: pd.Index) -> None:
+    """Label a few of the columns 0, 1, 2, … with the times or labels at which they begin."""
+    places = np.unique(np.linspace(0, len(index), 6, endpoint=False).astype(int))
+    labels = [short(label, 19) for label in index[places]]
+    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+        times = index[places]
+        days = "%Y-%m-%d" if times.normalize().is_unique else "%Y-%m-%d\n%H:%M"
+        labels = list(times.strftime(days + ":%S" * (not times.strftime(days).is_unique)))
+    ax.set_xticks(places - 0.5, labels, fontsize="small", **literal("".join(labels)))
+
+
+def say(ax: "Axes", words: str) -> None:
+    """In place of a plot that has nothing to show."""
+    ax.text(0.5, 0.5, words, ha="center", va="center", color=LIMIT, transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+
+
+def finish(
+    ax: "Axes", title: str, across: str, up: str, entries: Iterable[tuple[Any, object]] = ()
+) -> "Figure":
+    """`entries` are the legend's artists, each with a label or a list of its lines."""
+    for setter, text in ((ax.set_title, title), (ax.set_xlabel, across), (ax.set_ylabel, up)):
+        setter(plain(text), **literal(text))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    if entries := list(entries):
+        # Labels are set afterwards, as Matplotlib would drop one that begins with "_".
+        legend = ax.legend(
+            [artist for artist, _ in entries],
+            ["-"] * len(entries),
+            fontsize="small",
+            frameon=False,
+            handlelength=2.6,
+            labelspacing=0.8,
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            borderaxespad=0,
+        )
+        for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+            words = "\n".join(
+                short(one, 36) for one in (label if isinstance(label, list) else [label])
+            )
+            text.set(text=words, **literal(words))
+    return ax.figure.figure
+
+
+def checked_table(given: Any, columns: Iterable[str], wanted: str) -> pd.DataFrame:
+    """The table, if it is one with these columns. `wanted` says what else would have done."""
+    columns = list(columns)
+    if isinstance(given, pd.DataFrame) and all(name in given for name in columns):
+        return given
+    has = f"this {type(given).__name__}"
+    if isinstance(given, pd.DataFrame):
+        has = "a table without " + ", ".join(name for name in columns if name not in given)
+    raise DataError(f"Give {wanted}a table with the columns {', '.join(columns)}; not {has}.")
+
+
+def checked_most(most: Any) -> int:
+    if not isinstance(most, int | np.integer) or not 1 <= most <= 500:
+        raise DataError(f"most is a number of sensors from 1 to 500, not {most!r}.")
+    return int(most)

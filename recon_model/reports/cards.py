@@ -1,0 +1,146 @@
+"""What the drawing says of each stream and unit."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from recon_model.flowsheet import Flowsheet
+from recon_model.reconciliation import Result
+from recon_model.reports.marks import CLEAR, SYMBOLS, Mark
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
+from recon_model.reports.text import counted, figure, short
+
+UNCHECKED = "○"
+_MOST_LINES, _MOST_UNIT_LINES, _MOST_MARKS = 12, 4, 3
+_UNSAID = ("mol/mol", "kg/kg", "dimensionless")
+
+
+@dataclass(frozen=True)
+class Line:
+    """One variable, or one of its sensors, as the texts of its columns."""
+
+    label: str
+    reading: str
+    value: str
+    sigma: str
+    unit: str
+    level: int = CLEAR
+    unchecked: bool = False
+
+    @property
+    def symbol(self) -> str:
+        return SYMBOLS[self.level] or UNCHECKED * self.unchecked
+
+
+@dataclass
+class Card:
+    """`status` is the class of a stream's total flow. `asides` are remarks in small print."""
+
+    part: Part
+    kind: str = ""
+    status: str = ""
+    lines: list[Line] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    asides: list[str] = field(default_factory=list)
+
+    @property
+    def level(self) -> int:
+        return max((mark.level for mark in self.marks), default=CLEAR)
+
+
+def bare_cards(flowsheet: Flowsheet, parts: Iterable[Part], marks: list[Mark]) -> dict[Part, Card]:
+    """Names and marks, and where the plant goes on beyond the parts that are drawn."""
+    cards, joins = {part: Card(part) for part in parts}, ends(flowsheet)
+    for mark in marks:
+        if mark.part in cards:
+            own = cards[mark.part].marks
+            if all(mark.words != other.words for other in own):
+                own.append(mark)
+    for (kind, name), card in cards.items():
+        if len(card.marks) > _MOST_MARKS:
+            card.asides.append(f"and {len(card.marks) - _MOST_MARKS:,} more marks")
+            del card.marks[_MOST_MARKS:]
+        if kind == STREAM:
+            for word, unit in zip(("from", "to"), joins[name], strict=True):
+                if unit is not None and Part(UNIT, unit) not in cards:
+                    card.asides.append(f"{word} {short(unit)}, not drawn")
+            continue
+        operation = flowsheet.units[name]
+        card.kind = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(operation).__name__).lower().strip("_")
+        streams = operation.inlets + operation.outlets
+        if left_out := sum(Part(STREAM, stream.label) not in cards for stream in streams):
+            card.asides.append(f"{counted(left_out, 'stream')} not drawn")
+    return cards
+
+
+def add_values(
+    cards: dict[Part, Card], result: Result, original: Result, marks: list[Mark], flows_only: bool
+) -> None:
+    """Values come from `result` and readings from `original`, which still has the suspects'."""
+    owners, levels = Owners.of(result), {mark.name: mark.level for mark in reversed(marks)}
+    names, sensors = defaultdict(list), defaultdict(list)
+    for name, part in owners.variables.items():
+        if part in cards:
+            names[part].append(name)
+    table = result.measurements.assign(measured=original.measurements["measured"])
+    drawn = [owners.sensors[tag] in cards for tag in table.index]
+    for sensor in table[table["measured"].notna().to_numpy() & drawn].itertuples():
+        sensors[sensor.variable].append(sensor)
+        if sensor.variable not in (own := names[owners.sensors[sensor.Index]]):
+            own.append(sensor.variable)
+
+    for part, card in cards.items():
+        flow = f"{part.name}.F" if part.kind == STREAM else None
+        if flow is not None:
+            card.status = result.variables.at[flow, "status"]
+        order = {flow: 0, f"{part.name}.T": 1}
+        for name in sorted(names[part], key=lambda name: order.get(name, 2)):
+            label = "" if names[part] == [flow] else name.removeprefix(f"{part.name}.")
+            label = label[2:-1] if flow and label.startswith("x[") else label
+            lines = _lines(result, name, label, sensors[name], levels)
+            card.lines += [line for line in lines if name == flow or line.level or not flows_only]
+        _trim(card, _MOST_LINES if flow else _MOST_UNIT_LINES)
+
+
+def _lines(
+    result: Result, name: str, label: str, sensors: list[Any], levels: dict[str, int]
+) -> Iterator[Line]:
+    """A variable with sensors is shown in their units, and any other in the model's."""
+    unit = result.model.unit_of(name) or ""
+    for sensor in sensors:
+        value, sigma = sensor.reconciled, sensor.reconciled_sigma
+        yield Line(
+            short(sensor.Index if len(sensors) > 1 else label, 20),
+            figure(sensor.measured, min(sigma, sensor.sigma) if sigma > 0 else sensor.sigma),
+            *_estimate(value, sigma, "exact" if sensor.sigma == 0 else ""),
+            _unit(sensor.unit or unit),
+            levels.get(sensor.Index, CLEAR),
+            sensor.status == "nonredundant",
+        )
+    if not sensors:
+        value, sigma, status = result.variables.loc[name]
+        estimate = _estimate(value, sigma, "fixed" if status == "fixed" else "")
+        yield Line(short(label, 20), "", *estimate, "" if math.isnan(value) else _unit(unit))
+
+
+def _estimate(value: float, sigma: float, word: str) -> tuple[str, str]:
+    if math.isnan(value):
+        return "?", "unknown"
+    return figure(value, sigma), word or f"± {figure(sigma, sigma)}"
+
+
+def _unit(unit: str) -> str:
+    return "" if unit in _UNSAID else short({"delta_degC": "K", "degC": "°C"}.get(unit, unit), 16)
+
+
+def _trim(card: Card, most: int) -> None:
+    """Keeps the marked lines, then the first, then those with a reading."""
+    if len(lines := card.lines) > most:
+        ranked = sorted(
+            range(len(lines)), key=lambda k: (-lines[k].level, k > 0, not lines[k].reading)
+        )
+        card.lines = [lines[k] for k in sorted(ranked[: most - 1])]
+        card.asides.insert(0, f"and {len(lines) - most + 1:,} more")

@@ -1,0 +1,188 @@
+"""`draw`: the flowsheet, with what a result or a diagnosis says of it."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from recon_model.errors import DataError, ModelError, did_you_mean
+from recon_model.files.atomic import atomic_write
+from recon_model.flowsheet import Flowsheet
+from recon_model.gross_errors import Diagnosis
+from recon_model.gross_errors.wording import listed
+from recon_model.reconciliation import Result
+from recon_model.reports import marks as marking
+from recon_model.reports.cards import add_values, bare_cards
+from recon_model.reports.marks import DOUBTFUL, SUSPECT, Mark
+from recon_model.reports.neighbourhood import everything, neighbourhood
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
+from recon_model.reports.scene import compose
+from recon_model.reports.shapes import Scene
+from recon_model.reports.text import counted, plain, short
+
+MOST_STREAMS = 500
+_WIDTH = 1100
+# Streams drawn by default: of a whole plant, and of a neighbourhood. Labels of many lines halve it.
+_WHOLE, _NEARBY = 60, 20
+_TESTED = {SUSPECT: "fails its test by the most", DOUBTFUL: "fails its test"}
+_DIAGNOSED = {SUSPECT: "suspect", DOUBTFUL: "possible, but not singled out"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drawing:
+    """A picture that shows itself in a notebook. `streams` and `units` name what it holds."""
+
+    streams: tuple[str, ...]
+    units: tuple[str, ...]
+    _scene: Scene
+
+    @property
+    def svg(self) -> str:
+        return self._scene.svg()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write SVG, PNG or PDF, by the path's extension."""
+        if (kind := Path(path).suffix.lower()[1:]) not in ("svg", "png", "pdf"):
+            raise DataError(f"Cannot write {path}: a drawing is saved as .svg, .png or .pdf.")
+        with atomic_write(path) as draft:
+            if kind == "svg":
+                draft.write_bytes(self.svg.encode())
+            else:
+                from recon_model.reports.painting import paint
+
+                paint(self._scene, draft, kind)
+
+    def _repr_svg_(self) -> str:
+        return self.svg.replace("<svg ", '<svg style="max-width:100%;height:auto" ', 1)
+
+    def __repr__(self) -> str:
+        held = f"{counted(len(self.units), 'unit')} and {counted(len(self.streams), 'stream')}"
+        return f"<Drawing of {held}; save it as .svg, .png or .pdf>"
+
+
+def draw(
+    record: Flowsheet | Result | Diagnosis,
+    *,
+    around: str | Iterable[str] | None = None,
+    max_streams: int | None = None,
+    flows_only: bool = False,
+    width: float = _WIDTH,
+) -> Drawing:
+    """The flowsheet from left to right, with readings, reconciled values, classes and suspects.
+
+    around: streams, units, tags or variables whose neighbourhood is drawn. By default a plant is
+        drawn whole, or if it is too large, around its suspects.
+    max_streams: how many streams to draw at most, up to 500.
+    flows_only: leave out every variable but total flows, unless it is marked.
+    width: in pixels. A longer flowsheet is cut into rows; `math.inf` keeps it in one.
+    """
+    if max_streams is not None and not (
+        isinstance(max_streams, Integral) and 1 <= max_streams <= MOST_STREAMS
+    ):
+        raise DataError(f"max_streams is a number from 1 to {MOST_STREAMS}, not {max_streams!r}.")
+    if not (isinstance(width, Real) and width >= 300):
+        raise DataError(f"width is a number of pixels, 300 or more, not {width!r}.")
+    subject = Subject.of(record)
+    centres = None if around is None else subject.find(around)
+    return subject.drawn(centres, max_streams, flows_only, width)
+
+
+def with_statistics(result: Result) -> Result:
+    return result if result._statistics else replace(result, _statistics=True)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is to be drawn. `result` has the values, and `original` all the readings."""
+
+    flowsheet: Flowsheet
+    caption: str
+    marks: list[Mark]
+    meanings: dict[int, str]
+    result: Result | None = None
+    original: Result | None = None
+
+    @classmethod
+    def of(cls, record: Any) -> "Subject":
+        if isinstance(record, Flowsheet):
+            held = counted(len(record.units), "unit"), counted(len(record.streams), "stream")
+            species = listed([short(name) for name in record.basis.species], most=8)
+            return cls(record, listed(held) + f", with {species}" * bool(species) + ".", [], {})
+        result = record.result if isinstance(record, Diagnosis) else record
+        model = result.model if isinstance(result, Result) else record
+        if not isinstance(result, Result) and not hasattr(model, "component_objects"):
+            given = type(record).__name__
+            raise DataError(f"Give draw a flowsheet, a result or a diagnosis, not this {given}.")
+        if not isinstance(model, Flowsheet):
+            raise ModelError(
+                "A plain Pyomo model has no streams and units to draw. Its report and plots work."
+            )
+        result = with_statistics(result)
+        if not isinstance(record, Diagnosis):
+            marks = marking.of_result(result, Owners.of(result))
+            return cls(model, str(result.global_test), marks, _TESTED, result, result)
+        original = with_statistics(record.original)
+        caption = f"As read, the global test {_OUTCOMES[original.global_test.passed]}."
+        if record.suspects:
+            after = _OUTCOMES[result.global_test.passed]
+            caption += f" With the suspects allowed for, as drawn here, it {after}."
+        marks = marking.of_diagnosis(record, Owners.of(original))
+        return cls(model, caption, marks, _DIAGNOSED, result, original)
+
+    def find(self, around: Any) -> list[Part]:
+        known: dict[str, Part | None] = {}
+        if self.result is not None:
+            owners = Owners.of(self.result)
+            known = owners.variables | owners.sensors
+        known |= {part.name: part for part in reversed(everything(self.flowsheet))}
+        several = isinstance(around, Iterable) and not isinstance(around, str)
+        centres = []
+        for name in map(str, around if several else [around]):
+            if (part := known.get(name)) is None:
+                raise DataError(
+                    f'around: nothing in the drawing of "{plain(self.flowsheet.title)}" is called '
+                    f'"{plain(name)}".{did_you_mean(name, [n for n in known if known[n]])}'
+                )
+            centres.append(part)
+        return centres
+
+    def drawn(
+        self,
+        centres: list[Part] | None = None,
+        most: int | None = None,
+        flows_only: bool = False,
+        width: float = _WIDTH,
+    ) -> Drawing:
+        flowsheet, caption = self.flowsheet, self.caption
+        tall = self.result is not None and len(flowsheet.basis.species) > 2 and not flows_only
+        if centres or len(flowsheet.streams) > (most or _WHOLE // (1 + tall)):
+            most = most or _NEARBY // (1 + tall)
+            centres = centres or self._centres(max(most // 3, 1))
+            parts = neighbourhood(flowsheet, centres, most)
+        else:
+            parts = everything(flowsheet)
+        streams, units = (tuple(p.name for p in parts if p.kind == k) for k in (STREAM, UNIT))
+        if centres and len(streams) < len(flowsheet.streams):
+            names = listed([short(part.name) for part in centres], most=5)
+            caption += (
+                f" Drawn: {len(streams)} of {len(flowsheet.streams):,} streams, around {names}."
+            )
+        cards = bare_cards(flowsheet, parts, self.marks)
+        if unseen := [short(mark.name) for mark in self.marks if mark.part not in cards]:
+            caption += f" Also marked, but not drawn: {listed(unseen, most=4)}."
+        if self.result is not None and self.original is not None:
+            add_values(cards, self.result, self.original, self.marks, flows_only)
+        scene = compose(flowsheet.title, caption, cards, ends(flowsheet), self.meanings, width)
+        return Drawing(streams, units, scene)
+
+    def _centres(self, most: int) -> list[Part]:
+        """The marked parts; or else that of the largest z; or else where the flowsheet begins."""
+        parts = [mark.part for mark in self.marks]
+        if not any(parts) and self.result is not None and self.result.measurements["z"].count():
+            parts = [Owners.of(self.result).sensors[self.result.measurements["z"].idxmax()]]
+        return list(dict.fromkeys(filter(None, parts)))[:most] or everything(self.flowsheet)[:1]
+
+
+_OUTCOMES = {True: "passes", False: "fails", None: "has nothing to test"}

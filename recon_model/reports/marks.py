@@ -1,0 +1,79 @@
+"""What is suspected of which stream or unit, and how strongly."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from recon_model.gross_errors.wording import chance
+from recon_model.reconciliation import Result
+from recon_model.reports.parts import UNIT, Owners, Part, balance_owners
+from recon_model.reports.text import figure, short
+
+if TYPE_CHECKING:
+    from recon_model.gross_errors import Diagnosis
+
+CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
+SYMBOLS = {CLEAR: "", DOUBTFUL: "△", SUSPECT: "▲"}
+_WORTH_A_MARK = 0.2  # the probability of a fault that is not named
+
+
+@dataclass(frozen=True)
+class Mark:
+    """`name` is a sensor's tag, a fault or a balance. `part` is None if it belongs to none."""
+
+    part: Part | None
+    name: str
+    level: int
+    words: tuple[str, ...]
+
+
+def of_result(result: Result, owners: Owners) -> list[Mark]:
+    """The readings and balances that fail their tests, worst first.
+
+    One bad sensor makes its neighbours fail too, so only the largest z gets the strong mark.
+    """
+    z, marks = result.measurements["z"], []
+    flagged = result.flagged
+    alike = {tag for group in getattr(result, "indistinguishable", ()) for tag in group}
+    worst = [tag for tag in flagged if z[tag] >= z[flagged[0]] * (1 - 1e-6)]
+    for tag in flagged:
+        alone = worst == [tag] and tag not in alike
+        words = f"{short(tag)} fails, z = {z[tag]:.3g}"
+        marks.append(Mark(owners.sensors[tag], tag, SUSPECT if alone else DOUBTFUL, (words,)))
+    if (failed := (result.balances["verdict"] == "failed").to_numpy()).any():
+        joined, table = balance_owners(result), result.balances
+        for row in np.flatnonzero(failed)[np.argsort(-table["z"].to_numpy()[failed])]:
+            if len(joined[row]) == 1 and joined[row][0].kind == UNIT:
+                marks.append(Mark(joined[row][0], table.index[row], DOUBTFUL, ("out of balance",)))
+    return marks
+
+
+def of_diagnosis(diagnosis: "Diagnosis", owners: Owners) -> list[Mark]:
+    """The suspects, then what the balances cannot tell from them, then other likely faults."""
+    faults, marks = diagnosis.faults, []
+    groups = {name: group for group in diagnosis.groups for name in group.faults}
+    likely = (faults["probability"] >= _WORTH_A_MARK) & faults["size"].notna()
+    shown = faults[faults["suspect"] | likely | faults.index.isin(list(groups))]
+    shown = shown.sort_values(["suspect", "probability"], ascending=False, kind="stable")
+    for name, fault in zip(shown.index, shown.itertuples(index=False), strict=True):
+        named = fault.suspect and name not in groups
+        words = [_claim(name, fault.kind, named)]
+        if np.isfinite(fault.size):
+            size = abs(fault.size) if fault.kind == "bias" else fault.size
+            amount = f"{figure(size, fault.sigma)} ± {figure(fault.sigma, fault.sigma)}"
+            way = f"too {'high' if fault.size > 0 else 'low'}" * (fault.kind == "bias")
+            words.append(" ".join(filter(None, [amount, short(fault.unit, 16), way])))
+        if group := groups.get(name):
+            words.append(f"{group.count} of {len(group.faults):,} alike")
+        elif not np.isnan(fault.probability):
+            words.append(f"probability {chance(fault.probability)}")
+        level = SUSPECT if named else DOUBTFUL
+        marks.append(Mark(owners.fault(name, fault.kind), name, level, tuple(words)))
+    return marks
+
+
+def _claim(name: str, kind: str, named: bool) -> str:
+    if kind == "bias":
+        return f"{short(name)} {'is suspect' if named else 'may be biased'}"
+    return f"{'suspected' if named else 'possible'} {name.rpartition('.')[2].replace('_', ' ')}"

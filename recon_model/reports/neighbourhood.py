@@ -1,0 +1,40 @@
+"""The piece of a plant that lies nearest some of its streams and units."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from recon_model.flowsheet import Flowsheet
+from recon_model.reports.parts import STREAM, UNIT, Part, ends
+
+
+def everything(flowsheet: Flowsheet) -> list[Part]:
+    streams = (Part(STREAM, name) for name in flowsheet.streams)
+    return [*streams, *(Part(UNIT, name) for name in flowsheet.units)]
+
+
+def neighbourhood(flowsheet: Flowsheet, centres: Iterable[Part], most: int) -> list[Part]:
+    """Breadth first from all the centres at once, until `most` streams have been reached."""
+    joins, queue = ends(flowsheet), deque(dict.fromkeys(centres))
+    seen, taken, streams = set(queue), set(), 0
+    first = set(queue)
+    while queue:
+        part = queue.popleft()
+        if part.kind == STREAM:
+            if (streams := streams + 1) > most:
+                continue
+            beside = [Part(UNIT, unit) for unit in joins[part.name] if unit is not None]
+        else:
+            # A unit is worth its room only if the drawing can go on beyond it.
+            if streams >= most and part not in first and not _joins_two(flowsheet, part, taken):
+                continue
+            unit = flowsheet.units[part.name]
+            beside = [Part(STREAM, stream.label) for stream in unit.inlets + unit.outlets]
+        taken.add(part)
+        queue += [other for other in beside if other not in seen]
+        seen.update(beside)
+    return [part for part in everything(flowsheet) if part in taken]
+
+
+def _joins_two(flowsheet: Flowsheet, part: Part, taken: set[Part]) -> bool:
+    unit = flowsheet.units[part.name]
+    return sum(Part(STREAM, stream.label) in taken for stream in unit.inlets + unit.outlets) > 1

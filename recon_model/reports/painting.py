@@ -1,0 +1,55 @@
+"""A scene painted by Matplotlib, for PNG and PDF."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyBboxPatch, Polygon
+from matplotlib.style import context
+
+from recon_model.reports import fonts
+from recon_model.reports.shapes import Box, Scene, Words
+
+_MOST_PIXELS, _LONGEST_SIDE = 40e6, 30_000
+_ALIGNED = {"start": "left", "middle": "center", "end": "right"}
+
+
+def paint(scene: Scene, path: Path, kind: str) -> None:
+    """One pixel of the scene is one point. A PNG has twice as many, unless it would be huge."""
+    sans = fonts.installed("Arial", "Helvetica", "Liberation Sans")[:1]
+    squeeze = 1.0 if sans else 0.88  # DejaVu Sans is that much wider than the room made for text.
+    with context("default"):
+        figure = Figure((scene.width / 72, scene.height / 72))
+        ax = figure.add_axes((0, 0, 1, 1), xlim=(0, scene.width), ylim=(scene.height, 0))
+        ax.set_axis_off()
+        every = (shape for shapes in scene.shapes.values() for shape in shapes)
+        for order, shape in enumerate(every):
+            if isinstance(shape, Words):
+                ax.text(
+                    shape.x,
+                    shape.y,
+                    shape.text,
+                    size=shape.size * squeeze,
+                    color=shape.colour,
+                    weight="bold" if shape.bold else "normal",
+                    family=[*sans, "DejaVu Sans", *fonts.fallbacks(shape.text)],
+                    ha=_ALIGNED[shape.anchor],
+                    parse_math=False,
+                    zorder=order,
+                )
+                continue
+            pen = shape.pen
+            if isinstance(shape, Box):
+                corner, style = (shape.x, shape.y), f"round,pad=0,rounding_size={shape.radius}"
+                box = FancyBboxPatch(corner, shape.width, shape.height, style, zorder=order)
+                box.set(facecolor=shape.fill, edgecolor=pen.colour, linewidth=pen.weight)
+                ax.add_artist(box)
+            elif shape.filled:
+                ax.add_artist(Polygon(shape.points, color=pen.colour, linewidth=0, zorder=order))
+            else:
+                line = Line2D(*shape.points.T, color=pen.colour, linewidth=pen.weight, zorder=order)
+                line.set_dashes([length / pen.weight for length in pen.dashes])
+                ax.add_artist(line)
+        area, side = scene.width * scene.height, max(scene.width, scene.height)
+        scale = min(2, (_MOST_PIXELS / area) ** 0.5, _LONGEST_SIDE / side)
+        figure.savefig(path, format=kind, dpi=72 * scale)

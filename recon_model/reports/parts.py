@@ -1,0 +1,76 @@
+"""Which stream or unit a variable, a sensor, a balance or a fault belongs to."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from recon_model.flowsheet import Flowsheet
+from recon_model.reconciliation import Result
+from recon_model.reconciliation.compiled import CompiledModel
+from unit_library import Stream, Unit
+
+STREAM, UNIT = "stream", "unit"
+
+
+class Part(NamedTuple):
+    """A stream and a unit may have the same name."""
+
+    kind: str
+    name: str
+
+
+class Owners:
+    """Goes by the blocks of the model, since names may hold dots and brackets of their own."""
+
+    def __init__(self, compiled: CompiledModel) -> None:
+        self._compiled = compiled
+
+    @classmethod
+    def of(cls, result: Result) -> "Owners":
+        return cls(result._analysis.snapshot.compiled)
+
+    @cached_property
+    def variables(self) -> dict[str, Part | None]:
+        return {name: _owner(variable) for name, variable in self._compiled.variables.items()}
+
+    @cached_property
+    def sensors(self) -> dict[str, Part | None]:
+        sensors, find = self._compiled.sensors, self._compiled.find
+        return {
+            tag: _owner(find(target) if isinstance(target, str) else target)
+            for tag, target in zip(sensors.tags, sensors.variables, strict=True)
+        }
+
+    def fault(self, name: str, kind: str) -> Part | None:
+        """A bias is named by its sensor's tag, and any other fault as "unit.leak"."""
+        return self.sensors[name] if kind == "bias" else Part(UNIT, name.rpartition(".")[0])
+
+
+def balance_owners(result: Result) -> list[list[Part]]:
+    """For each row of `result.balances`, the units and streams whose equations it joins."""
+    analysis = result.least_squares._analysis
+    constraints, rows = analysis.snapshot.compiled.constraints, analysis.projection.combinations
+    owners = [_owner(constraints.get(name)) for name in analysis.problem.equations.names]
+    found = []
+    for k in analysis.balance_names[1]:
+        joined = rows.indices[rows.indptr[k] : rows.indptr[k + 1]]
+        parts = dict.fromkeys(owners[row] for row in joined if row < len(owners))
+        found.append([part for part in parts if part is not None])
+    return found
+
+
+def ends(flowsheet: Flowsheet) -> dict[str, tuple[str | None, str | None]]:
+    """The unit that each stream leaves and the one it enters; None for the surroundings."""
+    source = {s.label: name for name, unit in flowsheet.units.items() for s in unit.outlets}
+    target = {s.label: name for name, unit in flowsheet.units.items() for s in unit.inlets}
+    return {name: (source.get(name), target.get(name)) for name in flowsheet.streams}
+
+
+def _owner(component: Any) -> Part | None:
+    block = component.parent_block() if hasattr(component, "parent_block") else None
+    while block is not None:
+        if isinstance(block, Stream):
+            return Part(STREAM, block.label)
+        if isinstance(block, Unit) and block.sides:
+            return Part(UNIT, block.label)
+        block = block.parent_block()
+    return None

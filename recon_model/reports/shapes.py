@@ -1,0 +1,111 @@
+"""The few shapes that a drawing is made of, and their form as SVG."""
+
+from dataclasses import dataclass
+from html import escape
+
+from recon_model.reports.parts import Part
+from recon_model.reports.text import plain
+from solvers.arrays import Floats
+
+INK, MUTED, RULE, BLUE = "#1d2733", "#586574", "#c5ced8", "#3b6ea5"
+RED, AMBER = "#b8320f", "#96600a"
+_FONTS = "Arial, Helvetica, 'Liberation Sans', sans-serif"
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str = INK
+    weight: float = 1.0
+    dashes: tuple[float, ...] = ()
+
+    def svg(self) -> str:
+        dashes = f' stroke-dasharray="{" ".join(map(str, self.dashes))}"' * bool(self.dashes)
+        return f'stroke="{self.colour}" stroke-width="{self.weight:g}"{dashes}'
+
+
+@dataclass(frozen=True)
+class Box:
+    x: float
+    y: float
+    width: float
+    height: float
+    radius: float
+    fill: str
+    pen: Pen
+
+    def svg(self) -> str:
+        return (
+            f'<rect x="{self.x:.1f}" y="{self.y:.1f}" width="{self.width:.1f}" '
+            f'height="{self.height:.1f}" rx="{self.radius:g}" fill="{self.fill}" {self.pen.svg()}/>'
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stroke:
+    """A line through points or, if `filled`, the area within them."""
+
+    points: Floats
+    pen: Pen
+    filled: bool = False
+
+    def svg(self) -> str:
+        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in self.points)
+        if self.filled:
+            return f'<polygon points="{points}" fill="{self.pen.colour}"/>'
+        return f'<polyline points="{points}" fill="none" stroke-linejoin="round" {self.pen.svg()}/>'
+
+
+@dataclass(frozen=True)
+class Words:
+    """`y` is the baseline, and `anchor` is "start", "middle" or "end"."""
+
+    x: float
+    y: float
+    text: str
+    size: float = 12
+    colour: str = INK
+    bold: bool = False
+    anchor: str = "start"
+
+    def svg(self) -> str:
+        style = ' font-weight="bold"' * self.bold
+        style += f' text-anchor="{self.anchor}"' * (self.anchor != "start")
+        return (
+            f'<text x="{self.x:.1f}" y="{self.y:.1f}" font-size="{self.size:g}" '
+            f'fill="{self.colour}"{style}>{escape(self.text)}</text>'
+        )
+
+
+Shape = Box | Stroke | Words
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Shapes in pixels from the top left, under the part that they show, or else under None."""
+
+    title: str
+    width: float
+    height: float
+    shapes: dict[Part | None, list[Shape]]
+
+    def svg(self) -> str:
+        """It has no ids, styles or scripts, so any number can stand in one page."""
+        across, down = round(self.width), round(self.height)
+        rows = [
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{across}" height="{down}" '
+            f'viewBox="0 0 {across} {down}" font-family="{_FONTS}" role="group" '
+            f'aria-label="{escape(plain(self.title))}">',
+            f'<rect width="{across}" height="{down}" rx="6" fill="#ffffff"/>',
+        ]
+        for part, shapes in self.shapes.items():
+            start = "<g>"
+            if part is not None:
+                name = escape(plain(f"{part.kind} {part.name}"))
+                start = f'<g data-part="{key(part)}"><title>{name}</title>'
+            rows.append(f"{start}{''.join(shape.svg() for shape in shapes)}</g>")
+        return "\n".join([*rows, "</svg>\n"])
+
+
+def key(part: Part) -> str:
+    """What joins a part in the drawing to its rows in the tables: letters and digits only."""
+    return part.kind[0] + part.name.encode("utf-8", "surrogatepass").hex()

@@ -1,0 +1,70 @@
+"""Names and numbers as a picture or a page shows them."""
+
+import math
+import unicodedata
+from functools import cache
+
+# Advance widths of Helvetica and Arial, in ems. Other narrow letters count as 0.56.
+_WIDTHS = {
+    **dict.fromkeys("ijl'|", 0.24),
+    **dict.fromkeys(" .,:;!/\\[]Ift", 0.28),
+    **dict.fromkeys('()-r"', 0.35),
+    **dict.fromkeys("cksvxyzJ", 0.5),
+    **dict.fromkeys("ABCDEFHKNPRSTUVXYZw&", 0.7),
+    **dict.fromkeys("GMOQm", 0.82),
+    **dict.fromkeys("W@%→…▲△○", 1.0),
+}
+
+
+def plain(text: object) -> str:
+    """The text with control characters, which no page can hold, written as escapes."""
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else repr(c)[1:-1] for c in text
+    )
+
+
+def short(text: object, most: int = 28) -> str:
+    """Cut in the middle, because tags tend to differ at their ends."""
+    text = plain(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+
+
+def width(text: str, size: float, bold: bool = False) -> float:
+    """About how wide the text is set, whichever sans-serif font the viewer has."""
+    return sum(map(_advance, text)) * size * (1.08 if bold else 1.02)
+
+
+def figure(value: float, sigma: float = math.nan, digits: int = 2) -> str:
+    """The value, to the place where its sigma has so many digits; without one, to six figures."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value) or not 1e-11 * abs(value) < sigma < math.inf:
+        return _exponent(f"{value:z.6g}")
+    last = math.floor(math.log10(float(f"{sigma:.{digits}g}"))) - digits + 1
+    if last >= -7 and abs(value) < 1e7 and last < 5:
+        return f"{value:z.{max(-last, 0)}f}"
+    if abs(value) < 0.5 * 10.0**last:
+        return "0"
+    return _exponent(f"{value:.{max(math.floor(math.log10(abs(value))) - last, 0)}e}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _exponent(text: str) -> str:
+    mantissa, e, power = text.partition("e")
+    return f"{mantissa}e{int(power)}" if e else text
+
+
+@cache
+def _advance(letter: str) -> float:
+    if letter in _WIDTHS:
+        return _WIDTHS[letter]
+    if unicodedata.combining(letter):
+        return 0.0
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.56 if letter.isascii() or letter == "±" else 0.75 if letter.isupper() else 0.62
