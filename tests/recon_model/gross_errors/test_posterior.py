@@ -64,6 +64,15 @@ def test_the_search_agrees_with_enumeration(seed):
     assert found == pytest.approx(exhaustive(C, linear.z[0], prior, 4), abs=0.015)
 
 
+def test_the_cost_of_a_bound_is_what_it_adds_to_the_objective():
+    result = bypass_result((100, 110, 5, 112, None, 101))
+    linear = arrays(result)[0]
+    faults = np.array([linear.positions["S3.F"]])
+    cost = linear.cost_of_bounds(linear.readings, linear.z, faults[None])[0]
+    assert cost > 50
+    assert linear.objective(faults) + cost == pytest.approx(result.without("S3.F").objective)
+
+
 def test_neighbourhoods_agree_with_one_search_of_the_whole():
     fs, flows = chain(24)
     rng = np.random.default_rng(3)
