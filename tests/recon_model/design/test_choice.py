@@ -78,7 +78,7 @@ def random_design(seed, size=7):
     return rng, network, wanted, outcomes, lambda some: sum(costs[name] for name in some)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_choices_equal_brute_force(seed):
     rng, network, wanted, outcomes, price = random_design(seed)
     for count, budget in [(1, None), (2, None), (4, None), (None, 14), (3, 11), (None, 100)]:

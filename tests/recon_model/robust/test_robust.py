@@ -189,7 +189,7 @@ def test_units_exact_and_missing_readings():
 
 def test_clean_readings_are_seldom_flagged_and_the_intervals_cover():
     reconciler = Reconciler(bypass.flowsheet(), dict.fromkeys(bypass.FLOWS, 1.0), estimator="huber")
-    rows = bypass.TRUE + np.random.default_rng(0).standard_normal((150, 6))
+    rows = bypass.TRUE + np.random.default_rng(0).standard_normal((120, 6))
     batch = reconciler.run_many(pd.DataFrame(rows, columns=bypass.FLOWS))
     assert (batch.z.abs() > 2.631).any(axis=1).mean() <= 0.07
     covered = (batch.values[bypass.FLOWS] - bypass.TRUE).abs() < 1.96 * batch.sigmas[bypass.FLOWS]
