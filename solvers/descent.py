@@ -33,7 +33,8 @@ class Descent:
         self.damping, self._caution = 1e-4, np.ones(len(problem.start))
         self._gains: list[float] = []
         self._recent: deque[tuple[float, Floats]] = deque(maxlen=3)
-        self._stalls = 0
+        self._undamped = 0  # steps in a row
+        self._stalls, self._drift, self._factors_will_do = 0, 0.0, False
 
     def run(self, max_iterations: int) -> Solution:
         with np.errstate(all="ignore"):
@@ -66,7 +67,11 @@ class Descent:
         gains = self._gains
         # Along a valley that flattens out for ever, the gains fade without vanishing.
         fading = len(gains) > 25 and max(gains[-5:]) <= 1e-7 * (1 + self.objective)
-        return fading or (bool(gains) and gains[-1] <= _LEVEL + 1e-16 * self.objective)
+        if fading or not gains:
+            return fading
+        # Once the damping is gone, each gain foretells the next.
+        ratio = gains[-1] / (gains[-2] or 1.0) if self._undamped > 1 else 1.0
+        return gains[-1] * min(max(ratio, 1e-3), 1.0) <= _LEVEL + 1e-16 * self.objective
 
     def _advance(self) -> None:
         problem, scaling = self.problem, self.scaling
@@ -78,7 +83,7 @@ class Descent:
         if self.curved:
             subproblem.convexify(self.sides)
         before = self.multipliers / scaling.rows
-        step = subproblem.solve(before, self.sides)
+        step = subproblem.solve(before, self.sides, self._factors_will_do)
         gain = abs(step.move @ subproblem.times(step.move))
         if not np.isfinite(gain):
             raise NoSolution("its linear system could not be solved", self.x)
@@ -97,13 +102,21 @@ class Descent:
             step.multipliers * scaling.rows * (not contradicted),
             step.sides,
         )
+        # While the steps shrink quickly, the Jacobian hardly changes.
+        quick = length == 1.0 and step.exact and bool(self._gains) and gain < 0.01 * self._gains[-1]
+        self._drift = np.abs(step.move).max(initial=0.0) + (
+            0.0 if step.refactorised else self._drift
+        )
+        self._factors_will_do = quick and self._drift < 1.0 and not self.curved
         self._gains.append(gain)
+        self._undamped = self._undamped + 1 if self.damping == _LEAST_DAMPING else 0
         # With nothing left to gain, stand still and close the balances.
-        self.damping = 1e-2 if self._is_level() else max(self.damping / 30, _LEAST_DAMPING)
+        self.damping = 1e-2 if self._is_level() else max(self.damping / 128, _LEAST_DAMPING)
         if self.may_curve and len(self._gains) >= 6 and gain > 0.01 * self._gains[-3]:
             self.curved = True
         if (np.abs(x - self._scaled_at) > 30 * scaling.variables).any():
             self._rescale(x)
+            self._factors_will_do = False
 
         no_better = max(_CLOSED, 0.99 * self.violation)
         self.arrive(x)

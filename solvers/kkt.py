@@ -40,6 +40,7 @@ class KKT:
         self._factors: Any = None
         self._pivoted: Any = None
         self._trusted = False
+        self.diagonal: Floats = np.empty(0)
 
     @classmethod
     def of(cls, equations: Equations, below: Ints, beside: Ints, purpose: str) -> "KKT":
@@ -56,7 +57,7 @@ class KKT:
             data[:] = 0.0  # values that cannot fail, to find the ordering
             data[self._diagonal] = 1.0
             self._factors = qdldl.Solver(self._upper, upper=True)
-        slopes = self.jacobian.data
+        slopes, given = self.jacobian.data, diagonal
         if pinned.any():
             slopes = np.where(pinned[self._columns], 0.0, slopes)
             diagonal = np.where(pinned, 1.0, diagonal)
@@ -68,10 +69,12 @@ class KKT:
             data[self._couplings] = 0.0
             np.add.at(data, self._couplings, couplings)
         self._factors.update(self._upper, upper=True)
-        self._pivoted, self._trusted = None, False
+        self.diagonal, self._pivoted = given, None
+        # The order of elimination ignores stability, which only tiny pivots can threaten.
+        self._trusted = not len(couplings) and diagonal.min(initial=1.0) * delta >= 1e-11
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        """The first solve with new factors is checked, since their order ignores stability."""
+        """The first solve with doubtful factors is checked, and if poor is redone with pivoting."""
         wanted = np.concatenate([top, bottom])
         both = (self._pivoted or self._factors).solve(wanted)
         if not self._trusted:

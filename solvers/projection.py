@@ -1,5 +1,6 @@
 """The linearised balances with the unmeasured variables projected out (Crowe, 1983)."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -77,8 +78,12 @@ class Projection:
         kept = problem.equations.workspace.kept
         last = kept.get("projection")
         if last is None or not all(map(np.array_equal, _key(last.problem), _key(problem))):
-            last = kept["projection"] = cls(problem, x, scale)
-        return last
+            projection = cls(problem, x, scale)
+        else:
+            projection = copy.copy(last)
+            projection.problem, projection.x = problem, without_dust(problem, x, scale)
+        kept["projection"] = projection
+        return projection
 
     @cached_property
     def signatures(self) -> Sparse:

@@ -21,6 +21,8 @@ class Step:
     move: Floats
     multipliers: Floats
     sides: Ints
+    refactorised: bool = True
+    exact: bool = False  # False for a point that is only close to its bounds
 
 
 class Subproblem:
@@ -84,9 +86,13 @@ class Subproblem:
         """c + J @ move."""
         return self.residuals + self.kkt.jacobian @ move
 
-    def solve(self, multipliers: Floats, sides: Ints) -> Step:
-        """Swap variables on and off their bounds, from a guess; if that cycles, go inside."""
-        if step := self._by_active_set(multipliers, sides):
+    def solve(self, multipliers: Floats, sides: Ints, reuse: bool = False) -> Step:
+        """Swap variables on and off their bounds, from a guess; if that cycles, go inside.
+
+        `reuse` says that the last factors were for these sides and a point very near this one.
+        """
+        reuse = reuse and np.array_equal(self.diagonal, self.kkt.diagonal)
+        if step := self._by_active_set(multipliers, sides, reuse):
             return step
         inside = self._by_interior_point(multipliers)
         return self._by_active_set(multipliers, inside.sides) or inside
@@ -95,7 +101,7 @@ class Subproblem:
         """The least move that removes these residuals, by the factors last made."""
         return self.kkt.solve(np.zeros(len(self.low)), -residuals)[0]
 
-    def _by_active_set(self, multipliers: Floats, sides: Ints) -> Step | None:
+    def _by_active_set(self, multipliers: Floats, sides: Ints, reuse: bool = False) -> Step | None:
         kkt = self.kkt
         pull = self.gradient + kkt.transposed @ multipliers
         for _ in range(_MOST_SWAPS):
@@ -106,8 +112,11 @@ class Subproblem:
                 fixed = np.where(sides < 0, self.low, np.where(sides > 0, self.high, 0.0))
                 top, bottom = top - self.times(fixed), -self.linearised(fixed)
             top[pinned] = 0.0
-            kkt.factorize(self.diagonal, self.couplings, self.delta, pinned)
+            if not reuse:
+                kkt.factorize(self.diagonal, self.couplings, self.delta, pinned)
             move, change = kkt.solve(top, bottom)
+            if reuse:
+                move += self.closing(kkt.jacobian @ move - bottom)
             wanted = (move > self.high + _PAST_BOUND).astype(np.int8) - (
                 move < self.low - _PAST_BOUND
             )
@@ -116,8 +125,8 @@ class Subproblem:
                 force = pull + self.times(move) + kkt.transposed @ change
                 wanted = np.where(bound, np.where(sides * force > _WRONG_SIGN, 0, sides), wanted)
             if np.array_equal(wanted, sides):
-                return Step(move, multipliers + change, sides)
-            sides = wanted
+                return Step(move, multipliers + change, sides, not reuse, exact=True)
+            sides, reuse = wanted, False
         return None
 
     def _by_interior_point(self, centre: Floats) -> Step:

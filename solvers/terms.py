@@ -125,7 +125,7 @@ class Collector:
 
     def __init__(self, variables: Sequence[Any]) -> None:
         self._slots = {id(variable): column for column, variable in enumerate(variables)}
-        self._terms: dict[int, tuple[Shape, int, Any]] = {}
+        self._terms: dict[int, tuple[list[tuple[Shape, int]], Any]] = {}
         self.inputs: list[Any] = []
         self.shapes: dict[tuple[Any, ...], Shape] = {}
         self.linear: list[tuple[int, int, float]] = []
@@ -133,7 +133,11 @@ class Collector:
 
     def add(self, row: int, expression: Any, factor: float = 1.0) -> None:
         waiting = [(expression, factor)]
-        while waiting:
+        # Named expressions wait their turn together, so that one used twice is opened once.
+        named: dict[int, tuple[Any, float]] = {}
+        while waiting or named:
+            if not waiting:
+                waiting, named = list(reversed(named.values())), {}
             node, factor = waiting.pop()
             kind = _KINDS.get(node.__class__) or _kind(node)
             if kind == "+":
@@ -143,7 +147,7 @@ class Collector:
             elif kind == "variable" and (slot := self._slot(node)) >= 0:
                 self.linear.append((row, slot, factor))
             elif kind == "named":
-                waiting.append((node.expr, factor))
+                named[id(node)] = node.expr, factor + named.get(id(node), (None, 0.0))[1]
             elif kind == "-":
                 waiting.append((node.args[0], -factor))
             elif kind == "*" and _is_number(node.args[0]):
@@ -153,10 +157,12 @@ class Collector:
             elif kind == "/" and _is_number(node.args[1]) and node.args[1]:
                 waiting.append((node.args[0], factor / node.args[1]))
             else:
-                shape, instance, _ = self._terms.get(id(node)) or self._new_term(node)
-                shape.rows.append(row)
-                shape.instances.append(instance)
-                shape.factors.append(factor)
+                for shape, instance in (self._terms.get(id(node)) or self._new_terms(node, kind))[
+                    0
+                ]:
+                    shape.rows.append(row)
+                    shape.instances.append(instance)
+                    shape.factors.append(factor)
 
     def _slot(self, leaf: Any) -> int:
         slot = self._slots.get(id(leaf))
@@ -165,17 +171,28 @@ class Collector:
             self.inputs.append(leaf)
         return slot
 
-    def _new_term(self, term: Any) -> tuple[Shape, int, Any]:
-        tokens: list[Any] = []
-        numbers: list[float] = []
-        slots: dict[int, int] = {}
-        self._spell(term, tokens, numbers, slots, {})
-        key = tuple(tokens)
-        shape = self.shapes.get(key) or self.shapes.setdefault(key, Shape(key))
-        shape.slots.append(list(slots))
-        shape.numbers.append(numbers)
-        # Holding the term keeps its id from being given to another.
-        self._terms[id(term)] = found = shape, len(shape.slots) - 1, term
+    def _new_terms(self, node: Any, kind: str) -> tuple[list[tuple[Shape, int]], Any]:
+        products: list[tuple[Any, ...]] = [(node,)]
+        if kind == "*" and _kind_of(node.args[0]) == "variable" and _kind_of(node.args[1]) == "+":
+            # F · Σ x h(T) is far quicker as many short terms than as one long one.
+            summands = node.args[1].args
+            if len(summands) > 1 and all(_kind_of(summand) == "*" for summand in summands):
+                products = [(node.args[0], summand) for summand in summands]
+        terms = []
+        for factors in products:
+            tokens: list[Any] = ["*"] * (len(factors) - 1)
+            numbers: list[float] = []
+            slots: dict[int, int] = {}
+            named: dict[int, int] = {}
+            for factor in factors:
+                self._spell(factor, tokens, numbers, slots, named)
+            key = tuple(tokens)
+            shape = self.shapes.get(key) or self.shapes.setdefault(key, Shape(key))
+            shape.slots.append(list(slots))
+            shape.numbers.append(numbers)
+            terms.append((shape, len(shape.slots) - 1))
+        # Holding the node keeps its id from being given to another.
+        self._terms[id(node)] = found = terms, node
         return found
 
     def _spell(
@@ -210,8 +227,12 @@ class Collector:
             named[id(node)] = len(named)
 
 
+def _kind_of(node: Any) -> str:
+    return _KINDS.get(node.__class__) or _kind(node)
+
+
 def _is_number(node: Any) -> bool:
-    return (_KINDS.get(node.__class__) or _kind(node)) == "number"
+    return _kind_of(node) == "number"
 
 
 def _rarer_tokens(kind: str, node: Any) -> list[Any]:

@@ -68,7 +68,11 @@ class CompiledModel:
     def find(self, name: str, where: str = "") -> Any:
         """The variable or named expression so called."""
         found = self.variables.get(name)
-        if found is None and (found := self.expressions.get(name)) is None:
+        if found is None:
+            found = self.expressions.get(name)
+        if found is None and self.model.parent_block() is not None:
+            found = names.variables(self.model.model()).get(name)
+        if found is None:
             kind = "flowsheet" if isinstance(self.model, Flowsheet) else "model"
             hint = did_you_mean(name, [*self.variables, *self.expressions])
             start = f"{where}: no" if where else "No"

@@ -14,7 +14,13 @@ from solvers.optimality import Conflict, conflict_at
 
 def explained(error: NoSolution, solver: str, snapshot: Snapshot) -> SolveError:
     message = f'No solution: solver "{solver}" failed, as {error}.'
-    conflict = None
+    problem, conflict = snapshot.problem, None
+    if len(absurd := snapshot.used[np.abs(problem.readings) > 1e12 * problem.sigma]):
+        tags = listing(snapshot.compiled.sensors.tags[k] for k in absurd)
+        return SolveError(
+            f"No solution: the reading of {tags} is over 1e12 times its sigma, which is too fine "
+            "to compute with. If it marks a failed sensor, make it NaN; if it is exact, use sigma 0."
+        )
     if isinstance(error.x, np.ndarray):
         with suppress(NoSolution):
             conflict = conflict_at(snapshot.problem, error.x)

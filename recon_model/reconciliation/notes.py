@@ -7,6 +7,7 @@ import numpy as np
 from recon_model.measurements.sensors import listing
 from recon_model.reconciliation.analysis import Analysis
 from solvers.arrays import Ints
+from solvers.slopes import unmeasured
 
 
 def on_readings(analysis: Analysis) -> Iterator[str]:
@@ -41,6 +42,13 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
             f"On a bound: {listing(names[k] for k in active)}. Sigmas, classes, dof and the nodal "
             "and measurement tests are those of the balances without bounds."
         )
+    start, objective = analysis.snapshot.start, analysis.problem.objective(analysis.x)
+    guessed = np.flatnonzero(start.blind & start.curved & unmeasured(analysis.problem))
+    if len(guessed) and objective > 10 * (len(analysis.problem.readings) + 3):
+        yield (
+            "The fit is poor, and might be a false minimum: no start value was set on "
+            f"{listing(names[k] for k in guessed)}."
+        )
     if not statistics:
         return
     projection = analysis.projection
@@ -50,7 +58,7 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
             f"freedom: {projection.dof} + {analysis.bound_dof}."
         )
     if dependent := projection.dependent:
-        are = "equation follows" if dependent == 1 else "equations follow"
-        yield f"{dependent} {are} from the others and from exact values, and adds no degree of freedom."
+        some = "1 equation follows" if dependent == 1 else f"{dependent:,} equations follow"
+        yield f"{some} from the others or from exact values, which changes nothing."
     if not projection.dof:
         yield "No reading is redundant, so the readings are not testable."

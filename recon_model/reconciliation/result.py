@@ -19,6 +19,7 @@ from solvers import Iterate, Solution
 
 if TYPE_CHECKING:
     from recon_model.reconciliation.reconciler import Reconciler
+    from recon_model.teaching import Explanation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,6 +181,12 @@ class Result:
             readings[sensors.positions[tag]] = np.nan
         again = self.reconciler._pose(readings, snapshot.sigmas, like=snapshot)
         return self.reconciler._solve(again, statistics=True, remarks=self._remarks)
+
+    def explain(self) -> "Explanation":
+        """The working of a small problem, step by step: as text, in a notebook, or as LaTeX."""
+        from recon_model.teaching.lecture import explain
+
+        return explain(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as CSV, Excel or JSON, by the path's extension."""

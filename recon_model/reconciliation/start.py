@@ -24,8 +24,8 @@ class StartValues:
         self._defaults = np.zeros(len(lower))
         _, left, right = compiled.equations.products()
         self._defaults[left] = self._defaults[right] = 1.0
-        self._curved = np.zeros(len(lower), bool)
-        self._curved[left[left == right]] = True
+        self.curved = np.zeros(len(lower), bool)
+        self.curved[left[left == right]] = True
         self._defaults = np.clip(self._defaults, lower + 1, np.maximum(upper - 1, lower + 1))
         narrow = upper - lower < 2
         self._defaults[narrow] = (lower[narrow] + upper[narrow]) / 2
@@ -37,6 +37,10 @@ class StartValues:
         ]
         is_flowsheet = isinstance(compiled.model, Flowsheet) and len(compiled.model.streams) > 0
         self._streams = _Streams(compiled) if is_flowsheet else None
+        #: Variables that would start from no more than a guess, had they no reading.
+        self.blind = np.isnan(self._hints)
+        for columns in compiled.equations.kinds.values():
+            self.blind[columns] = False
 
     def fill(self, known: Floats, given: Floats) -> Floats:
         """`known` has NaN for each unmeasured variable; `given` has the fixed values."""
@@ -53,13 +57,12 @@ class StartValues:
         return x
 
     def _from_equations(self, x: Floats, unknown: Mask, given: Floats) -> Floats:
-        """Solve for each variable that is the only unknown of an equation linear in it."""
+        """Solve for each variable that is the only unknown of an equation, by one Newton step."""
         equations = self._equations.with_inputs(given[: len(self._equations.inputs)])
         rows, columns = entry_places(equations)
         for _ in range(12):
             entries = np.flatnonzero(unknown[columns])
             entries = entries[np.bincount(rows[entries])[rows[entries]] == 1]
-            entries = entries[~self._curved[columns[entries]]]
             if not len(entries):
                 break
             residuals, slopes = equations.evaluate(x)
@@ -76,7 +79,11 @@ class StartValues:
             )
             # Where several equations offer a value, the one with the smallest terms comes last.
             order = np.flatnonzero(usable)[np.argsort(-rounding[usable])]
-            x[j[order]], unknown[j] = solved[order], False
+            before, x[j[order]], unknown[j] = x.copy(), solved[order], False
+            if self.curved[j].any():
+                closer = np.abs(equations.residuals(x)[i]) < 0.5 * np.abs(residuals[i])
+                no_better = np.setdiff1d(j[self.curved[j]], j[closer])
+                x[no_better] = before[no_better]
         return x
 
 

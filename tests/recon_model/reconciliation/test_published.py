@@ -10,7 +10,7 @@ def test_every_published_case_is_listed(shared):
     assert sorted(path.stem for path in (shared / "cases").glob("*.json")) == CASES
 
 
-@pytest.mark.parametrize("solver", ["auto", "ipopt", "linearization"])
+@pytest.mark.parametrize("solver", ["auto", "ipopt", "linearization", "decomposition"])
 @pytest.mark.parametrize("name", CASES)
 def test_matches_the_reference(shared, name, solver):
     case, model, measurements, correlations = load(shared, name)

@@ -1,0 +1,195 @@
+"""Our strategies beside casadi_baseline.py, on make_plant.py's plants, to the same optimum."""
+
+import json
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import cycle
+
+from benchmarks import casadi_baseline, plant
+from benchmarks.make_plant import make_plant
+from benchmarks.timing import Row, medians, seconds
+from case_studies import mixer8
+from recon_model import Reconciler, Result, reconcile
+
+SNAPSHOTS = 5
+
+
+def run() -> Iterator[Row]:
+    for sections, faster in ((20, 3), (200, 5), (2000, 5)):
+        yield _against_baseline("Next snapshot, values only", sections, "auto", values, faster)
+    for sections in (200, 2000):
+        yield _against_baseline("Next snapshot, all statistics", sections, "auto", everything, 1)
+    yield _against_baseline('"ipopt"', 200, "ipopt", values, 0.5)
+    yield from _decomposition()
+    for sections in (20, 200):
+        yield from _missing_sensors(sections)
+    yield from _from_nothing()
+    yield _command()
+
+
+def values(reconciler: Reconciler, readings: dict) -> Result:
+    result = reconciler.run(readings, statistics=False)
+    _ = result.variables
+    return result
+
+
+def everything(reconciler: Reconciler, readings: dict) -> Result:
+    result = reconciler.run(readings)
+    _ = result.variables, result.measurements, result.balances, result.global_test, result.notes
+    return result
+
+
+@cache
+def _plant(sections: int) -> tuple:
+    data = make_plant(sections, snapshots=SNAPSHOTS)
+    return data, plant.flowsheet(data), [plant.readings(data, k) for k in range(SNAPSHOTS)]
+
+
+@cache
+def _reconciler(sections: int, solver: str) -> Reconciler:
+    data, flowsheet, _ = _plant(sections)
+    return Reconciler(flowsheet, plant.sensors(data), solver=solver)
+
+
+def _next_snapshot(sections: int, solver: str, work: Callable) -> Callable[[], Result]:
+    reconciler, snapshots = _reconciler(sections, solver), cycle(_plant(sections)[2])
+    return lambda: work(reconciler, next(snapshots))
+
+
+def _against_baseline(label: str, sections: int, solver: str, work: Callable, faster: float) -> Row:
+    data, ours = _plant(sections)[0], _next_snapshot(sections, solver, work)
+    objectives = [ours().objective for _ in range(SNAPSHOTS)]
+    our_times, their_times = [], []
+    for _ in range(1 if sections > 200 else 5):
+        baseline = casadi_baseline.reconcile(data)
+        their_times.append(baseline["snapshot_s"])
+        our_times += [seconds(ours) for _ in range(SNAPSHOTS)]
+    for a, b in zip(objectives, baseline["objectives"], strict=True):
+        assert abs(a - b) <= 1e-6 * b, (a, b)
+    a, b = statistics.median(our_times), statistics.median(their_times)
+    return Row(
+        f"{label}; {sections:,} sections",
+        f"{b / a:.1f} times the baseline's speed ({1e3 * a:,.1f} ms against {1e3 * b:,.1f})",
+        f"at least {faster:g}",
+        b / a >= faster,
+    )
+
+
+def _decomposition() -> Iterator[Row]:
+    ours, ipopt = medians(*(_next_snapshot(200, s, values) for s in ("decomposition", "ipopt")))
+    measured = f"{ipopt / ours:.1f} times faster ({1e3 * ours:.0f} ms against {1e3 * ipopt:.0f})"
+    yield Row(
+        '"decomposition" against our "ipopt"; 200 sections', measured, "above 1", ours < ipopt
+    )
+
+    sensors = {name: sigma for name, (_, sigma) in mixer8.measurements().items()}
+    readings = {name: value for name, (value, _) in mixer8.measurements().items()}
+    small = [Reconciler(mixer8.flowsheet(), sensors, solver=s) for s in ("decomposition", "sqp-fd")]
+    large = [_reconciler(20, s) for s in ("decomposition", "sqp-fd")]
+    for label, pair, snapshot in (
+        ("20 sections", large, _plant(20)[2][0]),
+        ("mixer8", small, readings),
+    ):
+        results: list[Result] = []
+        times = [
+            statistics.median(
+                seconds(lambda r=r, y=snapshot, out=results: out.append(values(r, y)))
+                for _ in range(1 if r is large[1] else 7)
+            )
+            for r in pair
+        ]
+        assert abs(results[0].objective - results[-1].objective) <= 1e-6 * results[0].objective
+        faster, fewer = times[1] / times[0], results[-1].evaluations / results[0].evaluations
+        yield Row(
+            f'"decomposition" against finite-difference SQP; {label}',
+            f"{faster:,.1f} times faster, {fewer:,.0f} times fewer evaluations",
+            *(("100 and 33", faster >= 100 and fewer >= 33) if pair is large else ()),
+        )
+
+
+def _missing_sensors(sections: int) -> Iterator[Row]:
+    ratios, worst = [], 0.0
+    for seed in range(10):
+        data = make_plant(sections, unmeasured=0.1, seed=seed)
+        reconciler = Reconciler(plant.flowsheet(data), plant.sensors(data))
+        readings = plant.readings(data)
+        baselines = [casadi_baseline.reconcile(data) for _ in range(1 if sections > 20 else 5)]
+        (ours,) = medians(lambda r=reconciler, y=readings: values(r, y), repeats=9)
+        ratios.append(statistics.median(b["snapshot_s"] for b in baselines) / ours)
+        if (theirs := baselines[0]["objectives"][0]) is not None:
+            worst = max(worst, values(reconciler, readings).objective / theirs - 1)
+    ratio = statistics.median(ratios)
+    yield Row(
+        f"A tenth of the sensors missing; {sections} sections, 10 seeds",
+        f"{ratio:.1f} times the baseline's speed (least {min(ratios):.1f}); no failure; "
+        f"objective at worst {worst:.0e} above",
+        "at least 5; no worse to 1e-6",
+        ratio >= 5 and worst <= 1e-6,
+    )
+
+
+def whole(data: dict) -> None:
+    """From an empty flowsheet to every table of the result."""
+    readings, sigmas = plant.readings(data), plant.sensors(data)
+    result = reconcile(plant.flowsheet(data), {k: (v, sigmas[k]) for k, v in readings.items()})
+    _ = result.variables, result.measurements, result.balances, result.global_test, result.notes
+
+
+def _alone(sections: int) -> dict:
+    """Seconds and peak memory of `whole` in a process of its own."""
+    command = [sys.executable, "-m", "benchmarks.strategies", str(sections)]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+def _from_nothing() -> Iterator[Row]:
+    small, large = _alone(200), _alone(2000)
+    baselines = [casadi_baseline.reconcile(_plant(200)[0]) for _ in range(3)]
+    theirs = statistics.median(b["setup_s"] + b["snapshot_s"] for b in baselines)
+    ratio, growth = small["seconds"] / theirs, large["seconds"] / small["seconds"]
+    yield Row(
+        "From an empty flowsheet to a full result; 200 sections",
+        f"{ratio:.1f} times the baseline's set-up and solve ({small['seconds']:.1f} s), "
+        f"{small['gigabytes']:.2f} GB",
+        "at most 8; under 1 GB",
+        ratio <= 8 and small["gigabytes"] < 1,
+    )
+    yield Row(
+        "The same for 2,000 sections against 200",
+        f"{growth:.1f} times the time, {large['gigabytes']:.2f} GB",
+        "at most 15; under 2 GB",
+        growth <= 15 and large["gigabytes"] < 2,
+    )
+    for label, work in (("values only", values), ("all statistics", everything)):
+        a, b = medians(*(_next_snapshot(n, "auto", work) for n in (200, 2000)))
+        work_done = f"Next snapshot, {label}; 2,000 sections against 200"
+        yield Row(work_done, f"{b / a:.1f} times the time", "at most 15", b / a <= 15)
+
+
+def _command() -> Row:
+    def process(*arguments: str) -> Callable[[], object]:
+        return lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+
+    ours, imports = medians(
+        process("-m", "recon_model", "run", "bypass"),
+        process("-c", "import pyomo.environ, pandas, networkx, scipy.sparse.linalg"),
+        repeats=7,
+    )
+    measured = f"{ours / imports:.2f} times the imports ({ours:.2f} s)"
+    return Row("`recon run bypass`, whole process", measured, "at most 1.5", ours <= 1.5 * imports)
+
+
+if __name__ == "__main__":
+    from pathlib import Path
+
+    size = int(sys.argv[1])
+    big = make_plant(size)
+    whole(make_plant(200))  # imports and compiled kernels are not part of the figure
+    taken = statistics.median(seconds(lambda: whole(big)) for _ in range(3 if size <= 200 else 1))
+    # Unlike getrusage, this peak does not start from the parent process's.
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    peak = next((int(line.split()[1]) for line in lines if line.startswith("VmHWM")), float("nan"))
+    print(json.dumps({"seconds": taken, "gigabytes": peak * 1024 / 1e9}))
