@@ -105,6 +105,14 @@ def test_leaks_on_either_side_of_an_unmeasured_stream_are_separated_by_it():
     assert diagnosis.groups[0].separated_by == ("c.F",)
 
 
+def test_a_header_of_many_parallel_meters_is_named_whole():
+    fs = Flowsheet.from_table([("in", "", "H"), *((f"o{k}", "H", "") for k in range(150))])
+    readings = {"in.F": (1560, 1)} | {f"o{k}.F": (10, 1) for k in range(150)}
+    diagnosis = diagnose(reconcile(fs, readings))
+    assert set(readings) <= set(diagnosis.suspects)
+    assert not diagnosis.groups[0].separable
+
+
 def test_rival_pairs_are_not_passed_over_in_silence():
     result = bypass_result((100, 80, 36, 80, 36, 100))
     assert diagnose(result).summary.startswith("No one fault is probable enough")
