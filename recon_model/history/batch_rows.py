@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from recon_model.errors import DataError, SolveError
+from recon_model.errors import ModelError, ReconError, SolveError
 from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Reconciler
 from solvers import NoSolution
@@ -65,8 +65,11 @@ def reconcile_rows(
             continue
         try:
             _alone(reconciler, pd.Series(readings[row], tags), out[row : row + 1], statistics)
-        except (DataError, SolveError) as error:
-            messages[row] = str(error)
+        except ModelError:
+            raise
+        except (ReconError, ValueError, ArithmeticError) as error:
+            ours = isinstance(error, ReconError)
+            messages[row] = str(error) if ours else f"No solution: {type(error).__name__}: {error}"
             out.erase(row)
     return messages
 

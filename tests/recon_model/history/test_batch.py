@@ -267,3 +267,26 @@ def test_the_chi_square_tail_is_scipys():
     for dof in range(1, 45):
         found, expected = chi_square_tail(statistics, dof), special.chdtrc(dof, statistics)
         np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-300)
+
+
+def test_correlated_rows_of_a_nonlinear_model_and_one_with_no_readings():
+    plain, frame = small_plant(4, missing=0.05)
+    frame.iloc[2], tags = np.nan, plain.sensors.tags
+    pairs = {(tags[0], tags[5]): 0.5, (tags[1], tags[6]): -0.4}
+    reconciler = Reconciler(plain.model, dict.fromkeys(tags, "2%"), correlations=pairs)
+    assert assert_as_single_runs(reconciler, frame, [0, 3]).values.iloc[2].isna().all()
+
+
+def test_a_numerical_error_in_a_strategy_fails_only_its_row():
+    class Fragile:
+        name = "fragile"
+
+        def solve(self, problem):
+            np.linalg.cholesky(np.diag(problem.readings))
+            return Linear().solve(problem)
+
+    frame = noisy(BYPASS, 1.0, 2)
+    frame.iloc[0, 0] = -1.0
+    summary = bypass_reconciler(solver=Fragile()).run_many(frame).summary
+    assert summary["converged"].tolist() == [False, True]
+    assert "LinAlgError" in summary["message"].iloc[0]
