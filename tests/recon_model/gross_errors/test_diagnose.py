@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 
+from case_studies import serth_heenan
 from recon_model import (
     DataError,
     Flowsheet,
@@ -147,6 +148,15 @@ def test_a_wild_reading_is_one_fault(method, reading):
     diagnosis = diagnose(bypass_result((SOUND[0], reading, *SOUND[2:])), method)
     assert diagnosis.suspects == ["S2.F"]
     assert diagnosis.faults.loc["S2.F", "size"] == pytest.approx(reading - 64.525, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_several_failed_meters_side_by_side(method):
+    failed = {"S6.F": (-9999, 2.8), "S13.F": (-9999, 2.8), "S26.F": (0, 2.0)}
+    result = reconcile(serth_heenan.flowsheet(), serth_heenan.measurements() | failed)
+    diagnosis = diagnose(result, method)
+    assert set(failed) in [set(faults) for faults in diagnosis.explanations["faults"]]
+    assert diagnosis.result.global_test.passed
 
 
 def test_a_dead_meter_with_its_sigma_in_per_cent():
