@@ -4,6 +4,7 @@ Finding them only chooses where to linearise: the diagnosis then judges them afr
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,33 +19,40 @@ from solvers import NoSolution
 
 _BLATANT = 15.0  # sigmas
 _GREEDY = Serial(float(normal_p_value(np.array(_BLATANT))), sidak=False, compensate=False)
+_PRICE = 50.0  # what dropping a sensor must take off the objective
 _ROUNDS, _SINGLES = 8, 3
 
 
 def blatant(refits: Refits) -> frozenset[Fault]:
-    """Each round solves without the likeliest culprits, and keeps the choice that fits best."""
-
-    def cost(faults: frozenset[Fault]) -> float:
-        return refits.objective(faults) + len(faults) * _BLATANT**2 / 4
-
+    """Each round solves without one choice of culprits after another, and keeps the best."""
     dropped: frozenset[Fault] = frozenset()
+    now = refits.original._analysis
     for _ in range(_ROUNDS):
-        now = refits.result(dropped)
-        if now.objective < _BLATANT**2:
+        if (objective := now.problem.objective(now.x)) < _BLATANT**2:
             break
-        linear = Linearised(now._analysis)
-        found = _greedy(linear)
-        hidden_by_bounds = now.objective - linear.objective(np.empty(0, int))
-        if not found and hidden_by_bounds < _BLATANT**2:
+        try:
+            linear = Linearised(now)
+        except ReconError:
             break
-        places = np.array([linear.positions[fault.name] for fault in found], int)
-        expected = now.objective - linear.objective(places)
-        if not abs(now.objective - refits.objective(dropped | found) - expected) < expected / 20:
-            others = _other_choices(linear, 1 if refits.is_large else _SINGLES)
-            found = min([found, *others], key=lambda faults: cost(dropped | faults))
-        if not cost(dropped | found) < cost(dropped):
+        hidden_by_bounds = objective - linear.objective(np.empty(0, int))
+        if not _greedy(linear) and hidden_by_bounds < _BLATANT**2:
             break
-        dropped |= found
+        dof = linear.projection.dof
+        sound = dof + 5 * np.sqrt(2 * dof) + _PRICE
+        least, best, tried = objective, None, {frozenset[Fault]()}
+        for choice in _choices(linear, 1 if refits.is_large else _SINGLES):
+            # Once a choice fits, only a smaller one can be better.
+            if choice in tried or (
+                best and least - _PRICE * len(best[0]) < sound and len(choice) >= len(best[0])
+            ):
+                continue
+            tried.add(choice)
+            there = refits.attempt(dropped | choice)
+            if there and (cost := there.problem.objective(there.x) + _PRICE * len(choice)) < least:
+                least, best = cost, (choice, there)
+        if best is None:
+            break
+        dropped, now = dropped | best[0], best[1]
     return dropped
 
 
@@ -53,16 +61,13 @@ def _greedy(linear: Linearised) -> frozenset[Fault]:
     return frozenset(linear.faults[k] for k in steps[0] if k >= 0)
 
 
-def _other_choices(linear: Linearised, singles: int) -> Iterator[frozenset[Fault]]:
-    """Also by the model linearised at the raw readings, where no wild one has dragged the rest."""
-    analysis, problem = linear.analysis, linear.problem
+def _choices(linear: Linearised, singles: int) -> Iterator[frozenset[Fault]]:
+    """First by the model linearised at the raw readings, where no wild one has dragged the rest."""
+    analysis, problem, views = linear.analysis, linear.problem, [linear]
+    with suppress(ReconError, NoSolution):
+        views.insert(0, Linearised(Analysis(analysis.snapshot, problem.start)))
+    yield from map(_greedy, views)
     moved = (problem.readings - analysis.x[problem.measured]) / problem.sigma
-    rankings = [(linear.faults, linear.z[0]), (biases(analysis.snapshot), moved)]
-    try:
-        raw = Linearised(Analysis(analysis.snapshot, problem.start))
-        rankings.append((raw.faults, raw.z[0]))
-        yield _greedy(raw)
-    except (ReconError, NoSolution):
-        pass
+    rankings = [*((view.faults, view.z[0]) for view in views), (biases(analysis.snapshot), moved)]
     for faults, scores in rankings:
         yield from (frozenset([faults[k]]) for k in np.argsort(-np.abs(scores))[:singles])

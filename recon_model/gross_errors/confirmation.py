@@ -1,10 +1,13 @@
 """Leading explanations, checked against the full model with its bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from recon_model.gross_errors.linearised import Linearised
-from recon_model.gross_errors.posterior import Neighbourhood
+from recon_model.gross_errors.posterior import WHOLE, Neighbourhood
 from recon_model.gross_errors.refits import Refits
+from recon_model.gross_errors.search import Sets
 from solvers.arrays import Floats, Ints, Mask
 
 LEADING = 0.05
@@ -16,10 +19,32 @@ def is_exact(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Mas
 
     It is unless a bound is broken, or a spare equation, such as an overall balance, forbids a leak.
     """
-    exact = ~linear.outside(readings, z, sets).any(axis=1)
+    exact = linear.outside(readings, z, sets).sum(axis=1) == 0
     if linear.projection.dependent:
         exact &= ~((sets >= 0) & ~linear.is_bias[sets]).any(axis=1)
     return exact
+
+
+def needs_no_solves(linear: Linearised) -> bool:
+    """Whether the model is small and linear, so that `within_bounds` confirms every set."""
+    spare = linear.projection.dependent and not linear.is_bias.all()
+    return linear.problem.equations.is_linear and len(linear.space) <= WHOLE and not spare
+
+
+def within_bounds(linear: Linearised, readings: Floats, z: Floats, sets: Sets) -> Sets:
+    """The sets charged for the bounds they break, in trials where a leading one breaks any."""
+    leading = sets[sets.probabilities() >= LEADING]
+    exact = is_exact(linear, readings[leading.trials], z[leading.trials], leading.members)
+    charged, scores = (
+        np.flatnonzero(np.isin(sets.trials, leading.trials[~exact])),
+        sets.scores.copy(),
+    )
+    for first in range(0, len(charged), 10_000):
+        some = sets[rows := charged[first : first + 10_000]]
+        scores[rows] -= (
+            linear.cost_of_bounds(readings[some.trials], z[some.trials], some.members) / 2
+        )
+    return replace(sets, scores=scores)
 
 
 def best_set(linear: Linearised, found: list[Neighbourhood]) -> Ints:
@@ -38,6 +63,9 @@ def confirmed(
     Leading sets are solved, the most probable first. Any other takes the correction of the solved
     set most like it. So does one for which the solver fails: that is no evidence against it.
     """
+    if found and needs_no_solves(linear):
+        (whole,) = found
+        return [replace(whole, sets=within_bounds(linear, linear.readings, linear.z, whole.sets))]
     bests = [part.best for part in found]
     excesses: list[dict[int, float]] = [{} for _ in found]
     current, solves = list(found), 0

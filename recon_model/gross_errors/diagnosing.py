@@ -13,7 +13,7 @@ from recon_model.gross_errors import posterior
 from recon_model.gross_errors.confirmation import joined
 from recon_model.gross_errors.diagnosis import Diagnosis
 from recon_model.gross_errors.explanations import Explanation
-from recon_model.gross_errors.faults import BIAS, Leaks, Losses, leaking_units
+from recon_model.gross_errors.faults import Leaks, Losses, leaking_units
 from recon_model.gross_errors.groups import groups
 from recon_model.gross_errors.methods import (
     Finding,
@@ -24,10 +24,9 @@ from recon_model.gross_errors.methods import (
 )
 from recon_model.gross_errors.prior import TYPICAL_SIZE
 from recon_model.gross_errors.refits import Refits
-from recon_model.gross_errors.serial import MOST_FAULTS, Serial
+from recon_model.gross_errors.serial import Serial
 from recon_model.gross_errors.summary import notes, summary
 from recon_model.gross_errors.tables import checked_result
-from recon_model.gross_errors.wording import chance, listed
 from recon_model.reconciliation import Result
 from recon_model.statistics.limits import checked_alpha
 from solvers.arrays import Floats, Ints

@@ -1,6 +1,5 @@
 """What `diagnose` returns."""
 
-import textwrap
 from dataclasses import dataclass
 
 import pandas as pd

@@ -13,12 +13,12 @@ from recon_model.gross_errors.linearised import Linearised
 from recon_model.gross_errors.posterior import Neighbourhood
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.serial import Serial
-from recon_model.gross_errors.space import HIDDEN, by_length
+from recon_model.gross_errors.space import HIDDEN, by_length, widened
 from recon_model.gross_errors.wording import listed
 from recon_model.statistics.limits import normal_p_value
 from solvers.arrays import Floats, Ints, Mask
 
-_MOST_EXPLANATIONS = 20
+_MOST_EXPLANATIONS = 15
 STEP_COLUMNS = ["fault", "statistic", "limit", "p_value", "size", "sigma", "tied_with", "action"]
 
 
@@ -63,15 +63,17 @@ def described(linear: Linearised, faults: Ints) -> list[str]:
 def explanation_table(
     linear: Linearised, refits: Refits, ranking: list[Explanation]
 ) -> pd.DataFrame:
-    rows = []
-    for one in ranking:
+    rows, exact = [], np.zeros(len(ranking), bool)
+    if refits.is_linear:
+        width, every = max(len(one.faults) for one in ranking), np.zeros(len(ranking), int)
+        sets = np.vstack([widened(one.faults[None], width) for one in ranking])
+        exact = is_exact(linear, linear.readings[every], linear.z[every], sets)
+    for one, holds in zip(ranking, exact, strict=True):
         faults, named = one.faults, [linear.faults[k] for k in one.faults]
-        rivals = [k for _, others, _ in circuits(linear, faults) for k in others]
-        alike = linear.names(np.array(rivals, int))
+        alike = linear.names(np.setdiff1d(linear.space.span(faults), faults, assume_unique=True))
         text = listed(described(linear, faults)) or "no fault"
         solved = refits.is_solved(named)
         objective = refits.objective(named) if solved else linear.objective(faults)
-        exact = refits.is_linear and is_exact(linear, linear.readings, linear.z, faults[None])[0]
         dof = linear.projection.dof - len(faults)
         sizes, sigmas = linear.estimates(faults)
         rows.append(
@@ -85,7 +87,7 @@ def explanation_table(
                 "objective": objective,
                 "dof": dof,
                 "p_value": special.chdtrc(dof, objective) if dof else np.nan,
-                "confirmed": bool(solved or exact),
+                "confirmed": bool(solved or holds),
             }
         )
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"))

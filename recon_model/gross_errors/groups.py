@@ -87,14 +87,17 @@ class _Plant:
         single = len(shares) == 1
         changes /= shares[0] if single else np.maximum(np.abs(changes).max(axis=0), 1e-300)
         changes /= max(np.abs(changes).max(), 1e-300)
-        moved = np.flatnonzero(np.abs(changes).max(axis=1) > _VISIBLE)
+        moved = np.flatnonzero(np.abs(changes).max(axis=1) > _VISIBLE).tolist()
         places = np.array(sorted(moved, key=lambda k: self._preference(k, changes[k])), int)
         chosen, whole = (_splitting if single else _spanning)(changes[places])
         return tuple(self.problem.equations.variables[k] for k in places[chosen]), whole
 
     def _preference(self, column: int, changes: Floats) -> tuple[bool, bool, float]:
         """A variable that an instrument can read, that has none yet, and that differs most."""
-        model, measured = self.linear.analysis.snapshot.compiled.model, column in self.problem.measured
+        model, measured = (
+            self.linear.analysis.snapshot.compiled.model,
+            column in self.problem.measured,
+        )
         name = self.problem.equations.variables[column]
         readable = not isinstance(model, Flowsheet) or model.kind_of(name) in _READABLE
         return not (readable or measured), measured, -round(np.abs(changes).max(), 6)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from recon_model.gross_errors.faults import BIAS, LEAK, Fault, Losses, biases
-from recon_model.gross_errors.space import FaultSpace
+from recon_model.gross_errors.space import FaultSpace, by_length
 from recon_model.reconciliation.analysis import Analysis
-from solvers.arrays import Floats, Ints, Mask, Sparse, scale_rows
+from solvers.arrays import Floats, Ints, Sparse, scale_rows
 
 _CANCELLED = 1e-7
 ABSURD = 1e5  # sigmas
@@ -102,27 +102,62 @@ class Linearised:
 
     def objective(self, faults: Ints) -> float:
         """What is left of the objective, without bounds, once these faults are estimated."""
-        sizes = self.space.sizes(self.z, faults[None])[0]
-        left = self.residuals(self.readings)[0] - sizes @ self.space.signatures
-        return float(left @ self.projection.factor.solve(left))
+        pulls = self.z[0, faults]
+        return max(self._objective - pulls @ np.linalg.solve(self.space.among(faults), pulls), 0.0)
 
-    def outside(self, readings: Floats, z: Floats, sets: Ints) -> Mask:
-        """Which bounded variables each set of faults would put out of bounds.
+    def outside(self, readings: Floats, z: Floats, sets: Ints) -> Floats:
+        """By how many sigmas each set of faults would put each bounded variable out of bounds.
 
         One that is read within three sigmas of its bound may pass it by that much: the flow of a
         shut line is as often estimated below zero as above.
         """
-        slopes, constant, lower, upper, sigma, measured = self._bounded
+        slopes, constant, lower, upper, sigma, columns = self._bounded
         sizes = self.space.sizes(z, sets)
         raw = (slopes @ readings.T).T + constant
         values = (slopes @ self.reconciled(readings, sizes).T).T + constant
         near = np.minimum(np.abs(raw - lower), np.abs(raw - upper)) < 3 * sigma
-        beyond = np.maximum(lower - values, values - upper) > np.where(near, 3, 1e-6) * sigma
+        beyond = np.maximum(lower - values, values - upper) / sigma
         # With a leak, the unmeasured variables no longer follow from the readings alone.
-        return beyond & (measured | ~sizes[:, ~self.is_bias].any(axis=1)[:, None])
+        measured = np.isin(columns, self.problem.measured)
+        known = measured | ~np.any(sizes[:, ~self.is_bias], axis=1, keepdims=True)
+        return np.where(known & (beyond > np.where(near, 3, 1e-6)), beyond, 0.0)
 
     @cached_property
-    def _bounded(self) -> tuple[Sparse, Floats, Floats, Floats, Floats, Mask]:
+    def sensor_of_bounded(self) -> Ints:
+        """For each column of `outside`, the bias of a sensor on that variable, or −1."""
+        faults = np.full(len(self.analysis.x), -1)
+        faults[self.problem.measured[self.visible[self.is_bias]]] = np.flatnonzero(self.is_bias)
+        return faults[self._bounded[-1]]
+
+    def cost_of_bounds(self, readings: Floats, z: Floats, sets: Ints) -> Floats:
+        """What keeping its worst-broken bound adds to each set's objective: (excess / sigma)².
+
+        The sigma is that of the variable's estimate with the set's sizes unknown.
+        """
+        beyond, costs = self.outside(readings, z, sets), np.zeros(len(sets))
+        broken = np.flatnonzero(beyond.any(axis=1))
+        responses, variances = self._responses
+        for rows, faults in by_length(sets[broken]):
+            moves = responses[faults]
+            added = np.einsum("tkv,tkv->tv", moves, np.linalg.inv(self.space.among(faults)) @ moves)
+            costs[broken[rows]] = (beyond[broken[rows]] ** 2 / (variances + added)).max(axis=1)
+        return costs
+
+    @cached_property
+    def _responses(self) -> tuple[Floats, Floats]:
+        """How each fault moves each bounded variable, and its reconciled variance; in its sigmas.
+
+        The first is dense, so this is for small plants.
+        """
+        projection, (slopes, *_, sigma, _) = self.projection, self._bounded
+        readings = np.tile(self.analysis.x[self.problem.measured], (len(self.space), 1))
+        faults = np.eye(len(self.space))
+        moved = self.reconciled(readings, faults) - self.reconciled(readings, 0 * faults)
+        gained = projection.factor.forms(slopes @ projection.Q @ projection.signatures)
+        return (slopes @ moved.T).T / sigma, np.maximum(1 - gained / sigma**2, 1e-9)
+
+    @cached_property
+    def _bounded(self) -> tuple[Sparse, Floats, Floats, Floats, Floats, Ints]:
         problem, x = self.problem, self.analysis.x
         limited = np.isfinite(problem.lower) | np.isfinite(problem.upper)
         columns = np.flatnonzero(limited & ~problem.held)
@@ -135,8 +170,12 @@ class Linearised:
             slopes, columns = slopes[known], columns[known]
         constant = x[columns] - slopes @ x[problem.measured]
         sigma = np.sqrt((slopes @ self.projection.Q * slopes).sum(axis=1))
-        measured = np.isin(columns, problem.measured)
-        return slopes, constant, problem.lower[columns], problem.upper[columns], sigma, measured
+        return slopes, constant, problem.lower[columns], problem.upper[columns], sigma, columns
+
+    @cached_property
+    def _objective(self) -> float:
+        residuals = self.residuals(self.readings)[0]
+        return float(residuals @ self.projection.factor.solve(residuals))
 
     @cached_property
     def _imbalance(self) -> Floats:

@@ -8,10 +8,10 @@ import numpy as np
 
 from recon_model.errors import DataError, ReconError, did_you_mean
 from recon_model.gross_errors import posterior, serial
-from recon_model.gross_errors.confirmation import best_set, confirmed
-from recon_model.gross_errors.faults import BIAS
-from recon_model.gross_errors.linearised import ABSURD, Linearised
 from recon_model.gross_errors.blatant import blatant
+from recon_model.gross_errors.confirmation import best_set, confirmed
+from recon_model.gross_errors.faults import BIAS, Fault
+from recon_model.gross_errors.linearised import ABSURD, Linearised
 from recon_model.gross_errors.posterior import Neighbourhood
 from recon_model.gross_errors.prior import LEAK_RARITY, TYPICAL_SIZE, Prior, default_probability
 from recon_model.gross_errors.refits import Refits
@@ -66,7 +66,8 @@ def find(refits: Refits, method: Posterior | Serial) -> Finding:
     """
     once = refits.is_linear and refits.original.objective < ABSURD**2
     point = frozenset() if once else blatant(refits)
-    finding, visited = None, set()
+    finding = None
+    visited: set[frozenset[Fault]] = set()
     while point not in visited and len(visited) < _MOST_POINTS:
         visited.add(point)
         try:
@@ -97,7 +98,7 @@ def _linear_finding(linear: Linearised, method: Posterior | Serial) -> Finding:
         return Finding(linear, np.empty(0, int), nothing, nothing)
     if isinstance(method, Serial):
         sets, refused = method.run(linear, linear.readings, linear.z)
-        named = serial.suspected(space, linear.z, sets, refused)
+        named = serial.suspected(linear, linear.readings, linear.z, sets)
         return Finding(linear, sets[0], named[0], refused[0])
     found = posterior.neighbourhoods(space, linear.z[0], method.prior(linear))
     return Finding(linear, best_set(linear, found), nothing, None, found)

@@ -88,8 +88,8 @@ def suspected(
     Its sensors are named all or none. Only the prior ranks a leak against them, so either kind
     is left out when it is far the less likely.
     """
-    likeliest = _by_group(space, probabilities, np.maximum)
-    as_sensor = _by_group(space, probabilities * is_bias, np.maximum)
+    as_sensor = _by_group(space, probabilities * is_bias, np.add)
+    likeliest = np.maximum(_by_group(space, probabilities, np.maximum), as_sensor)
     rival = np.where(is_bias, as_sensor, probabilities) >= _RIVAL * likeliest
     possible = np.isfinite(prior.log_odds[:, 0])
     return (group_probabilities(space, probabilities) > threshold) & rival & possible
@@ -150,7 +150,7 @@ def _divided(space: FaultSpace, seeds: Ints) -> list[tuple[Mask, Ints]]:
     close = (likeness > 0.3).astype(float)
     linked = (close @ close.T > 0) | (covariance**2 > 0.05 * np.outer(variances, variances))
     count, labels = connected_components(linked, directed=False)
-    owner, wanted = labels[likeness.argmax(axis=0)], parallel(rows).any(axis=0)
+    owner, wanted = labels[likeness.argmax(axis=0)], parallel(rows).sum(axis=0) > 0
     for row in likeness:
         nearest = np.argpartition(-row, _NEIGHBOURS)[:_NEIGHBOURS]
         wanted[nearest[row[nearest] > 0.01]] = True

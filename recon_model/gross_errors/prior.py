@@ -46,5 +46,5 @@ class Prior:
 
 
 def default_probability(sensors: int, dof: int) -> float:
-    """About one biased sensor is expected, or less where few balances could show it."""
-    return min(1.25, dof / 5) / max(sensors, dof + 1)
+    """One biased sensor is expected, or less where few balances could show it."""
+    return min(1.0, dof / 5) / max(sensors, dof + 1)

@@ -9,12 +9,14 @@ from pyomo.core.expr import replace_expressions
 
 from recon_model.errors import ReconError, SolveError
 from recon_model.flowsheet import names
-from recon_model.gross_errors.faults import BIAS, Fault, biases
+from recon_model.gross_errors.faults import BIAS, Fault
 from recon_model.gross_errors.linearised import Linearised
 from recon_model.reconciliation import Reconciler, Result
 from recon_model.reconciliation.analysis import Analysis
-from solvers import NoSolution
-from solvers.arrays import Floats
+from recon_model.reconciliation.snapshot import Snapshot
+from solvers import NoSolution, Unsupported
+from solvers.linearization import Linearization
+from solvers.registry import solve
 
 _LARGE = 1000  # variables
 _MOST_MODELS = 32
@@ -34,27 +36,44 @@ class Refits:
         self.is_large = len(self.snapshot.problem.start) > _LARGE
         self._models = {} if models is None else models
         self._solved: dict[frozenset[Fault], Result | SolveError] = {frozenset(): result}
+        self._attempts: dict[frozenset[Fault], Analysis | None] = {}
 
     def result(self, faults: Iterable[Fault]) -> Result:
         """Biased sensors are left out; leaks and heat losses are estimated."""
         if (key := frozenset(faults)) not in self._solved:
+            reconciler, posed = self._pose(key)
             try:
-                self._solved[key] = self._solve(key)
+                self._solved[key] = reconciler._solve(posed, True, self.original._remarks)
             except SolveError as error:
                 self._solved[key] = error
         if isinstance(found := self._solved[key], SolveError):
             raise found
         return found
 
+    def attempt(self, faults: Iterable[Fault]) -> Analysis | None:
+        """A solution if one comes quickly. With a wild reading left in, none may come at all."""
+        if (key := frozenset(faults)) in self._solved or self.is_linear:
+            try:
+                return self.result(key)._analysis
+            except SolveError:
+                return None
+        if key not in self._attempts:
+            try:
+                posed = self._pose(key)[1]
+                x = solve(posed.problem, Linearization(max_iterations=60)).x
+                self._attempts[key] = Analysis(posed, x)
+            except (NoSolution, Unsupported, ReconError):
+                self._attempts[key] = None
+        return self._attempts[key]
+
     def objective(self, faults: Iterable[Fault]) -> float:
         """Infinite if no solution is found."""
-        try:
-            return self.result(faults).objective
-        except SolveError:
-            return np.inf
+        there = self.attempt(faults)
+        return np.inf if there is None else there.problem.objective(there.x)
 
     def is_solved(self, faults: Iterable[Fault]) -> bool:
-        return isinstance(self._solved.get(frozenset(faults)), Result)
+        key = frozenset(faults)
+        return (key in self._solved or key in self._attempts) and self.attempt(key) is not None
 
     def needs_copy(self, faults: Iterable[Fault]) -> bool:
         losses = frozenset(fault for fault in faults if fault.kind != BIAS)
@@ -73,19 +92,17 @@ class Refits:
         linear.rein_in(faults)
         return linear
 
-    def _solve(self, faults: frozenset[Fault]) -> Result:
-        tags = [fault.name for fault in faults if fault.kind == BIAS]
-        losses = frozenset(fault for fault in faults if fault.kind != BIAS)
-        if not losses:
-            return self.original.without(tags)
-        if (reconciler := self._models.get(losses)) is None:
+    def _pose(self, faults: frozenset[Fault]) -> tuple[Reconciler, Snapshot]:
+        reconciler, snapshot = self.original.reconciler, self.snapshot
+        readings, positions = snapshot.readings.copy(), reconciler.sensors.positions
+        readings[[positions[fault.name] for fault in faults if fault.kind == BIAS]] = np.nan
+        if not (losses := frozenset(fault for fault in faults if fault.kind != BIAS)):
+            return reconciler, reconciler._pose(readings, snapshot.sigmas, like=snapshot)
+        if losses not in self._models:
             if len(self._models) >= _MOST_MODELS:
                 self._models.clear()
-            reconciler = self._models[losses] = with_losses(self.original, losses)
-        readings = self.snapshot.readings.copy()
-        readings[[reconciler.sensors.positions[tag] for tag in tags]] = np.nan
-        posed = reconciler._pose(readings, self.snapshot.sigmas)
-        return reconciler._solve(posed, True, self.original._remarks)
+            self._models[losses] = with_losses(self.original, losses)
+        return self._models[losses], self._models[losses]._pose(readings, snapshot.sigmas)
 
 
 def with_losses(result: Result, losses: Iterable[Fault]) -> Reconciler:

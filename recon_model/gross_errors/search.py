@@ -1,11 +1,12 @@
 """A pruned search for the probable sets of faults, for many trials at once.
 
-From each set that is nearly as probable as the best one so far, it tries every addition, removal
-and exchange of one fault, until none is left to try (Madigan and Raftery's "Occam's window").
+A beam search builds sets up one fault at a time, so that rivals with nothing in common are met.
+Then, from each set that is nearly as probable as the best, every addition, removal and exchange
+of one fault is tried, until none is left to try (Madigan and Raftery's "Occam's window").
 Sets in which one fault is hidden by the others are left out: a smaller set explains as much.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from solvers.arrays import Floats, Ints, Mask
 
 _EXPLORED = np.log(25)  # sets within this factor of the best are explored,
 _COUNTED = np.log(2000)  # and those within this factor are counted
-_BREADTH, _ROUNDS = 12, 40
+_BEAM, _BREADTH, _ROUNDS = 10, 12, 40
 _WIDTHS = len(SHARES)
 
 
@@ -83,29 +84,31 @@ class _Search:
 
     def run(self, start: Ints | None) -> Sets:
         trials = np.arange(len(self.z))
-        found = frontier = self._sets(trials, np.empty((len(trials), 0), int))
+        beam, parts, tried = self._sets(trials, np.empty((len(trials), 0), int)), [], []
+        while len(beam.trials):
+            tried.append(beam.keys)
+            own, grown, better = self._extend(beam)
+            parts += [own, grown]
+            beam = _leading(_distinct(grown[better]), _BEAM)
         if start is not None and len(start):
-            frontier = self._sets(trials, self._codes(start))
-            frontier = Sets.joined([found, frontier])
-        explored = extended = np.empty(0, np.int64)
-        finished = []
+            parts += self._extend(self._sets(trials, self._codes(start)))[:2]
+        explored, extended, finished = np.empty(0, np.int64), np.concatenate(tried), []
         for _ in range(_ROUNDS + len(self.C) // 2):
-            explored = np.concatenate([explored, frontier.keys])
-            parents = _distinct(Sets.joined([frontier, *self._subsets(frontier)]))
-            parents = parents[~np.isin(parents.keys, extended)]
-            extended = np.concatenate([extended, parents.keys])
-            parts = [found]
-            for rows, codes in by_length(parents.members):
-                parts += self._extend(parents.trials[rows], codes, parents.keys[rows])
             found = _distinct(Sets.joined([self._within(part, _COUNTED) for part in parts]))
             frontier = self._within(found, _EXPLORED)
             frontier = _leading(frontier[~np.isin(frontier.keys, explored)], _BREADTH)
             going = np.bincount(frontier.trials, minlength=len(trials))[found.trials] > 0
             finished.append(found[~going])
-            found = found[going]
+            parts = [found[going]]
             if not going.any():
                 break
-        return self._summed_over_widths(Sets.joined([*finished, found]))
+            explored = np.concatenate([explored, frontier.keys])
+            parents = _distinct(Sets.joined([frontier, *self._subsets(frontier)]))
+            parents = parents[~np.isin(parents.keys, extended)]
+            extended = np.concatenate([extended, parents.keys])
+            for rows, codes in by_length(parents.members):
+                parts += self._extend(replace(parents[rows], members=codes))[:2]
+        return self._summed_over_widths(_distinct(Sets.joined([*finished, *parts])))
 
     def _codes(self, faults: Ints) -> Ints:
         """The set in each trial, with the widths that suit its sizes."""
@@ -135,8 +138,10 @@ class _Search:
         evidence = log_evidence(pulls, C, self.tau[codes], self.prior.one_sided[faults])
         return evidence + self.log_odds[codes].sum(axis=1)
 
-    def _extend(self, trials: Ints, codes: Ints, keys: Ints) -> list[Sets]:
-        """These sets, all of one length, and those with one more fault that are worth counting."""
+    def _extend(self, sets: Sets) -> tuple[Sets, Sets, Mask]:
+        """These sets, all of one length, scored; those with one more fault that are worth
+        counting or that improve on their parent; and which do the latter, at their best width."""
+        trials, codes, keys = sets.trials, sets.members, sets.keys
         faults = codes // _WIDTHS
         scores, pulls, information = self._eliminate(trials, codes)
         # One more fault moves the sizes of the others, and so their chances of being positive.
@@ -145,7 +150,7 @@ class _Search:
         scores[signed] = self._scores(trials[signed], codes[signed])
         np.maximum.at(self.best, trials, scores)
 
-        needed = self.best[trials] - _COUNTED - reach
+        needed = np.minimum(self.best[trials] - _COUNTED - reach, 0.0)
         with np.errstate(invalid="ignore"):
             hopeful = pulls * pulls >= 2 * information * (needed[:, None] - self.ceiling)
         parent, fault = np.nonzero(hopeful & (self._information_left(faults) >= HIDDEN))
@@ -156,10 +161,9 @@ class _Search:
         again = signed[parent]
         grown[again] = self._scores(trials[parent[again]], members[again])
         np.maximum.at(self.best, trials[parent], grown)
-        return [
-            Sets(trials, codes, scores, keys),
-            Sets(trials[parent], members, grown, keys[parent] + self.code_keys[code]),
-        ]
+        better = (grown > scores[parent]) & (width == gains.argmax(axis=1)[pair])
+        children = Sets(trials[parent], members, grown, keys[parent] + self.code_keys[code])
+        return replace(sets, scores=scores), children, better
 
     def _eliminate(self, trials: Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:
         """Each set's score if no size had a sign, and the pulls and information that it leaves."""

@@ -76,36 +76,47 @@ class Serial:
         return found
 
 
-def suspected(space: FaultSpace, z: Floats, sets: Ints, refused: Mask) -> Mask:
-    """Each trial's faults, and any that could stand in for one of them.
-
-    A leak does not if it would have to be negative.
-    """
-    named = np.zeros(z.shape, bool)
+def suspected(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Mask:
+    """Each trial's faults, and any that could stand in for one without breaking a further bound."""
+    space, named = linear.space, np.zeros(z.shape, bool)
     for rows, faults in by_length(sets):
-        named[rows] = space.given(z[rows], faults)[1] < HIDDEN
-    named &= ~refused
-    for trial in np.flatnonzero((named & space.one_sided).any(axis=1)):
-        faults = sets[trial][sets[trial] >= 0]
-        leaks = np.flatnonzero(named[trial] & space.one_sided)
-        rows = space.rows(faults)
-        shares = np.linalg.solve(rows[:, faults], rows[:, leaks])
-        sizes = np.linalg.solve(rows[:, faults], z[trial, faults])
-        named[trial, leaks] = (shares * np.sign(sizes)[:, None] > 1e-6).any(axis=0)
+        named[rows[:, None], faults] = True
+        trial, rival = np.nonzero((space.given(z[rows], faults)[1] < HIDDEN) & ~named[rows])
+        if not len(trial):
+            continue
+        C = space.among(np.column_stack([faults[trial], rival]))
+        shares = np.abs(np.linalg.solve(C[:, :-1, :-1], C[:, :-1, -1:])[..., 0])
+        pair, place = np.nonzero(shares > 1e-3 * shares.max(axis=1, keepdims=True))
+        own, at = faults[trial[pair]], rows[trial[pair]]
+        exchanged = np.where(np.arange(own.shape[1]) == place[:, None], rival[pair, None], own)
+        before, after = (linear.outside(readings[at], z[at], one) for one in (own, exchanged))
+        gaining = (space.sizes(z[at], exchanged) < 0) & space.one_sided
+        possible = ~((after > before + 1e-6).any(axis=1) | gaining.any(axis=1))
+        named[at[possible], rival[pair][possible]] = True
     return named
 
 
 def _culprits(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Ints:
-    """For each trial, the fault whose step broke a bound for good, or −1."""
-    culprits = np.full(len(sets), -1)
-    broken = linear.outside(readings, z, sets)
-    trials = np.flatnonzero(broken.any(axis=1))
-    broken = broken[trials]
+    """For each trial, the fault whose step broke a bound for good, or −1.
+
+    Where a bound was broken from the start and is now more so, it is the step that did most.
+    But if the variable's own sensor was dropped, it is that step.
+    """
+    culprits, final = np.full(len(sets), -1), linear.outside(readings, z, sets)
+    trials = np.flatnonzero(final.any(axis=1))
+    final = after = final[trials]
+    broken, worst, blamed = final > 0, np.zeros(final.shape), np.full(final.shape, -1)
     for step in reversed(range(sets.shape[1] if len(trials) else 0)):
         before = linear.outside(readings[trials], z[trials], sets[trials, :step])
-        caused = trials[(broken & ~before).any(axis=1)]
+        caused = trials[(broken & (before == 0)).any(axis=1)]
         culprits[caused] = sets[caused, step]
-        broken &= before
+        blamed = np.where(after - before > worst, sets[trials, step, None], blamed)
+        broken, worst, after = broken & (before > 0), np.maximum(worst, after - before), before
+    worsened = np.where(broken & (final > after + 1e-6), blamed, -1).max(axis=1, initial=-1)
+    culprits[trials] = np.where(culprits[trials] >= 0, culprits[trials], worsened)
+    dropped = (linear.sensor_of_bounded[:, None] == sets[trials, None, :]).any(axis=2)
+    own = np.where(dropped & (final > 0), linear.sensor_of_bounded, -1).max(axis=1, initial=-1)
+    culprits[trials] = np.where(own >= 0, own, culprits[trials])
     if linear.space.one_sided.any():
         negative = (linear.space.sizes(z, sets) < 0) & linear.space.one_sided
         culprits = np.where(negative.any(axis=1), negative.argmax(axis=1), culprits)

@@ -29,15 +29,16 @@ def summary(
         return "Nothing can be tested, as no reading is redundant."
     if chances is not None and not len(found) and len(ranking[0].faults):
         sound = sum(one.probability for one in ranking if not len(one.faults))
-        leading = [_worded(linear, found, one) for one in ranking if len(one.faults)]
+        rivals = [one for one in ranking[1:] if _is_news(linear, found, one)]
+        leading = [_worded(linear, found, one) for one in [ranking[0], *rivals]]
         return (
             f"No one fault is probable enough to name, though the probability of none is "
             f"{chance(sound)}. Most likely: {', or '.join(leading[:_MOST_RIVALS])}."
         )
     text = _suspects(finding, found, chances) or "No fault is found"
     if chances is None:
-        rivals = [listed(described(linear, one.faults)) for one in ranking[1 : 1 + _MOST_RIVALS]]
-        text += f"; these fit about as well: {', or '.join(rivals)}" * bool(rivals)
+        others = [listed(described(linear, one.faults)) for one in ranking[1 : 1 + _MOST_RIVALS]]
+        text += f"; these fit about as well: {', or '.join(others)}" * bool(others)
     else:
         if not len(found):
             text += f" (probability {chance(ranking[0].probability)} that there is none)"
@@ -52,7 +53,7 @@ def summary(
             True: "the global test passes",
             False: "the global test still fails: there may be more, or the sigmas are too small",
         }
-        what = "that" if finding.named.sum() == 1 else "all of these"
+        what = "that" if finding.named.sum() == len(found) else "all of these"
         sentences.append(f"With {what} allowed for, {outcome[passed]}.")
     elif passed is False:
         sentences.append("Yet the global test fails, so check the sigmas and the model.")

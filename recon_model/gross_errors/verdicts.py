@@ -1,7 +1,7 @@
 """What each method of a power study says of many sets of readings.
 
 On a linear model the trials are searched together, as arrays, by the code that `diagnose` runs.
-A nonlinear trial, or one in which a bound bears on the answer, is reconciled and diagnosed alone.
+A nonlinear trial, or one of a large plant in which a bound bears on the answer, is diagnosed alone.
 """
 
 from dataclasses import dataclass, replace
@@ -11,14 +11,20 @@ from scipy import special
 
 from recon_model.errors import ReconError
 from recon_model.gross_errors import posterior, serial
-from recon_model.gross_errors.confirmation import LEADING, is_exact, joined
+from recon_model.gross_errors.confirmation import (
+    LEADING,
+    is_exact,
+    joined,
+    needs_no_solves,
+    within_bounds,
+)
 from recon_model.gross_errors.faults import Fault, leaking_units
 from recon_model.gross_errors.linearised import Linearised
 from recon_model.gross_errors.methods import METHODS, Posterior, find
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.search import search
 from recon_model.gross_errors.serial import Serial
-from recon_model.gross_errors.space import HIDDEN, by_length
+from recon_model.gross_errors.space import HIDDEN, by_length, parallel
 from recon_model.reconciliation import Reconciler, Result
 from recon_model.statistics.limits import normal_p_value
 from solvers.arrays import Floats, Mask
@@ -116,11 +122,11 @@ def _on_arrays(
             alone,
         )
     elif contestant.name in METHODS:
-        named = serial.suspected(space, z, *method.run(linear, readings, z))
+        named = serial.suspected(linear, readings, z, method.run(linear, readings, z)[0])
     else:
-        refused = np.zeros(z.shape, bool)
-        named = serial.suspected(space, z, method.steps(space, z, refused), refused)
-    return named, named.any(axis=1), alone
+        first = method.steps(space, z, np.zeros(z.shape, bool))[:, 0]
+        named = parallel(space.rows(np.maximum(first, 0))) & (first >= 0)[:, None]
+    return named, named.sum(axis=1) > 0, alone
 
 
 def _marginals(
@@ -130,6 +136,8 @@ def _marginals(
     space, prior, alone = linear.space, method.prior(linear), np.zeros(len(z), bool)
     if len(space) <= posterior.WHOLE:
         sets = search(space.among(np.arange(len(space))), z, prior)
+        if needs_no_solves(linear):
+            return within_bounds(linear, readings, z, sets).marginals(len(space)), alone
         leading = sets[sets.probabilities() >= LEADING]
         exact = is_exact(linear, readings[leading.trials], z[leading.trials], leading.members)
         alone[leading.trials[~exact]] = True
@@ -146,7 +154,7 @@ def _marginals(
                 joined(linear, [part.faults(row), *bests[:k], *bests[k + 1 :]])[None],
             )
             for k, part in enumerate(found)
-            for row in np.flatnonzero(part.sets.probabilities() >= LEADING)
+            for row in np.flatnonzero(part.sets.probabilities() >= LEADING).tolist()
         )
     return chances, alone
 

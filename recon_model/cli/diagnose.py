@@ -1,0 +1,143 @@
+"""`recon diagnose`: name the bad sensor or the leak."""
+
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Option
+
+from recon_model.cli import options, terminal
+from recon_model.errors import DataError
+
+Method = Annotated[
+    str, Option(metavar="NAME", help="posterior, serial_elimination or serial_compensation.")
+]
+Leaks = Annotated[
+    bool | None,
+    Option(
+        "--leaks/--no-leaks",
+        help="Whether units may leak or lose heat. By default only the posterior allows it.",
+    ),
+]
+Priors = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=P", help="The chance beforehand of a fault in a sensor or unit. Repeatable."
+    ),
+]
+Threshold = Annotated[
+    float | None, Option(help="The probability above which a fault is a suspect. [default: 0.5]")
+]
+
+
+def diagnose(
+    model: options.Model,
+    measurements: options.Measurements = None,
+    method: Method = "posterior",
+    leaks: Leaks = None,
+    prior: Priors = None,
+    threshold: Threshold = None,
+    alpha: options.Alpha = 0.05,
+    solver: options.Solver = "auto",
+    correlations: options.Correlations = None,
+    as_json: options.Json = False,
+    output: options.Output = None,
+    uncertainty: options.Uncertainty = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Find the biased sensors or leaks that explain the readings."""
+    from recon_model import gross_errors, reconcile
+    from recon_model.cli.loading import check_outputs, load
+    from recon_model.files.writing import format_of, write_json, write_tables
+
+    kind = None if output is None else format_of(output)
+    priors = dict(map(_prior, prior)) if prior else None
+    text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
+    problem = load(model, measurements, correlations, readings=True, **text)
+    check_outputs([output], problem.inputs)
+    with redirect_stdout(sys.stderr):
+        result = reconcile(
+            problem.model,
+            problem.measurements,
+            solver=solver,
+            correlations=problem.correlations,
+            alpha=alpha,
+        )
+        diagnosis = gross_errors.diagnose(
+            result, method.replace("-", "_"), leaks=leaks, priors=priors, threshold=threshold
+        )
+    if as_json:
+        terminal.print_json(_document(diagnosis))
+    else:
+        _print(diagnosis, problem.name)
+    if output is not None:
+        if kind == "json":
+            write_json(_document(diagnosis), output)
+        for path in [output] if kind == "json" else write_tables(_tables(diagnosis), output):
+            terminal.print_status(f"Wrote {path}")
+
+
+def _prior(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        if name:
+            return name, float(value)
+    except ValueError:
+        pass
+    raise DataError(f'Write --prior as NAME=PROBABILITY, such as S2.F=0.3, not "{text}".')
+
+
+def _print(diagnosis: Any, name: str) -> None:
+    terminal.print_text(f"{name}: diagnosed by {diagnosis.method}", bold=True)
+    terminal.print_text(f"{diagnosis.original.global_test}\n\n{diagnosis.summary}")
+    if diagnosis.method == "posterior":
+        ranked = diagnosis.explanations.head(8).round({"probability": 3, "objective": 2})
+        shown = ranked[["probability", "objective", "dof", "explanation"]]
+        terminal.print_table(shown[(shown.index == 1) | (shown["probability"] > 0)], "Explanations")
+        faults = diagnosis.faults.sort_values("probability", ascending=False, kind="stable")
+        faults = faults[faults["suspect"] | (faults["probability"] > 0.05) & faults["size"].notna()]
+        columns = ["kind", "probability", "size", "sigma"] + ["unit"] * any(faults["unit"])
+        if len(faults):
+            shown = faults[columns].round({"probability": 3})
+            terminal.print_table(
+                shown, "Likeliest faults", most=max(12, int(faults["suspect"].sum()))
+            )
+    elif len(steps := diagnosis.steps):
+        steps = steps.assign(tied_with=steps["tied_with"].map(", ".join))
+        terminal.print_table(steps.round({"statistic": 2, "limit": 2}), "Steps")
+    if diagnosis.suspects:
+        table = diagnosis.result.measurements[["reconciled", "reconciled_sigma", "z"]].round(
+            {"z": 2}
+        )
+        table.insert(0, "measured", diagnosis.original.measurements["measured"])
+        first = table.index.isin(diagnosis.suspects)
+        table = table[first] if len(table) > 40 else table
+        if len(table):
+            terminal.print_table(table, "Reconciled without the suspects")
+    terminal.print_notes([*diagnosis.notes, *diagnosis.result.notes])
+
+
+def _document(diagnosis: Any) -> dict[str, Any]:
+    from recon_model.files.results import result_document
+
+    return {
+        "version": 1,
+        "method": diagnosis.method,
+        "summary": diagnosis.summary,
+        "suspects": diagnosis.suspects,
+        "explanations": diagnosis.explanations.to_dict("records"),
+        "faults": diagnosis.faults,
+        "groups": [asdict(group) for group in diagnosis.groups],
+        "steps": diagnosis.steps.reset_index().to_dict("records"),
+        "notes": diagnosis.notes,
+        "result": result_document(diagnosis.result),
+    }
+
+
+def _tables(diagnosis: Any) -> dict[str, Any]:
+    tables = {"explanations": diagnosis.explanations, "faults": diagnosis.faults}
+    tables |= {"steps": diagnosis.steps} if len(diagnosis.steps) else {}
+    return tables | {"variables": diagnosis.result.variables}

@@ -1,0 +1,130 @@
+"""`recon study`: a Monte Carlo study of how well each method finds faults."""
+
+import re
+import sys
+from contextlib import ExitStack, redirect_stdout
+from typing import Annotated, Any
+
+from typer import Option
+
+from recon_model.cli import options, terminal
+from recon_model.errors import DataError
+
+Methods = Annotated[
+    str,
+    Option(
+        "--methods",
+        "--method",
+        metavar="NAMES",
+        help="Any of posterior, serial_elimination, serial_compensation, measurement_test, "
+        "likelihood_ratio and global_test, with commas between.",
+    ),
+]
+Biases = Annotated[
+    str | None, Option(metavar="COUNTS", help="Biases in a trial, such as 1,2,3. [default: 1]")
+]
+Leaks = Annotated[str, Option(metavar="COUNTS", help="Leaks in a trial, such as 0,1.")]
+Sizes = Annotated[
+    str, Option("--sizes", "--size", metavar="SIGMAS", help="Sizes or ranges, such as 4,5-10.")
+]
+FalseAlarms = Annotated[
+    float | None, Option(metavar="RATE", help="Set every method to this false-alarm rate.")
+]
+
+
+def study(
+    model: options.Model,
+    measurements: options.Measurements = None,
+    methods: Methods = "posterior,serial_elimination",
+    biases: Biases = None,
+    leaks: Leaks = "0",
+    sizes: Sizes = "5-10",
+    trials: Annotated[int, Option(help="Trials of each combination.")] = 1000,
+    seed: Annotated[int, Option(help="The same seed gives the same result.")] = 0,
+    alpha: options.Alpha = 0.05,
+    false_alarms: FalseAlarms = None,
+    workers: Annotated[int, Option(min=1, max=61, help="Processes to run the trials in.")] = 1,
+    solver: options.Solver = "auto",
+    correlations: options.Correlations = None,
+    as_json: options.Json = False,
+    output: options.Output = None,
+    uncertainty: options.Uncertainty = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Simulate faults, and count how often each method finds them.
+
+    The true values are the model's truth(), or else its readings reconciled.
+    """
+    from concurrent.futures import ProcessPoolExecutor
+
+    from recon_model.cli import scripts
+    from recon_model.cli.loading import check_outputs, load
+    from recon_model.files.writing import format_of, write_json, write_tables
+    from recon_model.gross_errors import power_study
+
+    kind = None if output is None else format_of(output)
+    plan: dict[str, Any] = {
+        "methods": [name.strip().replace("-", "_") for name in methods.split(",")],
+        "biases": None if biases is None else _counts(biases, "--biases"),
+        "leaks": _counts(leaks, "--leaks"),
+        "sizes": [_size(size) for size in sizes.split(",")],
+    }
+    text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
+    problem = load(model, measurements, correlations, readings=True, **text)
+    check_outputs([output], problem.inputs)
+    with redirect_stdout(sys.stderr), ExitStack() as stack:
+        own = problem.module if measurements is None else None
+        found = power_study(
+            problem.model,
+            problem.measurements,
+            truth=None if own is None else scripts.find_data(own, "truth"),
+            trials=trials,
+            seed=seed,
+            alpha=alpha,
+            false_alarms=false_alarms,
+            correlations=problem.correlations,
+            solver=solver,
+            executor=stack.enter_context(ProcessPoolExecutor(workers)) if workers > 1 else None,
+            **plan,
+        )
+    document = {
+        "version": 1,
+        "trials": trials,
+        "seed": seed,
+        "settings": found.settings,
+        "table": found.table.to_dict("records"),
+        "by_fault": found.by_fault.to_dict("records"),
+        "notes": found.notes,
+    }
+    if as_json:
+        terminal.print_json(document)
+    else:
+        terminal.print_text(f"{problem.name}: {trials:,} trials of each, seed {seed}", bold=True)
+        for name, level in found.settings.items():
+            terminal.print_text(
+                f"{name}: {'threshold' if name == 'posterior' else 'alpha'} {level:.3g}"
+            )
+        terminal.print_table(found.brief(), "Means with standard errors", index=False)
+        terminal.print_notes(found.notes)
+    if output is not None:
+        if kind == "json":
+            write_json(document, output)
+        tables = {"study": found.table, "by_fault": found.by_fault}
+        for path in [output] if kind == "json" else write_tables(tables, output):
+            terminal.print_status(f"Wrote {path}")
+
+
+def _counts(text: str, option: str) -> list[int]:
+    try:
+        return [int(count) for count in text.split(",")]
+    except ValueError:
+        raise DataError(f'{option} takes whole numbers, such as 1,2,3, not "{text}".') from None
+
+
+def _size(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(end) for end in re.split(r"(?<![eE])-|:", text))
+    except ValueError:
+        raise DataError(f'--sizes takes sigmas, such as 4 or 5-10, not "{text}".') from None
