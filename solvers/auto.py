@@ -15,7 +15,7 @@ from solvers.problem import Problem, Solution
 from solvers.scaling import entry_places, scaling_at
 from solvers.slopes import unmeasured
 
-_SECOND_OPINION = 5000  # variables
+_SMALL, _SECOND_OPINION = 500, 5000  # variables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +32,9 @@ class Auto:
         started, linear = time.perf_counter(), problem.equations.is_linear
         first = Linear() if linear else Linearization(time_limit=self.time_limit)
 
-        def by_ipopt() -> Solution:
+        def by_ipopt(iterations: int = Ipopt.max_iterations) -> Solution:
             left = self.time_limit and self.time_limit - (time.perf_counter() - started)
-            return Ipopt(time_limit=left).solve(problem)
+            return Ipopt(max_iterations=iterations, time_limit=left).solve(problem)
 
         try:
             solution = verified(problem, first.solve(problem))
@@ -52,14 +52,15 @@ class Auto:
 
         if linear or not _may_be_local(problem, solution):
             return solution
-        if len(solution.x) > _SECOND_OPINION:
-            return _noting(solution, 'There may be a better local minimum; "ipopt" may find one.')
-        with suppress(NoSolution, Unsupported):
-            other, ours = by_ipopt(), problem.objective(solution.x)
-            if problem.objective(other.x) < ours - 1e-7 * (1 + ours):
+        if (n := len(solution.x)) <= _SECOND_OPINION:
+            with suppress(NoSolution, Unsupported):
+                other = by_ipopt() if n < _SMALL else by_ipopt(60)
+                ours = problem.objective(solution.x)
+                if problem.objective(other.x) >= ours - 1e-7 * (1 + ours):
+                    return solution
                 note = f'"{first.name}" found a worse local minimum ({ours:.6g}) than Ipopt.'
                 return _noting(other, note)
-        return solution
+        return _noting(solution, 'There may be a better local minimum; "ipopt" may find one.')
 
 
 def _noting(solution: Solution, note: str) -> Solution:
@@ -72,7 +73,7 @@ def _may_be_local(problem: Problem, solution: Solution) -> bool:
     A flow at zero does that to its stream's composition, and no slope then shows whether the
     stream would open again if it had another.
     """
-    x, small = solution.x, len(solution.x) < 500
+    x, small = solution.x, len(solution.x) < _SMALL
     if solution.iterations > (12 if small else 40):
         return True
     bound = ((x == problem.lower) | (x == problem.upper)) & ~problem.held

@@ -19,10 +19,7 @@ class Cholesky:
     def __init__(self, matrix: Sparse) -> None:
         self.matrix, self.order = matrix, matrix.shape[0]
         try:
-            if self.order <= _DENSE:
-                pivots = np.diag(self._dense_factor) ** 2
-            else:
-                pivots = self._factors[1]
+            pivots = np.diag(self._dense_factor) ** 2 if self.order <= _DENSE else self._factors[1]
         except (np.linalg.LinAlgError, RuntimeError):
             pivots = np.zeros(1)
         self.least_pivot = float(max(np.nan_to_num(pivots).min(initial=1.0), 0.0))
@@ -66,7 +63,7 @@ class Cholesky:
 
     @cached_property
     def _whitener(self) -> Floats:
-        return np.linalg.inv(self._dense_factor)
+        return np.linalg.inv(self._dense_factor).astype(float, copy=False)
 
     @cached_property
     def _solver(self) -> Any:

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Ints
 from solvers.errors import LimitReached, NoSolution
 from solvers.problem import Problem, Progress, Solution
 from solvers.scaling import scaling_at
@@ -29,7 +29,7 @@ class Descent:
         self.problem, self.progress = problem, progress
         self.may_curve, self.curved = curvature and not problem.equations.is_linear, False
         self.multipliers = self._penalty = np.zeros(problem.equations.shape[0])
-        self.sides = np.zeros(len(problem.start), np.int8)
+        self.sides: Ints = np.zeros(len(problem.start), np.int8)
         self.damping, self._caution = 1e-4, np.ones(len(problem.start))
         self._gains: list[float] = []
         self._recent: deque[tuple[float, Floats]] = deque(maxlen=3)
@@ -84,7 +84,7 @@ class Descent:
             subproblem.convexify(self.sides)
         before = self.multipliers / scaling.rows
         step = subproblem.solve(before, self.sides, self._factors_will_do)
-        gain = abs(step.move @ subproblem.times(step.move))
+        gain = abs(float(step.move @ subproblem.times(step.move)))
         if not np.isfinite(gain):
             raise NoSolution("its linear system could not be solved", self.x)
         if len(self.progress.history) == 1 and self._is_wild(step, gain):
@@ -107,7 +107,7 @@ class Descent:
         self._drift = np.abs(step.move).max(initial=0.0) + (
             0.0 if step.refactorised else self._drift
         )
-        self._factors_will_do = quick and self._drift < 1.0 and not self.curved
+        self._factors_will_do = bool(quick and self._drift < 1.0 and not self.curved)
         self._gains.append(gain)
         self._undamped = self._undamped + 1 if self.damping == _LEAST_DAMPING else 0
         # With nothing left to gain, stand still and close the balances.

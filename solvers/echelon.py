@@ -87,7 +87,10 @@ class Echelon:
                     "the unmeasured variables are too densely coupled to analyse: more than "
                     f"{_MOST_ENTRIES:,} coefficients. Reconcile the plant in parts."
                 )
-            self.rows = Rows(self.rows.starts, *(np.resize(part, room) for part in self.rows[1:]))
+            starts, columns, values, shadows = self.rows
+            self.rows = Rows(
+                starts, np.resize(columns, room), np.resize(values, room), np.resize(shadows, room)
+            )
 
     def reduce(self, rows: Rows) -> Iterator[Sparse]:
         """Other rows with the pivot columns eliminated, in blocks of bounded size."""

@@ -61,8 +61,8 @@ class Equations:
 
     def __init__(
         self,
-        variables: Sequence[str],
-        names: Sequence[str],
+        variables: list[str],
+        names: list[str],
         linear: Sparse,
         constant: Floats,
         groups: Sequence[Group],
@@ -145,7 +145,7 @@ class Equations:
                 )
             )
         linear = sparse.csr_array(sparse.kron(sparse.eye_array(count), self._linear, format="csr"))
-        variables, names = list(self.variables) * count, list(self.names) * count
+        variables, names = self.variables * count, self.names * count
         return Equations(
             variables, names, linear, np.tile(self._constant, count), groups, self.inputs
         )

@@ -153,8 +153,9 @@ def _settle(
 ) -> tuple[Floats, Floats]:
     """A few linearised steps, which at an optimum go almost nowhere."""
     scale = scaling.variables
-    known = multipliers is not None and np.shape(multipliers) == scaling.rows.shape
-    pull = np.nan_to_num(multipliers / scaling.rows) if known else np.zeros(len(scaling.rows))
+    pull = np.zeros(len(scaling.rows))
+    if multipliers is not None and np.shape(multipliers) == pull.shape:
+        pull = np.nan_to_num(multipliers / scaling.rows)
     near = _onto_bounds(problem, x, _NEAR * scale)
     sides = ((near == problem.upper).astype(np.int8) - (near == problem.lower)).astype(np.int8)
     for count in range(8):

@@ -1,4 +1,4 @@
-"""The textbook's statistics by dense SVD, on Pyomo's own derivatives: a check of the sparse ones."""
+"""The textbook's statistics by dense SVD on Pyomo's own derivatives, to check the sparse ones."""
 
 import numpy as np
 import pandas as pd

@@ -140,7 +140,7 @@ class CompiledModel:
             if name not in limits:
                 self.find(name, "bounds")
                 raise DataError(f'bounds: "{name}" is fixed or an expression, so it takes none.')
-            if np.shape(pair) != (2,) or not all(end is None or _is_number(end) for end in pair):
+            if not _is_range(pair):
                 raise DataError(f'bounds: give "{name}" as (lower, upper), with None for no limit.')
             limits[name] = pair
         low, high = np.array(list(limits.values()), dtype=float).reshape(-1, 2).T
@@ -184,7 +184,7 @@ def compiled(columns: Mapping[str, Any], rows: Sequence[Row]) -> tuple[Equations
 def values_of(parts: Sequence[Any]) -> Floats:
     """The values of fixed variables and mutable parameters."""
     values = np.array([part(exception=False) for part in parts], dtype=float)
-    for k in np.flatnonzero(~np.isfinite(values)):
+    for k in np.flatnonzero(~np.isfinite(values)).tolist():
         raise ModelError(f'"{parts[k].name}" is fixed or a parameter, but has no finite value.')
     return values
 
@@ -206,6 +206,10 @@ def _new_variable() -> Any:
     variable = Var()
     variable.construct()
     return variable
+
+
+def _is_range(pair: Any) -> bool:
+    return np.shape(pair) == (2,) and all(end is None or _is_number(end) for end in pair)
 
 
 def _is_number(value: Any) -> bool:

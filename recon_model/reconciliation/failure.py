@@ -19,7 +19,7 @@ def explained(error: NoSolution, solver: str, snapshot: Snapshot) -> SolveError:
         tags = listing(snapshot.compiled.sensors.tags[k] for k in absurd)
         return SolveError(
             f"No solution: the reading of {tags} is over 1e12 times its sigma, which is too fine "
-            "to compute with. If it marks a failed sensor, make it NaN; if it is exact, use sigma 0."
+            "to compute with. If it marks a failed sensor, make it NaN; if exact, use sigma 0."
         )
     if isinstance(error.x, np.ndarray):
         with suppress(NoSolution):

@@ -52,6 +52,12 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
     if not statistics:
         return
     projection = analysis.projection
+    if len(active) and len(hidden) and len(vague := _multiplying_the_unknown(analysis, active)):
+        yield (
+            f"What would happen if {listing(names[k] for k in vague)} left its bound depends on "
+            "unobservable values, so the sigmas and tests around it are rough. If it is known "
+            "to be there, give it sigma 0."
+        )
     if projection.dof and analysis.bound_dof:
         yield (
             "Bounds raise the objective, so the global test counts each that does as a degree of "
@@ -62,3 +68,9 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
         yield f"{some} from the others or from exact values, which changes nothing."
     if not projection.dof:
         yield "No reading is redundant, so the readings are not testable."
+
+
+def _multiplying_the_unknown(analysis: Analysis, columns: Ints) -> Ints:
+    _, left, right = analysis.problem.equations.products()
+    unknown = analysis.unobservable
+    return np.intersect1d(columns, np.r_[left[unknown[right]], right[unknown[left]]])

@@ -100,7 +100,7 @@ class Reconciler:
     def _pose(
         self, readings: Floats, sigmas: Floats | None = None, like: Snapshot | None = None
     ) -> Snapshot:
-        """The problem for readings in the sensors' order, on the model as it is now or was for `like`."""
+        """Readings in the sensors' order, on the model as it is now or as it was for `like`."""
         if like is None and self._compiled.is_stale():
             self._compile()
         compiled = self._compiled if like is None else like.compiled

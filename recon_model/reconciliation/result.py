@@ -108,7 +108,7 @@ class Result:
 
     @cached_property
     def measurements(self) -> pd.DataFrame:
-        """Each sensor, in its own unit, with the measurement test. adjustment = measured − reconciled."""
+        """Each sensor in its own unit, with its test. adjustment is measured − reconciled."""
         analysis, snapshot = self._analysis, self._analysis.snapshot
         sensors, compiled = snapshot.compiled.sensors, snapshot.compiled
         value, sigma, status = (part[compiled.sensor_columns] for part in self._by_column)

@@ -44,7 +44,7 @@ def pose(
     used, exact = np.flatnonzero(present & (sigmas > 0)), np.flatnonzero(present & (sigmas == 0))
     for k in used[(spread[used] < 1e-60) | (spread[used] > 1e60) | (np.abs(values[used]) > 1e60)]:
         raise DataError(
-            f"{culprit(sensors.tags[k], sensors.origins[k])} has a reading of {readings[k]:g} and a "
+            f"{culprit(sensors.tags[k], sensors.origins[k])} reads {readings[k]:g} with a "
             f"sigma of {sigmas[k]:g}, beyond the range 1e-60 to 1e60 that can be computed with."
         )
     lower, upper = compiled.lower, compiled.upper
@@ -63,7 +63,7 @@ def pose(
     x = np.clip(start.fill(known, given), lower, upper)
 
     if correlation is not None and len(used) < len(sensors):
-        correlation = correlation[used][:, used]
+        correlation = correlation[used][:, used] if len(used) > 1 else None
     equations = compiled.equations.with_inputs(given[: len(compiled.equations.inputs)])
     problem = Problem(
         equations, columns[used], values[used], spread[used], lower, upper, x, correlation
@@ -91,7 +91,7 @@ def _holding(compiled: CompiledModel, exact: Ints, values: Floats) -> tuple[Floa
     ]:
         column = compiled.sensor_columns[k]
         raise DataError(
-            f"{culprit(sensors.tags[k], sensors.origins[k])} is exactly {values[k]:g} (sigma 0), outside "
-            f"its bounds of {compiled.lower[column]:g} to {compiled.upper[column]:g}."
+            f"{culprit(sensors.tags[k], sensors.origins[k])} is exactly {values[k]:g} (sigma 0), "
+            f"outside its bounds of {compiled.lower[column]:g} to {compiled.upper[column]:g}."
         )
     return lower, upper

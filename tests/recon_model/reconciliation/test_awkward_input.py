@@ -79,6 +79,7 @@ def test_a_shut_stream(solver, meter):
     result = reconcile(fs, readings | {"B.F": meter}, solver=solver)
     table = result.variables
     assert table.loc["B.F", "value"] == 0
+    assert noted(result, "are rough") == (meter[0] < 0)
     assert table.loc[["B.T", "B.x[a]", "B.x[b]"], "value"].isna().all()
     assert_allclose(table.loc[["C.F", "C.x[a]", "C.T"], "value"], [10, 0.31, 350])
     assert table.loc["heat.duty", "value"] == pytest.approx(10 * (0.31 * 30 + 0.69 * 70) * 50)
@@ -229,7 +230,8 @@ def test_the_model_and_data_are_left_alone_and_a_result_pickles():
 
 
 def test_no_readings_at_all():
-    result = reconcile(bypass.flowsheet(), {"S1.F": (None, 1)})
+    absent = {"S1.F": (None, 1), "S2.F": (None, 1)}
+    result = reconcile(bypass.flowsheet(), absent, correlations={("S1.F", "S2.F"): 0.5})
     assert set(result.variables["status"]) == {"unobservable"} and result.dof == 0
 
 
