@@ -4,9 +4,11 @@ Our fits also autoscale and cross-validate their limits; scikit-learn's PCA does
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.timing import Row, medians
 from recon_model.monitoring import PCA, PLS
@@ -27,12 +29,13 @@ def run() -> Iterator[Row]:
     latent = rng.standard_normal((100_000, 10))
     x = 50 + latent @ rng.standard_normal((10, 100)) + rng.standard_normal((100_000, 100))
     y = latent @ rng.standard_normal((10, 5)) + rng.standard_normal((100_000, 5))
-    yield compare(
-        "PCA of 100,000 × 100, 10 components, against scikit-learn",
-        lambda: PCA(10).fit(x),
-        lambda: decomposition.PCA(10).fit(x),
-        1.5,
-    )
+    for form, table in (("array", x), ("DataFrame", pd.DataFrame(x))):
+        yield compare(
+            f"PCA of a 100,000 × 100 {form}, 10 components, against scikit-learn",
+            partial(PCA(10).fit, table),
+            partial(decomposition.PCA(10).fit, table),
+            1.5,
+        )
     yield compare(
         "PLS of 100,000 × 100 and 5 responses, 10 components, against scikit-learn",
         lambda: PLS(10).fit(x, y),

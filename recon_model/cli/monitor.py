@@ -54,6 +54,10 @@ def monitor(
         format_of(output)
     if save_model is not None and (save_model.suffix.lower() != ".json" or save_model == output):
         raise DataError(f"--save-model takes a .json file of its own, not {save_model}.")
+    if model is None and (correlations or uncertainty):
+        raise DataError(
+            "--correlations and --uncertainty describe the sensors of a MODEL. Name one."
+        )
     text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     inputs, flowsheet = [normal, new], {}
     if model is not None:

@@ -8,9 +8,10 @@ from scipy.linalg.lapack import dpstrf
 
 from recon_model.monitoring.columns import LARGEST
 
-FOLDS = 10
-# The mean and variance of a statistic need no more rows of a block than this.
-_SAMPLED_ROWS = 400
+# The mean and variance of a statistic need no more rows than this.
+_SAMPLED_ROWS = 4_000
+# From this many rows on, five blocks serve as well as ten.
+_LONG = 20_000
 _CACHED_CELLS = 50_000
 
 
@@ -33,7 +34,8 @@ class Blocks:
     def __init__(self, values: np.ndarray, *, condense: bool) -> None:
         self._values = values
         count, width = values.shape
-        self._spans = list(pairwise(np.linspace(0, count, min(FOLDS, count) + 1).astype(int)))
+        blocks = min(10, count) if count < _LONG else 5
+        self._spans = list(pairwise(np.linspace(0, count, blocks + 1).astype(int)))
         self._moments = None
         if condense and count > 4 * width:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -45,23 +47,20 @@ class Blocks:
 
     def sample(self, block: int) -> np.ndarray:
         """Positions of the block's rows; of a long block, some of them."""
-        start, stop = self._spans[block]
-        if stop - start <= _SAMPLED_ROWS:
+        (start, stop), most = self._spans[block], _SAMPLED_ROWS // len(self)
+        if stop - start <= most:
             return np.arange(start, stop)
         # Steps of the golden ratio cover the block evenly, and keep time with no cycle in the data.
-        return start + np.sort(
-            (np.arange(_SAMPLED_ROWS) * 0.6180339887 % 1 * (stop - start)).astype(int)
-        )
+        return start + np.sort((np.arange(most) * 0.6180339887 % 1 * (stop - start)).astype(int))
 
     def centred(self, without: int | None = None) -> Centred:
         start, stop = (0, 0) if without is None else self._spans[without]
         count = len(self._values) - int(stop - start)
         if self._moments is None:
             rows = np.delete(self._values, slice(start, stop), axis=0)
-            mean = np.nansum(rows, axis=0) / np.maximum((~np.isnan(rows)).sum(axis=0), 1)
+            mean, unread = _mean(rows), np.isnan(rows).all(axis=0)
             # A column read only in the block left out keeps its overall mean.
-            unread = np.isnan(rows).all(axis=0)
-            mean[unread] = np.nanmean(self._values[:, unread], axis=0)
+            mean[unread] = _mean(self._values[:, unread])
             return Centred(rows - mean, mean, count)
         kept = np.array([block != without for block in range(len(self))], dtype=float)
         sums, products = (np.tensordot(kept, moment, 1) for moment in self._moments)
@@ -89,6 +88,10 @@ class Blocks:
             if not np.trace(products[block]) < LARGEST**2:
                 return None
         return sums, products
+
+
+def _mean(rows: np.ndarray) -> np.ndarray:
+    return np.nansum(rows, axis=0) / np.maximum(np.sum(~np.isnan(rows), axis=0), 1)
 
 
 def _root(products: np.ndarray) -> np.ndarray:

@@ -183,14 +183,16 @@ def _points(ax: "Axes", x: np.ndarray, y: np.ndarray, alarms: pd.Series, positio
     if alarm.any():
         style: dict[str, Any] = {"color": _ALARM, "markersize": size + 2, "rasterized": dense}
         ax.plot(x[alarm], y[alarm], "^", label="alarm", **style)
+    ax.scatter(x[position], y[position], 110, facecolors="none", edgecolors="black", zorder=3)
     left = bool(x[position] - np.nanmin(x) > np.nanmax(x) - x[position])
     ax.annotate(
         str(alarms.index[position]),
         (x[position], y[position]),
-        xytext=(-7 if left else 7, 0),
+        xytext=(-9 if left else 9, 0),
         textcoords="offset points",
         ha="right" if left else "left",
         va="center",
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
         parse_math=False,
     )
 

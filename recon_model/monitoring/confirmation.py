@@ -71,7 +71,7 @@ class Hearing:
         )
         remarks = [_remark(self._history, finding, rivals.get(finding.tag)) for finding in findings]
         if leaks:
-            remarks.append(f"A leak at {listed(leaks)} would explain it more simply.")
+            remarks.append(f"Leaking at {listed(leaks)} would explain it more simply.")
         if not self._hold(faulty):
             remarks.append("That does not mend the balances: something else is wrong too.")
         verdict = said.AMBIGUOUS if set(faulty) <= set(doubtful) else said.SENSOR_FAULT

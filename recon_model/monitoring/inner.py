@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 # The degrees, numbers of knots and numbers of neurons among which a curve is chosen.
-SIZES = {"polynomial": range(2, 5), "spline": (3, 4, 5, 7, 9, 12), "network": range(1, 5)}
+SIZES = {"polynomial": range(2, 5), "spline": (3, 4, 5, 7, 9, 12), "network": (1, 2, 4)}
 KINDS = ("linear", *SIZES)
 _NETWORK_ROWS = 1_000
 
@@ -55,19 +55,22 @@ def bend(x: np.ndarray, u: np.ndarray, w: np.ndarray, *, kind: str) -> tuple[np.
     x, u = x[~np.isnan(u)], u[~np.isnan(u)]
     if len(u) < 3:
         return w, Curve("linear", 1.0, np.empty(0), np.array([0.0, 1.0]))
-    choices = [(w, _best_curve(x @ w, u, kind), 0)]
+    line, curve = _line(x @ w, u), _best_curve(x @ w, u, kind)
+    choices = [(w, line, 0), (w, curve, 0)]
     if len(u) > 3 * len(w) > 3:
         # A symmetric curve has no covariance with X, but shows in the second moments.
-        rest = u - _line(x @ w, u)(x @ w)
-        values, vectors = np.linalg.eigh(x.T @ (x * rest[:, None]))
-        for start in (w, vectors[:, np.argmax(np.abs(values))]):
-            curve = choices[0][1] if start is w else _best_curve(x @ start, u, kind)
-            if curve.kind == "linear":
-                continue
-            turned = _turn(x, u, start, curve)
-            curve = _best_curve(x @ turned, u, kind)
-            if curve.kind != "linear":
-                choices.append((turned, curve, len(w) - 1))
+        values, vectors = np.linalg.eigh(x.T @ (x * (u - line(x @ w))[:, None]))
+        other = vectors[:, np.argmax(np.abs(values))]
+        starts = [(w, curve), (other, _best_curve(x @ other, u, kind))]
+        turned = min(
+            (_turn(x, u, *start) for start in starts),
+            key=lambda found: _criterion(found[1], x @ found[0], u),
+        )[0]
+        t = x @ turned
+        curve = _best_curve(t, u, kind)
+        # Turning helps a line too. Only a curve that is clearly better than that may claim it.
+        if _criterion(curve, t, u, extra=1) < _criterion(_line(t, u), t, u):
+            choices.append((turned, curve, len(w) - 1))
     best = min(choices, key=lambda choice: _criterion(choice[1], x @ choice[0], u, choice[2]))
     return best[0], best[1]
 
@@ -88,7 +91,7 @@ def _line(t: np.ndarray, u: np.ndarray) -> Curve:
 
 
 def _best_curve(t: np.ndarray, u: np.ndarray, kind: str) -> Curve:
-    curves = [line := _line(t, u)]
+    curves, line = [], _line(t, u)
     s = t / line.spread
     for size in SIZES[kind]:
         if kind == "polynomial":
@@ -102,7 +105,7 @@ def _best_curve(t: np.ndarray, u: np.ndarray, kind: str) -> Curve:
         else:
             shape = _neurons(s, u - line(t), size)
         curves.append(replace(line, kind=kind, shape=shape).refitted(t, u))
-    return min(curves, key=lambda curve: _criterion(curve, t, u))
+    return min(curves, key=lambda curve: _criterion(curve, t, u), default=line)
 
 
 def _neurons(s: np.ndarray, u: np.ndarray, size: int) -> np.ndarray:
@@ -133,7 +136,7 @@ def _neurons(s: np.ndarray, u: np.ndarray, size: int) -> np.ndarray:
     return weights[2 : 2 + 2 * size]
 
 
-def _turn(x: np.ndarray, u: np.ndarray, w: np.ndarray, curve: Curve) -> np.ndarray:
+def _turn(x: np.ndarray, u: np.ndarray, w: np.ndarray, curve: Curve) -> tuple[np.ndarray, Curve]:
     """Gauss-Newton steps on w that lessen |u − f(X w)|², damped to keep off X's weak directions."""
     error = u - curve(x @ w)
     for _ in range(20):
@@ -151,4 +154,4 @@ def _turn(x: np.ndarray, u: np.ndarray, w: np.ndarray, curve: Curve) -> np.ndarr
                 break
         else:
             break
-    return w
+    return w, curve

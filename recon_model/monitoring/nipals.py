@@ -10,6 +10,8 @@ from recon_model.monitoring.inner import Curve
 
 # Below this share of a table's sum of squares there is only rounding error.
 EXHAUSTED = 1e-18
+# Across gaps, a row that has almost none of a component would get a score without bound.
+_RIDGE = 1e-3
 
 Bend = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, Curve]]
 
@@ -41,12 +43,13 @@ class _Residual:
         """Each row regressed on the unit vector p, over the cells that it has."""
         if self.present is None:
             return self.cells @ p
-        # A row that has almost none of p would otherwise get a score without bound.
-        return self.cells @ p / np.maximum(self.present @ (p * p), 0.01)
+        return self.cells @ p / (self.present @ (p * p) + _RIDGE)
 
     def column_slopes(self, t: np.ndarray) -> np.ndarray:
         """Each column regressed on t, over the cells that it has."""
-        squares = t @ t if self.present is None else (t * t) @ self.present
+        squares = t @ t
+        if self.present is not None:
+            squares = (t * t) @ self.present + _RIDGE * squares
         return t @ self.cells / (squares + 1e-300)
 
     def largest_column(self) -> np.ndarray:
@@ -97,7 +100,8 @@ def nipals_pls(
             cross = left.cells.T @ responses
 
         def step(w: np.ndarray, responses: np.ndarray = responses) -> np.ndarray:
-            return left.column_slopes(responses @ (left.row_slopes(w) @ responses))
+            turned = left.column_slopes(responses @ (left.row_slopes(w) @ responses))
+            return turned if turned @ w >= 0 else -turned
 
         # Without gaps this start is already the answer, however close the next component is.
         start = _unit(cross @ np.linalg.eigh(cross.T @ cross)[1][:, -1])

@@ -76,7 +76,7 @@ class Plane:
     def project(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Scores and errors. A missing value has no error, and an empty row no scores."""
         scores = z @ self.rotation
-        if (gappy := np.flatnonzero(np.isnan(scores[:, 0]))).size:
+        if (gappy := np.flatnonzero(np.isnan(z @ self.scale))).size:
             gappy = gappy[~np.isnan(z[gappy]).all(axis=1)]
             scores[gappy] = self.filled(z[gappy]) @ self.rotation
         fitted = scores @ self.loadings.T
