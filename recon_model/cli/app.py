@@ -4,7 +4,21 @@ from typing import Annotated
 
 import typer
 
-from recon_model.cli import batch, cases, compare, diagnose, monitor, run, sensors, study, terminal
+from recon_model.cli import (
+    batch,
+    cases,
+    compare,
+    course,
+    diagnose,
+    exercise,
+    explain,
+    monitor,
+    new,
+    run,
+    sensors,
+    study,
+    terminal,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -21,6 +35,10 @@ app.command("batch")(batch.batch)
 app.command("sensors")(sensors.sensors)
 app.command("diagnose")(diagnose.diagnose)
 app.command("study")(study.study)
+app.command("explain")(explain.explain)
+app.command("exercise")(exercise.exercise)
+app.command("course")(course.course)
+app.command("new")(new.new)
 app.command("cases")(cases.cases)
 
 

@@ -194,6 +194,11 @@ class Result:
 
         write_result(self, path)
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         objective = f"objective {self.objective:.6g}"
         title = self._analysis.snapshot.compiled.title

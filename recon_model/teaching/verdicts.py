@@ -1,0 +1,135 @@
+"""Each test, worked out and set against its limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from recon_model.reconciliation import Result
+from recon_model.statistics.limits import FAILED, sidak_level
+from recon_model.teaching.steps import Block, Formula, Step, Table, counted, figure, joined
+from recon_model.teaching.working import Working
+
+_AGAINST = ["z", "limit", "verdict"]
+
+
+def steps(working: Working, robust: Result | None) -> Iterator[Step]:
+    if len(working.kept):
+        yield Step("The global test", list(_global(working)))
+        yield Step("The nodal test", list(_nodal(working)))
+        yield Step("The measurement test", list(_measurement(working)))
+    else:
+        untestable = (
+            "With no degree of freedom, the readings are not testable: a faulty sensor would break "
+            "no balance. That is not the same as passing."
+        )
+        yield Step("The tests", [untestable])
+    if robust is not None:
+        yield Step("The robust estimate", list(_robust(robust)))
+
+
+def bounds_bite(working: Working) -> bool:
+    """Whether bounds keep the solution from where the formulas would put it."""
+    moved = np.abs(working.y - working.a - working.x) > 1e-6 * working.sigma
+    return bool(working.analysis.active.any() and moved.any())
+
+
+def _global(working: Working) -> Iterator[Block]:
+    test, alpha = working.result.global_test, working.result.reconciler.alpha
+    yield (
+        "Do the readings as a whole fit the balances? With random errors only, the least sum of "
+        "squares has the χ² distribution, with a degree of freedom for each row of A."
+    )
+    if bounds_bite(working):
+        yield Formula(f"rᵀ V⁻¹ r = {figure(float(working.r @ working.multipliers))}")
+        yield (
+            f"The bounds raise this to {figure(test.statistic)}, which is what is tested. Each "
+            "bound that acts as a further balance adds a degree of freedom: "
+            f"{len(working.kept)} + {test.dof - len(working.kept)}."
+        )
+    else:
+        yield Formula(f"aᵀ Q⁻¹ a = rᵀ V⁻¹ r = {figure(test.statistic)}")
+    outcome = (
+        "The test is passed: noise can account for the residuals. A small bias may still hide."
+        if test.passed
+        else "The test is failed: suspect a sensor, a balance, or sigmas that are too small."
+    )
+    yield (
+        f"At α = {alpha:g} and {counted(test.dof, 'degree')} of freedom the limit is "
+        f"{figure(test.limit)}, and the p-value is {test.p_value:.3g}. {outcome}"
+    )
+
+
+def _nodal(working: Working) -> Iterator[Block]:
+    table = working.result.balances.set_axis(working.labels)
+    yield "Which balance is broken? Each residual is divided by its own standard deviation."
+    yield Formula("zᵢ = |rᵢ| / √Vᵢᵢ")
+    yield _limit(working.result, table)
+    noise = table["z"] < 1e-9
+    table = table.assign(residual=table["residual"].mask(noise, 0.0), z=table["z"].mask(noise, 0.0))
+    shown = table[["residual", "sigma", *_AGAINST]]
+    yield Table(shown.rename(columns={"residual": "r", "sigma": "its σ"}))
+    if len(table) > len(working.kept):
+        yield "A balance that was left out of A can still be tested on its own, and is."
+    failed = list(table.index[table["verdict"] == FAILED])
+    yield f"Above the limit: {joined(failed)}." if failed else "No balance is above the limit."
+
+
+def _measurement(working: Working) -> Iterator[Block]:
+    table, flagged = working.sensors, working.result.flagged
+    yield "Which sensor is to blame? Each adjustment is divided by its own standard deviation."
+    yield Formula("zⱼ = |aⱼ| / √(Q W Q)ⱼⱼ")
+    yield _limit(working.result, table)
+    spread = np.sqrt(np.maximum(working.projection.adjustment_variances, 0.0))
+    shown = pd.DataFrame({"a": working.a, "its σ": spread}, table.index).join(table[_AGAINST])
+    yield Table(shown.assign(z=shown["z"].mask(shown["z"] < 1e-9, 0.0)))
+    if not flagged:
+        yield "No sensor is above the limit."
+        return
+    yield f"Above the limit, worst first: {joined(flagged)}."
+    twins = [tag for tag in flagged if _is_parallel(working, tag, flagged[0])]
+    if len(twins) > 1:
+        yield (
+            f"The columns of A for {joined(twins)} are proportional, so a bias in any of them "
+            "leaves the same residuals. No test of these balances can tell them apart."
+        )
+    if len(flagged) > len(twins):
+        yield (
+            "Least squares smears one gross error over its neighbours, so these need not all be "
+            "faulty. Leave out the worst, and reconcile again."
+        )
+
+
+def _is_parallel(working: Working, one: str, other: str) -> bool:
+    columns = working.projection.A.toarray()[
+        :, [working.tags.index(one), working.tags.index(other)]
+    ]
+    first, second = (columns / np.linalg.norm(columns, axis=0)).T
+    return bool(1 - abs(first @ second) < 1e-12)
+
+
+def _limit(result: Result, table: pd.DataFrame) -> str:
+    alpha, count = result.reconciler.alpha, int(table["z"].notna().sum())
+    limit = figure(float(table["limit"].max()))
+    if not result.reconciler.sidak or count == 1:
+        return f"At α = {alpha:g}, the normal distribution gives each z the limit {limit}."
+    return (
+        f"To keep the chance of any false alarm in {count} tests within α = {alpha:g}, each is "
+        f"made at Šidák's level {sidak_level(alpha, count):.3g}. The normal distribution then "
+        f"gives the limit {limit}."
+    )
+
+
+def _robust(result: Result) -> Iterator[Block]:
+    yield (
+        f"The estimator {result.reconciler.estimator!r} goes on from here. It gives less weight to "
+        "a reading that lies far from its reconciled value and solves again, until the weights "
+        "settle: 1 is trusted fully, and 0 is ignored. These are the result's values, in the "
+        "sensors' own units. Each z now compares a reading with what the others say as they are "
+        "weighted; the global and nodal tests stay as above."
+    )
+    sensors = result.measurements.iloc[result._analysis.snapshot.used]
+    columns = {"measured": "y", "weight": "weight", "reconciled": "x̂", "reconciled_sigma": "σ̂"}
+    yield Table(sensors[[*columns, *_AGAINST]].rename(columns=columns))
+    if len(others := result.variables.query("status in ['observable', 'unobservable']")):
+        yield Table(others.rename(columns={"sigma": "σ̂"}))
