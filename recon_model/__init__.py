@@ -27,6 +27,7 @@ _HOMES = {
     "draw": "reports",
     "power_study": "gross_errors",
     "reconcile": "reconciliation",
+    "report": "reports",
     "simulate": "comparison",
 }
 
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from recon_model.reconciliation import Result as Result
     from recon_model.reconciliation import reconcile as reconcile
     from recon_model.reports import draw as draw
+    from recon_model.reports import report as report
 
 __all__ = ["DataError", "ModelError", "ReconError", "SolveError"]
 __all__ += list(_HOMES)

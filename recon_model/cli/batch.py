@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, reporting, terminal
 from recon_model.errors import DataError, SolveError
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def batch(
     average: Average = None,
     steady: Steady = None,
     health: Health = None,
+    report: options.Report = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
     chunk_rows: ChunkRows = None,
@@ -106,6 +107,11 @@ def batch(
     _check_outputs(output, health, [history, *problem.inputs])
     log = None if health is None else HealthLog(reconciler)
     stream = Stream(reconciler, window, average is not None, steady is not None, log)
+    if report is not None:
+        from recon_model.reports.batch_report import BatchReport
+
+        reporting.check_report(report, [history, *problem.inputs])
+        stream.log = page = BatchReport(reconciler, statistics, log)
 
     choices |= text | {"values_only": not statistics, "average": average, "steady": steady}
     job = {
@@ -135,9 +141,14 @@ def batch(
         _print_tally(problem.name, journal, stream)
         if log is not None and health is not None:
             notes += _report_health(log.result(), health)
+        if report is not None:
+            page.read(journal.parts, journal.tally.rows)
         journal.finish()
     terminal.print_notes([*stream.notes, *notes])
     terminal.print_status(f"Wrote {output}")
+    if report is not None:
+        page.write(report, problem.name, [*_stream_remarks(stream), *stream.notes, *notes])
+        terminal.print_status(f"Wrote {report}")
     if journal.tally.failed == journal.tally.rows:
         raise SolveError("No snapshot could be reconciled.")
 
@@ -198,16 +209,19 @@ def _work(
     return list(notes)
 
 
+def _stream_remarks(stream: "Stream") -> Iterator[str]:
+    if stream.steady:
+        yield f"Left out as unsteady: {stream.unsteady:,} of {stream.read:,} rows."
+    if stream.means:
+        yield "Each snapshot is a window's mean, and keeps its sensors' whole sigmas."
+
+
 def _print_tally(name: str, journal: "Journal", stream: "Stream") -> None:
     tally = journal.tally
     solved = f"{tally.rows - tally.failed:,} of {tally.rows:,} snapshots reconciled"
     terminal.print_text(f"{name}: {solved}", bold=True)
-    if stream.steady:
-        terminal.print_text(f"Left out as unsteady: {stream.unsteady:,} of {stream.read:,} rows.")
-    if stream.means:
-        terminal.print_text(
-            "Each snapshot is a window's mean, and keeps its sensors' whole sigmas."
-        )
+    for remark in _stream_remarks(stream):
+        terminal.print_text(remark)
     if tally.tested:
         terminal.print_text(
             f"The global test failed in {tally.alarms:,} of the {tally.tested:,} that can be "

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, reporting, terminal
 from recon_model.errors import ModelError, SolveError
 
 _Solvers = Annotated[
@@ -40,6 +40,7 @@ def compare(
     correlations: options.Correlations = None,
     as_json: options.Json = False,
     output: options.Output = None,
+    report: options.Report = None,
     uncertainty: options.Uncertainty = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -63,6 +64,7 @@ def compare(
         sheet=sheet,
     )
     check_outputs([output], problem.inputs)
+    reporting.check_report(report, problem.inputs)
     # A model's true values belong to its own readings, not to another file's.
     truth = find_data(problem.module, "truth") if problem.module and not measurements else None
     names = [name.strip() for given in solvers or () for name in given.split(",") if name.strip()]
@@ -95,6 +97,7 @@ def compare(
     if output is not None:
         written = write_tables({"runs": runs, "summary": summary}, output)
         terminal.print_status(f"Wrote {', '.join(map(str, written))}")
+    reporting.write_report(comparison, report, problem.name, problem.model)
     if not summary["solved"].any():
         if summary["failed"].any():
             raise SolveError("No strategy found a solution.")

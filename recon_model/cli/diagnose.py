@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, reporting, terminal
 from recon_model.errors import DataError
 
 Method = Annotated[
@@ -43,6 +43,7 @@ def diagnose(
     correlations: options.Correlations = None,
     as_json: options.Json = False,
     output: options.Output = None,
+    report: options.Report = None,
     uncertainty: options.Uncertainty = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -58,6 +59,7 @@ def diagnose(
     text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(model, measurements, correlations, readings=True, **text)
     check_outputs([output], problem.inputs)
+    reporting.check_report(report, problem.inputs)
     with redirect_stdout(sys.stderr):
         result = reconcile(
             problem.model,
@@ -78,6 +80,7 @@ def diagnose(
             write_json(_document(diagnosis), output)
         for path in [output] if kind == "json" else write_tables(_tables(diagnosis), output):
             terminal.print_status(f"Wrote {path}")
+    reporting.write_report(diagnosis, report, problem.name)
 
 
 def _prior(text: str) -> tuple[str, float]:

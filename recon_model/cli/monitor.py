@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, reporting, terminal
 from recon_model.errors import DataError
 
 _MOST_ROWS = 40
@@ -38,6 +38,7 @@ def monitor(
     correlations: options.Correlations = None,
     as_json: options.Json = False,
     output: options.Output = None,
+    report: options.Report = None,
     uncertainty: options.Uncertainty = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -73,6 +74,7 @@ def monitor(
             "correlations": problem.correlations,
         }
     check_outputs([output, save_model], inputs)
+    reporting.check_report(report, inputs)
 
     text |= {"day_first": day_first, "sheet": sheet}
     history = normal if normal.suffix.lower() == ".json" else read_history(normal, **text)
@@ -93,6 +95,7 @@ def monitor(
         if path is not None:
             save(path)
             terminal.print_status(f"Wrote {path}")
+    reporting.write_report(screening, report, new.name)
 
 
 def _print(screening: Any) -> None:

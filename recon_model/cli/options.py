@@ -35,6 +35,9 @@ Output = Annotated[
     Path | None,
     Option("--output", "-o", metavar="FILE", help="Also write a .csv, .xlsx or .json file."),
 ]
+Report = Annotated[
+    Path | None, Option(metavar="FILE", help="Also write a report, as one .html file.")
+]
 
 Uncertainty = Annotated[
     str | None,

@@ -4,7 +4,7 @@ import sys
 from contextlib import redirect_stdout
 from typing import Any
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, reporting, terminal
 
 _SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit weight z verdict status"
 
@@ -18,6 +18,7 @@ def run(
     estimator: options.Estimator = None,
     as_json: options.Json = False,
     output: options.Output = None,
+    report: options.Report = None,
     uncertainty: options.Uncertainty = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -41,6 +42,7 @@ def run(
         sheet=sheet,
     )
     check_outputs([output], problem.inputs)
+    reporting.check_report(report, problem.inputs)
     with redirect_stdout(sys.stderr):
         result = reconcile(
             problem.model,
@@ -57,6 +59,7 @@ def run(
     if output is not None:
         write_result(result, output)
         terminal.print_status(f"Wrote {output}")
+    reporting.write_report(result, report, problem.name)
 
 
 def print_result(result: Any, name: str) -> None:

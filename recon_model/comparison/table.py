@@ -56,6 +56,11 @@ class Comparison:
         brief = {name: table[name].map(lambda value: float(f"{value:.2g}")) for name in _BRIEF}
         return table.assign(**brief).dropna(axis="columns", how="all")
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         sets, table = self.runs["set"].nunique(), self._shown()
         lines = [f"Strategies on {sets:,} set{'s' * (sets > 1)} of readings", ""]

@@ -242,6 +242,11 @@ class Flowsheet(ConcreteModel):
         else:
             super().del_component(component)
 
+    def _repr_svg_(self) -> str:
+        from recon_model.reports import draw
+
+        return draw(self)._repr_svg_()
+
     def __repr__(self) -> str:
         return f"<Flowsheet {self.title!r}: {len(self.units)} units, {len(self.streams)} streams>"
 

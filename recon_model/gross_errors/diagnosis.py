@@ -41,6 +41,11 @@ class Diagnosis:
         """For each sensor, the probability that it is biased; NaN from a serial method."""
         return self.faults["probability"][self.faults["kind"] == BIAS].rename_axis("tag")
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         if len(self.steps):
             lines = _lines(self.steps[["fault", "statistic", "limit", "size", "sigma", "action"]])

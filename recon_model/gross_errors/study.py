@@ -54,6 +54,11 @@ class PowerStudy:
                 shown[figure] = ["-" if np.isnan(v) else f"{v:.3f} ± {se:.3f}" for v, se in pairs]
         return shown
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         notes = [f"Note: {note}" for note in self.notes]
         return printable("\n".join([self.brief().to_string(index=False), *notes]))

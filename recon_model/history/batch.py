@@ -114,6 +114,11 @@ class Batch:
 
         write_table(wide_table(self), path)
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         passed = self.summary["passed"]
         lines = [

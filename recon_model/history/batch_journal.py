@@ -94,10 +94,15 @@ class Journal:
         document = {"format": _FORMAT, "version": _VERSION, "job": self._job, "done": asdict(tally)}
         write_json(document, self._progress)
 
+    @property
+    def parts(self) -> list[Path]:
+        """The files that hold the results so far, in order."""
+        return [self._part(k) for k in range(self.tally.parts)]
+
     def finish(self) -> None:
         """Join the parts into the output, and remove them."""
         whole = self.folder / f"whole.{self._kind}"
-        join_tables([self._part(k) for k in range(self.tally.parts)], whole)
+        join_tables(self.parts, whole)
         try:
             os.replace(whole, self._output)
         except OSError as error:

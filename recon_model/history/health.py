@@ -43,6 +43,11 @@ class Health:
     bias: pd.DataFrame
     notes: list[str]
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         count = len(self.faults)
         found = "no fault" if not count else "1 fault" if count == 1 else f"{count} faults"

@@ -132,6 +132,11 @@ class Screening:
             tables = {name: table.rename_axis(label) for name, table in tables.items()}
         write_tables(tables | {"notes": pd.DataFrame({"note": self.notes})}, path)
 
+    def _repr_html_(self) -> str:
+        from recon_model.reports.notebook import cell
+
+        return cell(self)
+
     def __repr__(self) -> str:
         text = "\n".join([self.summary, *(f"Note: {note}" for note in self.notes)])
         return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

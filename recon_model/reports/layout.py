@@ -1,110 +1,94 @@
-"""Where Graphviz puts the boxes and the lines. It is given sizes only, and no text of the user's."""
+"""Where Graphviz puts the boxes and lines. It is given sizes only, and none of the user's text."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
-from recon_model.reports.parts import STREAM, UNIT, Part
+from recon_model.reports.parts import STREAM, Part
 from solvers.arrays import Floats
 
-Ends = Mapping[str, tuple[str | None, str | None]]
+Sizes = Mapping[Part, tuple[float, float]]
 _POINTS_PER_INCH = 72
 
 
-@dataclass
-class Layout:
-    """In pixels from the top left. A box is x, y, width and height; a line runs with the flow.
+class Pipe(NamedTuple):
+    """A piece of a stream's line, from one box to the next in the direction of flow."""
 
-    `links` are the lettered circles at which a line leaves one row and enters another.
-    """
+    stream: Part
+    source: Part
+    target: Part
+
+
+@dataclass(frozen=True)
+class Layout:
+    """In pixels from the top left. A box is x, y, width and height; a line runs with the flow."""
 
     boxes: dict[Part, Floats]
-    lines: list[tuple[Part, Floats]]
-    links: list[tuple[Part, str, Floats]] = field(default_factory=list)
+    lines: dict[Pipe, Floats]
 
     def extent(self) -> tuple[Floats, Floats]:
         corners = [np.array([box[:2], box[:2] + box[2:]]) for box in self.boxes.values()]
-        corners += [np.array([centre - 10, centre + 10]) for *_, centre in self.links]
-        points = np.vstack([*corners, *(line for _, line in self.lines)] or [np.zeros(2)])
+        points = np.vstack([*corners, *self.lines.values()] or [np.zeros(2)])
         return points.min(axis=0), points.max(axis=0)
 
-    def moved(self, shift: Floats) -> "Layout":
-        return Layout(
-            {part: box + np.append(shift, [0, 0]) for part, box in self.boxes.items()},
-            [(part, line + shift) for part, line in self.lines],
-            [(part, letter, centre + shift) for part, letter, centre in self.links],
-        )
+    def at(self, x: float, y: float) -> "Layout":
+        """The same, with its top left corner there."""
+        shift = np.array([x, y]) - self.extent()[0]
+        boxes = {part: box + np.append(shift, [0, 0]) for part, box in self.boxes.items()}
+        return Layout(boxes, {pipe: line + shift for pipe, line in self.lines.items()})
 
 
-def lay_out(sizes: Mapping[Part, tuple[float, float]], ends: Ends) -> Layout:
+def lay_out(sizes: Sizes, pipes: Sequence[Pipe]) -> Layout:
     """From left to right, with each stream's box on its line. A recycle runs back."""
     import pygraphviz
 
-    def drawn(unit: str | None) -> Part | None:
-        return Part(UNIT, unit) if unit is not None and Part(UNIT, unit) in sizes else None
-
-    joins = {p: (drawn(ends[p.name][0]), drawn(ends[p.name][1])) for p in sizes if p.kind == STREAM}
-    recycles, node = _recycles(joins), {part: f"n{k}" for k, part in enumerate(sizes)}
-    # The last three keep a densely joined network from taking minutes.
-    effort = {"nslimit": 20, "nslimit1": 20, "mclimit": 1 if len(sizes) < 200 else 0.2}
-    graph = pygraphviz.AGraph(directed=True, rankdir="LR", nodesep=0.3, ranksep=0.5, **effort)
+    recycles, node = _recycles(pipes), {part: f"n{k}" for k, part in enumerate(sizes)}
+    # A large and densely joined network would otherwise take minutes.
+    effort = {"nslimit": 5, "nslimit1": 5, "mclimit": 0.2} if len(sizes) > 150 else {}
+    graph = pygraphviz.AGraph(directed=True, rankdir="LR", nodesep=0.25, ranksep=0.5, **effort)
     graph.node_attr.update(shape="box", fixedsize="true", label="")
     graph.edge_attr.update(dir="none")
     for part, (across, down) in sizes.items():
         graph.add_node(node[part], width=across / _POINTS_PER_INCH, height=down / _POINTS_PER_INCH)
-    edges = []
-    for stream, (left, right) in joins.items():
-        left, right = (right, left) if stream in recycles else (left, right)
-        weight = 1 if stream in recycles else 4
-        for tail, head, port in (
-            (left, stream, {"headport": "w"}),
-            (stream, right, {"tailport": "e"}),
-        ):
-            if tail is not None and head is not None and not graph.has_edge(node[tail], node[head]):
-                graph.add_edge(node[tail], node[head], weight=weight, **port)
-                edges.append((stream, node[tail], node[head]))
+    edges = {}
+    for pipe in pipes:
+        back = pipe.stream in recycles
+        left, right = (pipe.target, pipe.source) if back else (pipe.source, pipe.target)
+        port = {"tailport": "e"} if left.kind == STREAM else {"headport": "w"}
+        edges[pipe] = node[left], node[right]
+        graph.add_edge(*edges[pipe], weight=1 if back else 4, **port)
     try:
         graph.layout("dot")
-        boxes = {
-            part: np.append(
-                _points(graph.get_node(node[part]).attr["pos"])[0] - np.divide(size, 2), size
-            )
-            for part, size in sizes.items()
-        }
-        lines = []
-        for stream, tail, head in edges:
-            spline = graph.get_edge(tail, head).attr["pos"]
-            if spline:
-                line = _sampled(_points(spline))
-            else:  # Graphviz leaves out a line that it cannot route.
-                line = _points(" ".join(graph.get_node(end).attr["pos"] for end in (tail, head)))
-            lines.append((stream, line[::-1] if stream in recycles else line))
+        centres = {name: _points(graph.get_node(name).attr["pos"])[0] for name in node.values()}
+        splines = {pipe: graph.get_edge(*edge).attr["pos"] for pipe, edge in edges.items()}
     finally:
         graph.close()
-    return Layout(boxes, lines)
+    lines = {}
+    for pipe, spline in splines.items():
+        # Graphviz leaves out a line that it cannot route.
+        line = _sampled(_points(spline)) if spline else np.array([centres[n] for n in edges[pipe]])
+        lines[pipe] = line[::-1] if pipe.stream in recycles else line
+    boxes = {p: np.append(centres[node[p]] - np.divide(s, 2), s) for p, s in sizes.items()}
+    return Layout(boxes, lines).at(0, 0)
 
 
-def _recycles(joins: Mapping[Part, tuple[Part | None, Part | None]]) -> set[Part]:
-    """The streams that lead back to a unit on the way that reached them, going from the feeds."""
-    leaving = defaultdict(list)
-    for stream, (source, target) in joins.items():
-        if target is not None:
-            leaving[source].append((stream, target))
-    recycles, seen = set(), set()
-    for start in [None, *leaving]:
-        way = {} if start in seen else {start: iter(leaving[start])}
-        seen.add(start)
-        while way:
-            if (step := next(next(reversed(way.values())), None)) is None:
-                way.popitem()
-            elif step[1] in way:
-                recycles.add(step[0])
-            elif step[1] not in seen:
-                seen.add(step[1])
-                way[step[1]] = iter(leaving[step[1]])
+def _recycles(pipes: Sequence[Pipe]) -> set[Part]:
+    """Streams that would close a loop, when those nearest the feeds are laid first."""
+    graph, laid, recycles = nx.DiGraph([pipe[1:] for pipe in pipes]), nx.DiGraph(), set()
+    feeds = [part for part, entering in graph.in_degree if not entering]
+    reached = [part for layer in nx.bfs_layers(graph, feeds) for part in layer]
+    laid.add_nodes_from(graph)
+    for part in dict.fromkeys([*reached, *graph]):
+        if part.kind == STREAM and graph.in_degree[part] and graph.out_degree[part]:
+            (source,), (target,) = graph.pred[part], graph.succ[part]
+            if nx.has_path(laid, target, source):
+                recycles.add(part)
+            else:
+                laid.add_edge(source, target)
     return recycles
 
 

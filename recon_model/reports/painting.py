@@ -11,13 +11,14 @@ from recon_model.reports import fonts
 from recon_model.reports.shapes import Box, Scene, Words
 
 _MOST_PIXELS, _LONGEST_SIDE = 40e6, 30_000
+# Text has the room that Arial needs. DejaVu Sans, which Matplotlib brings, is wider.
+_NARROWED = {False: 0.9, True: 0.84}
 _ALIGNED = {"start": "left", "middle": "center", "end": "right"}
 
 
 def paint(scene: Scene, path: Path, kind: str) -> None:
     """One pixel of the scene is one point. A PNG has twice as many, unless it would be huge."""
     sans = fonts.installed("Arial", "Helvetica", "Liberation Sans")[:1]
-    squeeze = 1.0 if sans else 0.88  # DejaVu Sans is that much wider than the room made for text.
     with context("default"):
         figure = Figure((scene.width / 72, scene.height / 72))
         ax = figure.add_axes((0, 0, 1, 1), xlim=(0, scene.width), ylim=(scene.height, 0))
@@ -29,7 +30,7 @@ def paint(scene: Scene, path: Path, kind: str) -> None:
                     shape.x,
                     shape.y,
                     shape.text,
-                    size=shape.size * squeeze,
+                    size=shape.size * (1 if sans else _NARROWED[shape.bold]),
                     color=shape.colour,
                     weight="bold" if shape.bold else "normal",
                     family=[*sans, "DejaVu Sans", *fonts.fallbacks(shape.text)],

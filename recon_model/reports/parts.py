@@ -9,6 +9,7 @@ from recon_model.reconciliation.compiled import CompiledModel
 from unit_library import Stream, Unit
 
 STREAM, UNIT = "stream", "unit"
+Ends = dict[str, tuple[str | None, str | None]]
 
 
 class Part(NamedTuple):
@@ -58,7 +59,7 @@ def balance_owners(result: Result) -> list[list[Part]]:
     return found
 
 
-def ends(flowsheet: Flowsheet) -> dict[str, tuple[str | None, str | None]]:
+def ends(flowsheet: Flowsheet) -> Ends:
     """The unit that each stream leaves and the one it enters; None for the surroundings."""
     source = {s.label: name for name, unit in flowsheet.units.items() for s in unit.outlets}
     target = {s.label: name for name, unit in flowsheet.units.items() for s in unit.inlets}

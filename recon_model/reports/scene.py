@@ -6,10 +6,10 @@ import numpy as np
 
 from recon_model.reports.cards import UNCHECKED, Card
 from recon_model.reports.faces import COLOURS, Face
-from recon_model.reports.folding import LINK_RADIUS, folded
-from recon_model.reports.layout import Ends, lay_out
+from recon_model.reports.folding import ENTERS, LEAVES, folded
+from recon_model.reports.layout import Pipe
 from recon_model.reports.marks import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
-from recon_model.reports.parts import Part
+from recon_model.reports.parts import STREAM, UNIT, Ends, Part
 from recon_model.reports.shapes import INK, MUTED, RULE, Box, Pen, Scene, Shape, Stroke, Words
 from recon_model.reports.text import plain, short, width
 from solvers.arrays import Floats
@@ -37,31 +37,45 @@ def compose(
 ) -> Scene:
     """`meanings` says what each level of mark stands for."""
     faces = {part: Face(card) for part, card in cards.items()}
-    layout = folded(lay_out({part: face.size for part, face in faces.items()}, ends), row_width)
+    sizes = {part: face.size for part, face in faces.items()}
+    layout = folded(sizes, list(_pipes(cards, ends)), row_width)
     heading = short(title, 80)
     across, down = layout.extent()[1]
     inner = max(across, _LEAST_WIDTH, width(heading, 15, True))
     notes: list[Shape] = [Words(_MARGIN, y := _MARGIN + 12.0, heading, 15, INK, True)]
     for text in _wrapped(plain(caption), inner):
         notes.append(Words(_MARGIN, y := y + 17, text, 12, MUTED))
-    layout = layout.moved(np.array([_MARGIN + (inner - across) / 2, y + 18]))
+    layout = layout.at(_MARGIN + (inner - across) / 2, y + 18)
 
     shapes: dict[Part | None, list[Shape]] = {None: notes, **{part: [] for part in cards}}
-    for part, line in layout.lines:
-        shapes[part] += _arrow(line, _pen(cards[part].status, cards[part].level))
-    for part, letter, (a, b) in layout.links:
-        r = LINK_RADIUS
-        shapes[part].append(Box(a - r, b - r, 2 * r, 2 * r, r, "#ffffff", Pen(MUTED)))
-        shapes[part].append(Words(a, b + 3.6, letter, 10, INK, True, "middle"))
-    for part, box in layout.boxes.items():
-        shapes[part] += faces[part].shapes(*box[:2])
+    for (stream, *both), line in layout.lines.items():
+        shapes[stream] += _arrow(line, _pen(cards[stream].status, cards[stream].level))
+        for link in (end for end in both if end.kind in (LEAVES, ENTERS)):
+            shapes[stream] += _link(link.name, layout.boxes[link])
+    for part, face in faces.items():
+        shapes[part] += face.shapes(*layout.boxes[part][:2])
 
     y += 18 + down
-    if entries := list(_entries(list(cards.values()), meanings, bool(layout.links))):
+    if entries := list(_entries(list(cards.values()), meanings, len(layout.boxes) > len(cards))):
         y += 18
         notes.append(Stroke(np.array([[_MARGIN, y], [_MARGIN + inner, y]]), Pen(RULE, 0.8)))
         y = _legend(notes, entries, y + 20, inner)
     return Scene(f"{title}. {caption}", inner + 2 * _MARGIN, y + _MARGIN, shapes)
+
+
+def _pipes(cards: dict[Part, Card], ends: Ends) -> Iterator[Pipe]:
+    for stream in (part for part in cards if part.kind == STREAM):
+        source, target = ends[stream.name]
+        if source is not None and Part(UNIT, source) in cards:
+            yield Pipe(stream, Part(UNIT, source), stream)
+        if target is not None and Part(UNIT, target) in cards:
+            yield Pipe(stream, stream, Part(UNIT, target))
+
+
+def _link(letter: str, box: Floats) -> list[Shape]:
+    x, y, size, _ = box
+    ring = Box(x, y, size, size, size / 2, "#ffffff", Pen(INK, 1.2))
+    return [ring, Words(x + size / 2, y + size / 2 + 3.8, letter, 10.5, INK, True, "middle")]
 
 
 def _pen(status: str, level: int = CLEAR) -> Pen:

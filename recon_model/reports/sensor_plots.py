@@ -1,4 +1,4 @@
-"""Plots with a row for each sensor. Each draws on `ax` or on a new figure, and returns the figure."""
+"""Plots with a row for each sensor. Each draws on `ax` or a new figure, and returns the figure."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_ROWS = 30
+MOST_ROWS = 40
 # The fill and the hatching of each state in the health map.
 _STATES = {
     "ok": ("#dcebf5", ""),

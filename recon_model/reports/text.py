@@ -43,7 +43,7 @@ def figure(value: float, sigma: float = math.nan, digits: int = 2) -> str:
     if math.isinf(value) or not 1e-11 * abs(value) < sigma < math.inf:
         return _exponent(f"{value:z.6g}")
     last = math.floor(math.log10(float(f"{sigma:.{digits}g}"))) - digits + 1
-    if last >= -7 and abs(value) < 1e7 and last < 5:
+    if last >= -7 and abs(value) < 1e7 and last < 4:
         return f"{value:z.{max(-last, 0)}f}"
     if abs(value) < 0.5 * 10.0**last:
         return "0"

@@ -1,0 +1,66 @@
+"""The report of a batch, whether that is in memory or passes through in pieces."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from recon_model.errors import ReconError
+from recon_model.history import Batch, Health, HealthLog
+from recon_model.reconciliation import Reconciler
+from recon_model.reports.digest import Digest
+from recon_model.reports.document import write
+from recon_model.reports.history_pages import digest_page
+from recon_model.reports.page import Page
+
+
+class BatchReport:
+    """Is given the readings by `add`, and then the files of results by `read`.
+
+    Without a `log` of the caller's it keeps its own, and gives that up, rather than stop the
+    batch, on a history that a log cannot use.
+    """
+
+    def __init__(
+        self, reconciler: Reconciler, statistics: bool = True, log: HealthLog | None = None
+    ) -> None:
+        self._reconciler, self._statistics = reconciler, statistics
+        self._log, self._is_own, self._refusal = log or HealthLog(reconciler), log is None, ""
+        self.digest = Digest(reconciler, 0)
+
+    def add(self, readings: pd.DataFrame) -> None:
+        try:
+            if not self._refusal:
+                self._log.add(readings)
+        except ReconError as error:
+            if not self._is_own:
+                raise
+            self._refusal = str(error)
+
+    def read(self, parts: Iterable[Path], length: int) -> None:
+        """From the files, because a resumed run never sees its earlier results otherwise."""
+        self.digest = Digest(self._reconciler, length, self._statistics)
+        for part in parts:
+            self.digest.read(part)
+
+    def page(self, notes: Sequence[str]) -> Page:
+        health: Health | None = None
+        try:
+            health = None if self._refusal else self._log.result()
+        except ReconError as error:
+            self._refusal = str(error)
+        why = [f"The sensors' health over time is left out. {self._refusal}"] * (health is None)
+        return digest_page(self.digest, health, [*notes, *why])
+
+    def write(self, path: Path, title: str, notes: Sequence[str]) -> None:
+        write(replace(self.page(notes), name=title), path)
+
+
+def batch_page(batch: Batch, brief: bool) -> Page:
+    if brief:
+        return digest_page(Digest.of(batch), None, batch.notes, brief)
+    whole = BatchReport(batch.reconciler)
+    whole.add(batch.readings)
+    whole.digest = Digest.of(batch)
+    return whole.page(batch.notes)

@@ -1,0 +1,221 @@
+"""The pages of a batch, and of the sensors' health over time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from recon_model.flowsheet import Flowsheet
+from recon_model.history import Health
+from recon_model.reconciliation import Reconciler
+from recon_model.reports import axes as style
+from recon_model.reports.digest import MOST_ROWS, Digest
+from recon_model.reports.drawing import Subject
+from recon_model.reports.marks import CLEAR, DOUBTFUL, SUSPECT, Mark
+from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
+from recon_model.reports.parts import Owners
+from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
+from recon_model.reports.sensor_plots import plot_health
+from recon_model.reports.text import counted, figure, short
+from recon_model.reports.verdicts import names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNLIKELY, _MOST_SENTENCES = 0.01, 5
+_KINDS = {
+    "bias": "is biased",
+    "drift": "drifts",
+    "frozen": "is frozen",
+    "transient": "is briefly off",
+}
+_MEANINGS = {SUSPECT: "at fault at some time", DOUBTFUL: "possible, but not singled out"}
+
+
+def digest_page(
+    digest: Digest, health: Health | None, notes: Sequence[str], brief: bool = False
+) -> Page:
+    reconciler, totals = digest.reconciler, digest.periods.sum()
+    owners = Owners(reconciler._compiled)
+    marks = [] if health is None else list(_marks(health, owners))
+    sections: list[Table | Plot] = []
+    if totals["tested"]:
+        sections.append(Plot("Alarms over time", partial(_plot_alarms, digest), (8.0, 3.2)))
+    if health is not None:
+        sections += [_map(health), _faults(health, owners)]
+    sections += [_sensors(digest, health, owners, marks), _variables(digest, owners)]
+    about = f"Those that fail the global test by the largest objective, at most {MOST_ROWS}."
+    sections.append(Table("Worst snapshots", about, digest.worst))
+    sections.append(Table("Snapshots with no solution", f"At most {MOST_ROWS}.", digest.failures))
+    facts = {"Snapshots": f"{digest.length:,}", "Reconciled": f"{totals['solved']:,.0f}"}
+    facts |= {"Tested": f"{totals['tested']:,.0f}", "Failed the test": f"{totals['alarms']:,.0f}"}
+    facts |= dict(zip(["From", "To"], map(short, digest.span), strict=False))
+    return Page(
+        "History",
+        reconciler._compiled.title,
+        _verdict(digest, health),
+        facts,
+        [*notes, *([] if health is None else health.notes)],
+        None if brief else marked(reconciler, marks, _MEANINGS),
+        sections,
+    )
+
+
+def health_page(health: Health, brief: bool) -> Page:
+    tested = health.status.isin(["not testable", "no data"]).to_numpy().mean() < 1
+    if len(health.faults):
+        verdict = Verdict(BAD, _headline(health), list(_findings(health)))
+    elif tested:
+        verdict = Verdict(GOOD, "No sensor shows a bias, a drift or a frozen signal.", [])
+    else:
+        verdict = Verdict(UNKNOWN, "No sensor can be tested for a bias or a drift.", [])
+    sensors = Table("Sensors", "The state of each at the end.", health.sensors)
+    facts = {"Sensors": f"{len(health.sensors):,}", "Periods": f"{len(health.status):,}"}
+    sections = [_map(health), _faults(health, None), sensors]
+    return Page("Sensor health", "", verdict, facts, health.notes, None, sections)
+
+
+def marked(reconciler: Reconciler, marks: list[Mark], meanings: dict[int, str]) -> Subject | None:
+    """The flowsheet with marks but no values, as a history has no one set of them."""
+    if not isinstance(model := reconciler.model, Flowsheet):
+        return None
+    return Subject(model, Subject.of(model).caption, marks, meanings)
+
+
+def _verdict(digest: Digest, health: Health | None) -> Verdict:
+    _, solved, tested, alarms = (int(total) for total in digest.periods.sum())
+    alpha, details = digest.reconciler.alpha, []
+    too_many = tested and alarms and special.bdtrc(alarms - 1, tested, alpha) < _UNLIKELY
+    if tested:
+        details.append(
+            f"The global test fails in {alarms:,} of the {counted(tested, 'snapshot')} that can be "
+            f"tested ({100 * alarms / tested:.3g} %). Chance alone would fail {100 * alpha:g} %."
+        )
+        if special.bdtr(alarms, tested, alpha) < _UNLIKELY / 10:
+            details.append(
+                "That is fewer than chance gives: the sigmas are larger than the scatter, and "
+                "small faults may hide within them."
+            )
+    if unsolved := digest.length - solved:
+        details.append(f"No solution was found for {counted(unsolved, 'snapshot')}.")
+    if tested and solved > tested:
+        details.append(
+            f"No reading is checked by another in {counted(solved - tested, 'snapshot')}."
+        )
+    if health is not None and len(health.faults):
+        return Verdict(BAD, _headline(health), [*_findings(health), *details])
+    if not solved:
+        return Verdict(BAD, "No snapshot could be reconciled.", details)
+    if not tested:
+        return Verdict(UNKNOWN, "The readings cannot be tested: no balance checks them.", details)
+    if health is not None:
+        details.append("No lasting bias, drift or frozen signal is found in any one sensor.")
+    if too_many:
+        return Verdict(BAD, "The balances break more often than chance explains.", details)
+    # One wild snapshot does not show in the count.
+    if len(digest.worst) and digest.worst["p_value"].min() * tested < _UNLIKELY / 10:
+        return Verdict(DOUBT, "Some snapshots break the balances by more than chance can.", details)
+    if unsolved:
+        return Verdict(DOUBT, "Some snapshots have no solution; the rest show no fault.", details)
+    return Verdict(GOOD, "The balances break no more often than chance explains.", details)
+
+
+def _headline(health: Health) -> str:
+    faults = health.faults
+    placed = faults["tag"][~faults["alternatives"].map(bool).to_numpy(bool)].unique()
+    unplaced = int(faults["alternatives"].map(bool).sum())
+    places = [f"Suspect{'s' * (len(placed) > 1)}: {names(placed, most=4)}"] * bool(len(placed))
+    places += [f"{counted(unplaced, 'fault')} that the balances cannot place"] * bool(unplaced)
+    return "; and ".join(places) + "."
+
+
+def _findings(health: Health) -> Iterator[str]:
+    for fault in health.faults.head(_MOST_SENTENCES).itertuples():
+        text = f"{short(fault.tag, 60)} {_KINDS[fault.kind]} from {fault.began}"
+        text += "" if pd.isna(fault.ended) else f" to {fault.ended}"
+        if fault.kind != "frozen":
+            size = f"{figure(abs(fault.size), fault.sigma)} ± {figure(fault.sigma, fault.sigma)}"
+            text += f", {'reaching' if fault.kind == 'drift' else 'reading'} "
+            text += f"{size} {fault.unit}".rstrip() + f" too {'high' if fault.size > 0 else 'low'}"
+        if fault.alternatives:
+            text += f"; but a fault in {names(fault.alternatives, 'or')} would explain it as well"
+        yield f"{text}."
+    if (more := len(health.faults) - _MOST_SENTENCES) > 0:
+        yield f"The table has {counted(more, 'more fault')}."
+
+
+def _marks(health: Health, owners: Owners) -> Iterator[Mark]:
+    for fault in health.faults.itertuples():
+        for tag in (fault.tag, *fault.alternatives):
+            words = f"{short(tag)}: {'possible ' * bool(fault.alternatives)}{fault.kind}"
+            yield Mark(
+                owners.sensors[tag], tag, DOUBTFUL if fault.alternatives else SUSPECT, (words,)
+            )
+
+
+def _map(health: Health) -> Plot:
+    size = style.size_for(min(len(health.sensors), MOST_SENSORS), 8.0)
+    return Plot("The state of each sensor over time", partial(plot_health, health), size)
+
+
+def _faults(health: Health, owners: Owners | None) -> Table:
+    frame = health.faults.set_index("tag").drop(columns=["z", "p_value"])
+    about = (
+        "A size is the reading less the truth; of a frozen signal, the value at which it stood. "
+        "A fault with no end goes on. The alternatives would explain it as well."
+    )
+    tags = [(tag, *others) for tag, others in frame["alternatives"].items()]
+    parts = None if owners is None else [[owners.sensors[tag] for tag in row] for row in tags]
+    levels = [SUSPECT if len(row) == 1 else DOUBTFUL for row in tags]
+    return Table("Sensor faults", about, frame, parts, levels)
+
+
+def _sensors(digest: Digest, health: Health | None, owners: Owners, marks: list[Mark]) -> Table:
+    frame = digest.sensors.sort_values("rms z", ascending=False, kind="stable")
+    if not frame["tested"].any():
+        frame = frame[[]]
+    if health is not None:
+        frame = frame.assign(
+            readings=health.sensors["readings"], at_the_end=health.sensors["status"]
+        )
+    about = (
+        f"How often z is beyond {digest.limit:.2f}, which by chance is "
+        f"{100 * digest.reconciler.alpha:g} %, and its root mean square, which by chance is 1. "
+        "One bad sensor raises its neighbours' figures too."
+    )
+    levels = {mark.name: mark.level for mark in sorted(marks, key=lambda mark: mark.level)}
+    parts = [[owners.sensors[tag]] for tag in frame.index]
+    return Table("Sensors", about, frame, parts, [levels.get(tag, CLEAR) for tag in frame.index])
+
+
+def _variables(digest: Digest, owners: Owners) -> Table:
+    frame, model = digest.variables, digest.reconciler.model
+    if isinstance(model, Flowsheet):
+        frame.insert(3, "unit", [model.unit_of(name) or "" for name in frame.index])
+    about = "Reconciled values over the snapshots in which they are known. No reading is left out."
+    return Table("Variables", about, frame, [[owners.variables[name]] for name in frame.index])
+
+
+def _plot_alarms(digest: Digest, ax: "Axes") -> None:
+    periods, chance = digest.periods, 100 * digest.reconciler.alpha
+    edges, index = np.arange(len(periods) + 1) - 0.5, periods.index
+    share = 100 * periods["alarms"] / periods["tested"].where(periods["tested"] > 0)
+    entries: list[tuple[object, str]] = [
+        (ax.stairs(share, edges, fill=True, color=style.CALM), "failed"),
+        (ax.axhline(chance, color="black", linestyle="--", linewidth=1), "by chance"),
+    ]
+    top = min(1.08 * max(share.max(), 4 * chance), 102)
+    if share.isna().any():
+        look = {"facecolor": "#eeeeee", "edgecolor": "#999999", "hatch": "--", "linewidth": 0}
+        entries.append((ax.stairs(top * share.isna(), edges, fill=True, **look), "none tested"))
+    ax.set(xlim=edges[[0, -1]], ylim=(0, top))
+    if all(isinstance(label, str) and label.count("-") >= 2 for label in index):
+        with suppress(ValueError):  # Times that were read back from a text file.
+            index = pd.to_datetime(index, format="ISO8601")
+    style.name_periods(ax, index)
+    up = f"% of every {periods['snapshots'].iloc[0]:,} snapshots"
+    style.finish(ax, "Global test over time", "", up, entries)

@@ -1,0 +1,84 @@
+"""The pages of a comparison of strategies, and of a power study."""
+
+from functools import partial
+
+from recon_model.comparison import Comparison
+from recon_model.gross_errors import PowerStudy
+from recon_model.reports.method_plots import WIDE, plot_convergence, plot_power
+from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
+from recon_model.reports.verdicts import names
+
+_SAME = 1e-4  # a gap in the objective, relative to 1 + objective
+_STRATEGIES = (
+    "Gap: above the lowest objective. Residual: the worst, in units of its noise. From best "
+    "(largest) and from truth (root mean square): in the sensors' sigmas."
+)
+_POWER = (
+    "Alarms: trials with one. Power: faults named. Blamed: sound meters named in a trial. Exact: "
+    "trials in which the faults, and nothing else, are named. Se: the standard error."
+)
+
+
+def comparison_page(comparison: Comparison, brief: bool) -> Page:
+    runs, sets = comparison.runs, comparison.runs["set"].nunique()
+    sections: list[Table | Plot] = [Table("Strategies", _STRATEGIES, comparison._shown())]
+    if numbers := [number for (_, number), table in comparison.histories.items() if len(table)]:
+        draw = partial(plot_convergence, comparison, set_number=min(numbers))
+        sections += [
+            Plot(f"The {y} by iteration", partial(draw, y=y), WIDE)
+            for y in ("objective", "residual")
+        ]
+    if sets > 1:
+        first = runs.sort_values("status", key=lambda s: s != "failed", kind="stable")
+        about = "Each strategy on each set of readings, failures first."
+        frame = first[first["status"] != "not applicable"].set_index("solver")
+        sections.append(Table("Runs", about, frame.dropna(axis="columns", how="all"), most=2000))
+    facts = {"Strategies": str(len(comparison.summary)), "Sets of readings": f"{sets:,}"}
+    verdict = _verdict(comparison)
+    return Page("Comparison of strategies", "", verdict, facts, comparison.notes, None, sections)
+
+
+def power_page(study: PowerStudy, brief: bool) -> Page:
+    table = study.table
+    clean = table[table["size"] == "-"]
+    details = [
+        f"With no fault, {row.method} raises an alarm in {100 * row.alarms:.1f} ± "
+        f"{100 * row.alarms_se:.1f} % of trials."
+        for row in clean.itertuples()
+    ]
+    details.append("Powers can be compared only between methods that raise as many false alarms.")
+    verdict = Verdict(UNKNOWN, "How often each method finds faults that were planted.", details)
+    by_fault = "The trials that hold each fault."
+    sections: list[Table | Plot] = [
+        Plot("Power", partial(plot_power, study), WIDE),
+        Plot("Sound meters blamed", partial(plot_power, study, y="blamed"), WIDE),
+        Table("Methods", _POWER, table.set_index("method").round(3)),
+        Table("By fault", by_fault, study.by_fault.set_index("method").round(3), most=2000),
+    ]
+    return Page("Power study", "", verdict, {}, study.notes, None, sections)
+
+
+def _verdict(comparison: Comparison) -> Verdict:
+    runs, summary = comparison.runs, comparison.summary
+    solved, failed = (summary.index[summary[status] > 0] for status in ("solved", "failed"))
+    if not len(solved):
+        if len(failed):
+            return Verdict(BAD, "No strategy found a solution.", [])
+        return Verdict(UNKNOWN, "None of these strategies applies to the model.", [])
+    worse = runs.loc[runs["gap"] > _SAME * (1 + runs["objective"]), "solver"].unique()
+    sound = summary.loc[solved.difference([*worse, *failed]), "solve_seconds"].sort_values()
+    details = []
+    if len(sound) > 1:
+        details.append(
+            f"Of those that always reach the lowest objective, {sound.index[0]} was quickest here "
+            f"({sound.iloc[0]:.2g} s) and {sound.index[-1]} slowest ({sound.iloc[-1]:.2g} s). "
+            "Times differ from run to run."
+        )
+    details.append("This compares the strategies. It does not say that the readings are sound.")
+    if len(worse):
+        return Verdict(BAD, f"The strategies disagree: {names(worse)} stopped higher.", details)
+    if len(failed):
+        return Verdict(DOUBT, f"Not every strategy succeeds: {names(failed)} failed.", details)
+    if len(solved) == 1:
+        return Verdict(UNKNOWN, f"Only {solved[0]} ran, so there is nothing to compare.", details)
+    return Verdict(GOOD, f"{len(solved)} strategies reach the same optimum.", details)

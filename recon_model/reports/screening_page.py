@@ -1,0 +1,108 @@
+"""The page of a screening."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from recon_model.monitoring import charts
+from recon_model.monitoring import verdicts as said
+from recon_model.monitoring.outcome import Screening
+from recon_model.reports.history_pages import marked
+from recon_model.reports.marks import CLEAR, DOUBTFUL, SUSPECT, Mark
+from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
+from recon_model.reports.parts import Owners
+from recon_model.reports.text import counted, short
+from recon_model.reports.verdicts import names
+
+_UNLIKELY, _MOST_ROWS = 0.01, 2000
+_MEANINGS = {SUSPECT: "confirmed by the balances", DOUBTFUL: "named by history, not confirmed"}
+_CHARTS = {
+    "Squared prediction error by sample": charts.plot_spe,
+    "Hotelling's T² by sample": charts.plot_t2,
+    "Score plane": charts.plot_scores,
+}
+
+
+def screening_page(screening: Screening, brief: bool) -> Page:
+    rows, suspects, batch = screening.rows, screening.suspects, screening.batch
+    sections: list[Table | Plot] = []
+    if rows["t2"].notna().any():
+        data, confidence = (screening.monitor, screening.readings), screening.confidence
+        sections += [
+            Plot(title, partial(chart, *data, confidence=confidence))
+            for title, chart in _CHARTS.items()
+        ]
+        sections.append(Plot("Errors of the worst sample", partial(charts.plot_errors, *data)))
+
+    levels = np.select(
+        [suspects["finding"] == said.CONFIRMED, suspects["finding"] == said.CLEARED],
+        [SUSPECT, CLEAR],
+        DOUBTFUL,
+    )
+    tally = suspects.assign(level=levels).groupby(["level", "tag", "finding", "unit"], sort=False)
+    by_sensor = tally["bias"].agg(rows="size", bias="median").reset_index().set_index("tag")
+    by_sensor = by_sensor.sort_values(["level", "rows"], ascending=False, kind="stable")
+    known = {} if batch is None else Owners(batch._compiled).sensors
+    marks = [
+        Mark(known[tag], tag, row.level, (f"{short(tag)}: {row.finding}", counted(row.rows, "row")))
+        for tag, row in zip(by_sensor.index, by_sensor.itertuples(), strict=True)
+        if row.level and tag in known
+    ]
+    odd = rows[rows["verdict"] != said.NORMAL]
+    odd = odd.filter(["t2", "spe", "p_value", "verdict", "suspects", "dropped", "rivals", "reason"])
+    sections += [
+        Table(
+            "Suspect sensors",
+            "In how many rows history names each, what the balances say, and the median bias.",
+            by_sensor[["finding", "rows", "bias", "unit"]],
+            [[known.get(tag)] for tag in by_sensor.index],
+            by_sensor["level"].tolist(),
+        ),
+        Table(
+            "Rows that are not normal",
+            "T² and SPE are history's tests, and p is the global test's on the row as read.",
+            odd,
+            [[known.get(tag) for tag in tags] for tags in odd["suspects"].head(_MOST_ROWS)],
+            most=_MOST_ROWS,
+        ),
+    ]
+    facts = {"Rows": f"{len(rows):,}"}
+    facts |= {k.capitalize(): f"{n:,}" for k, n in rows["verdict"].value_counts().items()}
+    facts["Components"] = str(screening.monitor.n_components)
+    facts["Confidence"] = f"{100 * screening.confidence:g} %"
+    return Page(
+        "Monitoring",
+        "" if batch is None else batch._compiled.title,
+        Verdict(*_headline(screening), screening.summary.splitlines()),
+        facts,
+        screening.notes,
+        None if batch is None or brief else marked(batch.reconciler, marks, _MEANINGS),
+        sections,
+    )
+
+
+def _headline(screening: Screening) -> tuple[str, str]:
+    rows, suspects = screening.rows, screening.suspects
+    if not (read := int(rows["t2"].count())):
+        return UNKNOWN, "No row has readings to test."
+
+    def beyond_chance(count: int) -> bool:
+        return count > 0 and special.bdtrc(count - 1, read, 1 - screening.confidence) < _UNLIKELY
+
+    confirmed = suspects["tag"][suspects["finding"] == said.CONFIRMED].value_counts()
+    if len(confirmed):
+        count = int(rows["dropped"].map(bool).sum())
+        where = f"{names(confirmed.index, most=4)}, in {count:,} of {counted(len(rows), 'row')}"
+        return BAD, f"History and the balances agree on a sensor fault: {where}."
+    if beyond_chance(int(rows["verdict"].isin([said.IMBALANCE, said.AMBIGUOUS]).sum())):
+        return BAD, "The balances break, but no one sensor can be blamed."
+    if beyond_chance(int(rows["alarm"].sum())):
+        return DOUBT, "The readings depart from their history, but no sensor fault is confirmed."
+    if (rows["verdict"] != said.NORMAL).any():
+        count = int((rows["verdict"] != said.NORMAL).sum())
+        return (
+            DOUBT,
+            f"No sensor fault is confirmed; not normal: {count:,} of {counted(len(rows), 'row')}.",
+        )
+    return GOOD, "Every row looks like normal operation."

@@ -1,0 +1,110 @@
+"""A result and a diagnosis in plain words, never surer than their statistics."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from recon_model.gross_errors import Diagnosis
+from recon_model.gross_errors.wording import chance, listed
+from recon_model.reconciliation import Result
+from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Verdict
+from recon_model.reports.text import counted, short
+
+_TOO_GOOD = 0.999  # a p-value
+_UNTESTED = "The readings cannot be tested."
+_NO_CHECK = "No balance checks any of them, so an error of any size would go unnoticed."
+
+
+def names(every: Iterable[object], last: str = "and", most: int = 6) -> str:
+    return listed([short(name, 60) for name in every], last, most)
+
+
+def on_result(result: Result) -> Verdict:
+    test, flagged = result.global_test, result.flagged
+    if test.passed is None:
+        return Verdict(UNKNOWN, _UNTESTED, [_NO_CHECK, *_unknowns(result)])
+    open_balances = result.balances.index[result.balances["verdict"] == "failed"]
+    details = []
+    if flagged:
+        details.append(
+            f"Failing the measurement test{', worst first' * (len(flagged) > 1)}: {names(flagged)}. "
+            "That does not yet name the cause: a leak, or one bad sensor, can make sound ones fail."
+        )
+    if len(open_balances):
+        details.append(f"Balances that do not close as read: {names(open_balances, most=4)}.")
+    if not test.passed:
+        tone, headline = BAD, "The readings disagree with the balances."
+        advice = "The reconciled values carry the error, so do not rely on them yet."
+        if result.least_squares is not result:
+            advice = "The reconciled values give less weight to the readings that fit worst."
+        details.insert(0, f"They need larger adjustments than their sigmas explain. {advice}")
+        details.append("A diagnosis (recon diagnose) ranks the possible causes.")
+    elif details:
+        tone, headline = DOUBT, "The readings agree as a whole, but not every test passes."
+    else:
+        tone, headline = GOOD, "The readings agree with the balances."
+        details.append(
+            "The adjustments are no larger than the sigmas explain. An error of a few sigmas "
+            "could still pass unnoticed."
+        )
+    if test.p_value > _TOO_GOOD:
+        details.append(
+            "They agree better than noise would allow: the sigmas may be too large, or some "
+            "readings may be calculated from others."
+        )
+    return Verdict(tone, headline, [*details, *_unchecked(result), *_unknowns(result)])
+
+
+def on_diagnosis(diagnosis: Diagnosis, original: Result, result: Result) -> Verdict:
+    passed, faults = original.global_test.passed, diagnosis.faults
+    details = [diagnosis.summary, *_unchecked(original), *_unknowns(result)]
+    if passed is None:
+        return Verdict(UNKNOWN, _UNTESTED, [_NO_CHECK, *_unknowns(result)])
+    if diagnosis.suspects:
+        return Verdict(BAD, _suspects(diagnosis), details)
+    if not passed:
+        headline = "The readings disagree with the balances, but no fault can be named."
+        return Verdict(BAD, headline, details)
+    likeliest = diagnosis.explanations["faults"].head(1)
+    if faults["probability"].notna().any() and any(likeliest):
+        return Verdict(DOUBT, "There may be a fault, but none is probable enough to name.", details)
+    if original.flagged:
+        return Verdict(DOUBT, "No fault is named, but not every reading passes its test.", details)
+    return Verdict(GOOD, "No fault is found.", details)
+
+
+def _suspects(diagnosis: Diagnosis) -> str:
+    faults, groups = diagnosis.faults, diagnosis.groups
+    grouped = [name for group in groups for name in group.faults]
+    alone = faults[faults["suspect"] & ~faults.index.isin(grouped)]
+    alone = alone.sort_values("probability", ascending=False, kind="stable")
+
+    def spoken(name: str) -> str:
+        unit, _, loss = name.rpartition(".")
+        is_bias = faults.at[name, "kind"] == "bias"
+        return name if is_bias else f"a {loss.replace('_', ' ')} at {unit}"
+
+    if alone.empty and len(groups) == 1:
+        members = names(map(spoken, groups[0].faults), most=4)
+        what = "A fault is" if groups[0].count == 1 else f"{groups[0].count} faults are"
+        return f"{what} suspected among {members}, but the balances cannot tell which."
+    if alone.empty:
+        return f"Faults are suspected in {len(groups)} groups, but cannot be placed within them."
+    text = f"Suspect{'s' * (len(alone) > 1)}: {names(map(spoken, alone.index), most=4)}"
+    if len(alone) == 1 and not np.isnan(probability := alone["probability"].iloc[0]):
+        text += f", with probability {chance(probability)}"
+    if groups:
+        more = counted(sum(group.count for group in groups), "more fault")
+        text += f"; and {more} that the balances cannot place"
+    return f"{text}."
+
+
+def _unchecked(result: Result) -> Iterator[str]:
+    table = result.measurements
+    if len(alone := table.index[(table["status"] == "nonredundant") & table["measured"].notna()]):
+        yield f"No balance checks {names(alone)}, so an error there would go unnoticed."
+
+
+def _unknowns(result: Result) -> Iterator[str]:
+    if len(hidden := result.variables.index[result.variables["status"] == "unobservable"]):
+        yield f"The readings in use do not determine {names(hidden)}."
