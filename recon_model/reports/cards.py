@@ -14,7 +14,7 @@ from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
 from recon_model.reports.text import counted, figure, short
 
 UNCHECKED = "○"
-_MOST_LINES, _MOST_UNIT_LINES, _MOST_MARKS = 12, 4, 3
+_MOST_LINES, _MOST_UNIT_LINES, _MOST_MARKS = 12, 3, 3
 _UNSAID = ("mol/mol", "kg/kg", "dimensionless")
 
 
@@ -70,6 +70,9 @@ def bare_cards(flowsheet: Flowsheet, parts: Iterable[Part], marks: list[Mark]) -
             continue
         operation = flowsheet.units[name]
         card.kind = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(operation).__name__).lower().strip("_")
+        for side, both in operation.ports.items() if len(operation.ports) > 1 else ():
+            inlets, outlets = (short(", ".join(names), 18) for names in both)
+            card.asides.append(f"{short(side)}: {inlets} → {outlets}")
         streams = operation.inlets + operation.outlets
         if left_out := sum(Part(STREAM, stream.label) not in cards for stream in streams):
             card.asides.append(f"{counted(left_out, 'stream')} not drawn")
@@ -94,7 +97,7 @@ def add_values(
 
     for part, card in cards.items():
         flow = f"{part.name}.F" if part.kind == STREAM else None
-        if flow is not None:
+        if flow in names[part]:  # It is not if the stream was added after reconciling.
             card.status = result.variables.at[flow, "status"]
         order = {flow: 0, f"{part.name}.T": 1}
         for name in sorted(names[part], key=lambda name: order.get(name, 2)):
@@ -143,4 +146,4 @@ def _trim(card: Card, most: int) -> None:
             range(len(lines)), key=lambda k: (-lines[k].level, k > 0, not lines[k].reading)
         )
         card.lines = [lines[k] for k in sorted(ranked[: most - 1])]
-        card.asides.insert(0, f"and {len(lines) - most + 1:,} more")
+        card.asides.insert(0, f"and {len(lines) - most + 1:,} more values")

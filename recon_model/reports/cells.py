@@ -13,14 +13,15 @@ from recon_model.reports.text import figure, plain
 
 # The column that says how many digits of another are worth showing.
 _SIGMAS = {
-    **dict.fromkeys(["value", "sigma", "size", "residual", "adjustment"], "sigma"),
+    **dict.fromkeys(["value", "measured", "sigma", "size", "residual", "adjustment"], "sigma"),
     **dict.fromkeys(["reconciled", "reconciled_sigma"], "reconciled_sigma"),
 }
 _FORMATS = {
     **dict.fromkeys(["z", "z as read", "limit", "statistic", "t2", "rms z", "mean z"], "z.2f"),
     **dict.fromkeys(["p_value", "gap", "from_best", "setup_seconds", "solve_seconds"], ".2g"),
     **dict.fromkeys(["from_truth", "bias", "balance_bias", "rate", "spe"], ".3g"),
-    **{"measured": ".8g", "probability": ".3f", "weight": ".3f", "% beyond": ".1f"},
+    "weight": ".3f",
+    "% beyond": ".1f",
 }
 _HEADINGS = {"p_value": "p", "t2": "T²", "spe": "SPE", "reconciled_sigma": "its sigma"}
 _MOST_LETTERS = 600
@@ -74,7 +75,7 @@ def _texts(name: str, column: Any, frame: pd.DataFrame) -> list[str]:
     if _SIGMAS.get(name) in frame:
         sigmas = frame[_SIGMAS[name]].tolist()
         return [figure(value, sigma, 3) for value, sigma in zip(values, sigmas, strict=True)]
-    return [figure(value) for value in values]
+    return [_number(v, ".2g") if name == "residual" else figure(v) for v in values]
 
 
 def _number(value: float, form: str) -> str:

@@ -83,7 +83,7 @@ class Digest:
         for k, counted in enumerate([np.ones(len(summary)), solved, passed.notna(), alarms]):
             self._periods[:, k] += np.bincount(periods, counted, len(self._periods)).astype(int)
         self._labels += list(summary.index[places == 0])
-        self.span = [*(self.span or summary.index[:1])][:1] + [summary.index[-1]]
+        self.span = [self._labels[0], summary.index[-1]]
         self._seen += len(summary)
 
         self._z += [(z >= 0).sum(axis=0), (z > self.limit).sum(axis=0), np.nansum(z**2, axis=0)]

@@ -33,7 +33,8 @@ def document(page: Page) -> str:
         files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
     made = (
         f"{datetime.now().astimezone():%Y-%m-%d %H:%M %z} by recon-model {version('recon-model')}"
     )
@@ -105,7 +106,10 @@ def _sections(page: Page) -> Iterator[str]:
     for are_plots, sections in groupby(page.sections, lambda one: isinstance(one, Plot)):
         yield '<section class="plots">' * are_plots
         for one in sections:
-            yield image(plotted(one), one.title) if isinstance(one, Plot) else _table(one)
+            if isinstance(one, Plot):
+                yield image(plotted(one), one.title, ' class="wide"' * (one.size[0] > 10))
+            else:
+                yield _table(one)
         yield "</section>" * are_plots
 
 
@@ -119,7 +123,7 @@ def _table(table: Table) -> str:
         f'<section class="table" id="{name.lower().replace(" ", "-")}"'
         f"{' data-linked' * (table.owners is not None)}>"
         f'<div class="top"><h2>{name}</h2><input type="search" aria-label="Filter {name}" '
-        'placeholder="Filter: words, or column &gt; number"></div>'
+        'placeholder="Filter" title="Words, or a column and a bound, such as z &gt; 2"></div>'
         f'<p class="about">{safe(about)}</p>'
         f'<div class="scroll">{html_table(table, table.most, _FIRST_ROWS)}</div>'
         '<p class="count"><span role="status"></span>'

@@ -132,10 +132,11 @@ class Subject:
         return cls(model, caption, marks, _DIAGNOSED, result, original)
 
     def find(self, around: Any) -> list[Part]:
-        known: dict[str, Part | None] = {}
+        known: dict[str, Any] = {}
         if self.result is not None:
             owners = Owners.of(self.result)
-            known = owners.variables | owners.sensors
+            every = set(everything(self.flowsheet))
+            known = {k: p for k, p in (owners.variables | owners.sensors).items() if p in every}
         known |= {part.name: part for part in reversed(everything(self.flowsheet))}
         several = isinstance(around, Iterable) and not isinstance(around, str)
         centres = []
@@ -143,7 +144,7 @@ class Subject:
             if (part := known.get(name)) is None:
                 raise DataError(
                     f'around: nothing in the drawing of "{plain(self.flowsheet.title)}" is called '
-                    f'"{plain(name)}".{did_you_mean(name, [n for n in known if known[n]])}'
+                    f'"{plain(name)}".{did_you_mean(name, known)}'
                 )
             centres.append(part)
         return centres
@@ -182,7 +183,10 @@ class Subject:
         parts = [mark.part for mark in self.marks]
         if not any(parts) and self.result is not None and self.result.measurements["z"].count():
             parts = [Owners.of(self.result).sensors[self.result.measurements["z"].idxmax()]]
-        return list(dict.fromkeys(filter(None, parts)))[:most] or everything(self.flowsheet)[:1]
+        every = dict.fromkeys(everything(self.flowsheet))
+        return [part for part in dict.fromkeys(parts) if part and part in every][:most] or [*every][
+            :1
+        ]
 
 
 _OUTCOMES = {True: "passes", False: "fails", None: "has nothing to test"}

@@ -13,9 +13,9 @@ _FILLS = {CLEAR: "#ffffff", DOUBTFUL: "#fff8e8", SUSPECT: "#fff1ec"}
 _BORDERS = {CLEAR: Pen("#aab6c3"), DOUBTFUL: Pen(AMBER, 1.6), SUSPECT: Pen(RED, 2.6)}
 _UNIT_FILL, _UNIT_BORDER = "#dce7f3", Pen("#2f4f73", 1.6)
 _PAD, _TITLE, _BODY, _SMALL, _LEADING = 9, 13.5, 12, 11, 15.5
-# The columns of a line, and the space before each.
+# The columns of a line, and the space after each.
 _SYMBOL, _LABEL, _READING, _VALUE, _SIGMA = range(5)
-_SPACES = (0, 2, 8, 3, 4)
+_SPACES = (2, 8, 3, 4)
 
 
 class Face:
@@ -30,7 +30,7 @@ class Face:
         self._columns, self._inner = {}, 0.0  # each column's left and right
         for k, texts in enumerate(zip(*self._rows, strict=True)):
             if any(texts):
-                left = self._inner + _SPACES[k] * bool(self._columns)
+                left = self._inner + _SPACES[max(self._columns)] if self._columns else 0.0
                 self._inner = left + max(width(text, _BODY, k == _VALUE) for text in texts)
                 self._columns[k] = left, self._inner
         self._remarks = [

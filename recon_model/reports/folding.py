@@ -10,7 +10,7 @@ from recon_model.reports.layout import Layout, Pipe, Sizes, lay_out
 from recon_model.reports.parts import Part
 
 LEAVES, ENTERS = "leaves", "enters"  # the kinds of a link's two circles, whose name is its letter
-_LINK, _BETWEEN_ROWS, _MOST_LINKS = (20.0, 20.0), 34, 4
+_LINK, _BETWEEN_ROWS, _MOST_LINKS = (20.0, 20.0), 34, 6
 
 
 def folded(sizes: Sizes, pipes: Sequence[Pipe], width: float) -> Layout:
@@ -40,7 +40,7 @@ def folded(sizes: Sizes, pipes: Sequence[Pipe], width: float) -> Layout:
         one = lay_out(own, [pipe for pipe in pieces if pipe.source in own]).at(0, top)
         whole = Layout(whole.boxes | one.boxes, whole.lines | one.lines)
         top = one.extent()[1][1] + _BETWEEN_ROWS
-    return whole
+    return whole if whole.extent()[1][0] < 0.8 * strip.extent()[1][0] else strip
 
 
 def _cuts(strip: Layout, width: float) -> list[float]:
@@ -54,7 +54,7 @@ def _cuts(strip: Layout, width: float) -> list[float]:
         span = (right - left) / rows
         near = (x for x in crossing if left + 0.5 * span < x < right - 0.4 * span)
         if allowed := [x for x in near if crossing[x] <= _MOST_LINKS]:
-            left = min((crossing[x] + abs(x - left - span) / 60, x) for x in allowed)[1]
+            left = min((crossing[x] + abs(x - left - span) / 200, x) for x in allowed)[1]
             cuts.append(left)
     return cuts
 

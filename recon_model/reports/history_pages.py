@@ -44,7 +44,7 @@ def digest_page(
     marks = [] if health is None else list(_marks(health, owners))
     sections: list[Table | Plot] = []
     if totals["tested"]:
-        sections.append(Plot("Alarms over time", partial(_plot_alarms, digest), (8.0, 3.2)))
+        sections.append(Plot("Alarms over time", partial(_plot_alarms, digest), (12.0, 2.8)))
     if health is not None:
         sections += [_map(health), _faults(health, owners)]
     sections += [_sensors(digest, health, owners, marks), _variables(digest, owners)]
@@ -146,6 +146,8 @@ def _findings(health: Health) -> Iterator[str]:
         yield f"{text}."
     if (more := len(health.faults) - _MOST_SENTENCES) > 0:
         yield f"The table has {counted(more, 'more fault')}."
+    if (health.faults["kind"] != "frozen").any():
+        yield "Only sensors are considered here, and a leak can look like a bias."
 
 
 def _marks(health: Health, owners: Owners) -> Iterator[Mark]:
@@ -158,7 +160,7 @@ def _marks(health: Health, owners: Owners) -> Iterator[Mark]:
 
 
 def _map(health: Health) -> Plot:
-    size = style.size_for(min(len(health.sensors), MOST_SENSORS), 8.0)
+    size = style.size_for(min(len(health.sensors), MOST_SENSORS), 12.0)
     return Plot("The state of each sensor over time", partial(plot_health, health), size)
 
 

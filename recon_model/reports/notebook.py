@@ -22,7 +22,7 @@ def cell(record: Any) -> str:
     page = page_of(record, brief=True)
     verdict, fit = page.verdict, ' style="max-width:100%;height:auto"'
     parts = [
-        f'<div style="border-left:4px solid {_COLOURS[verdict.tone]};padding:2px 10px;margin:6px 0">'
+        f'<div style="border-left:4px solid {_COLOURS[verdict.tone]};padding:0 9px;margin:6px 0">'
         f"<b>{SIGNS[verdict.tone]} {safe(verdict.headline)}</b>",
         *(f"<div>{safe(sentence)}</div>" for sentence in verdict.details),
         "</div>",

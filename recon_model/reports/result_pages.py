@@ -144,7 +144,8 @@ def _with_streams(result: Result, parts: Sequence[Part]) -> list[Part]:
     """Picking a stream also shows the balances that it is in."""
     if not isinstance(result.model, Flowsheet):
         return []
-    units = [result.model.units[part.name] for part in parts if part.kind == UNIT]
+    known = result.model.units
+    units = [known[part.name] for part in parts if part.kind == UNIT and part.name in known]
     streams = (Part(STREAM, s.label) for unit in units for s in unit.inlets + unit.outlets)
     return list(dict.fromkeys([*parts, *streams]))
 
@@ -153,8 +154,12 @@ def _reasoning(diagnosis: Diagnosis) -> list[Table]:
     columns = ["explanation", "probability", "objective", "dof", "p_value"]
     ranked = diagnosis.explanations[columns].dropna(axis="columns", how="all")
     if "probability" in ranked:
-        ranked = ranked[(ranked["probability"] >= 0.005) | (ranked.index <= 3)]
-    about = "Sets of faults that would explain the readings, and the global test with each."
+        ranked = ranked[(ranked["probability"] >= 0.02) | (ranked.index <= 3)]
+    about = (
+        "The best sets of faults that would explain the readings, and the global test with each."
+    )
+    if "probability" in ranked:
+        about += " A fault's own probability is the sum over all the sets that hold it."
     steps = "The largest statistic at each step, and what was done about it."
     return [Table("Steps", steps, diagnosis.steps), Table("Explanations", about, ranked)]
 

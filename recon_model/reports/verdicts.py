@@ -27,8 +27,9 @@ def on_result(result: Result) -> Verdict:
     details = []
     if flagged:
         details.append(
-            f"Failing the measurement test{', worst first' * (len(flagged) > 1)}: {names(flagged)}. "
-            "That does not yet name the cause: a leak, or one bad sensor, can make sound ones fail."
+            f"Failing the measurement test{', worst first' * (len(flagged) > 1)}: "
+            f"{names(flagged)}. That does not yet name the cause: a leak, or one bad sensor, can "
+            "make sound ones fail."
         )
     if len(open_balances):
         details.append(f"Balances that do not close as read: {names(open_balances, most=4)}.")
