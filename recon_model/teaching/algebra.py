@@ -161,7 +161,10 @@ def _product(left: Terms, right: Terms) -> Terms:
         return _negated(_product(left[1:], right))
     if right[0] == _SIGN:
         return _negated(_product(left, right[1:]))
-    return right if left == ["1"] and not isinstance(left[0], Name) else [*left, "·", *right]
+    for one, other in (left, right), (right, left):
+        if one == ["1"] and not isinstance(one[0], Name):
+            return other
+    return [*left, "·", *right]
 
 
 def _sum(parts: Iterable[Terms]) -> Terms:

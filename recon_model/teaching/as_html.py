@@ -22,15 +22,19 @@ _STYLE = """<style>
 .recon-working .shown { display: flex; align-items: center; gap: .6em; margin: .7em 0 .7em 2em;
   overflow-x: auto }
 .recon-working .shown .formula { margin: 0; white-space: nowrap }
-.recon-working .shown table { border-collapse: collapse; margin: 0; width: auto; table-layout: auto;
-  font-variant-numeric: tabular-nums }
+.recon-working .shown table { border-collapse: separate; border-spacing: 0; margin: 0; width: auto;
+  table-layout: auto; font-variant-numeric: tabular-nums }
 .recon-working .shown th, .recon-working .shown td { padding: .15em .6em; text-align: right;
   white-space: nowrap }
 .recon-working .shown .text { text-align: left }
 .recon-working .shown .equation { text-align: left; white-space: normal }
-.recon-working .matrix td:first-of-type { border-left: 2px solid }
-.recon-working .matrix td:last-of-type { border-right: 2px solid }
-.recon-working .zero { opacity: .4 }
+.recon-working .matrix td:first-of-type { border-left: 2px solid #777 }
+.recon-working .matrix td:last-of-type { border-right: 2px solid #777 }
+.recon-working .matrix tr:nth-child(2) td:first-of-type { border-top-left-radius: .7em }
+.recon-working .matrix tr:nth-child(2) td:last-of-type { border-top-right-radius: .7em }
+.recon-working .matrix tr:last-child td:first-of-type { border-bottom-left-radius: .7em }
+.recon-working .matrix tr:last-child td:last-of-type { border-bottom-right-radius: .7em }
+.recon-working .zero { color: #999 }
 </style>"""
 _SUBSCRIPTS = str.maketrans("ᵢⱼₓᵤ", "ijxu")
 

@@ -172,8 +172,8 @@ def _gives_away(result: Result, tag: str) -> bool:
 
 def _task(result: Result) -> str:
     return (
-        f"These are readings of {_title(result)} at a steady state. Each has a random error of the "
-        "given sigma.\nOne sensor also has a bias. Nothing leaks that the model does not show.\n\n"
+        f"These are readings of {_title(result)}. Each has a random error of the given "
+        "sigma.\nOne sensor also has a bias. Nothing leaks that the model does not show.\n\n"
         "1. Reconcile the readings. Do they pass the global test at the 5 % level?\n"
         "2. Which balances fail the nodal test, and which sensors the measurement test?\n"
         "3. Which sensor is biased? Why do its sound neighbours move too?\n"

@@ -9,6 +9,7 @@ import pytest
 
 from case_studies import ammonia_loop, bypass, mixer8, swartz, vdi2048
 from recon_model import DataError, Flowsheet, Measurement, Reconciler, reconcile
+from tests.random_flowsheets import random_case
 from unit_library import Mixer, Node
 
 BIASED = bypass.measurements() | {"S2.F": (68.45, 1.0)}
@@ -119,7 +120,21 @@ def test_the_projection_merges_units_and_coaptation_gives_the_rest():
 
 @pytest.mark.parametrize("case", RESULTS)
 def test_the_matrices_shown_lead_to_the_result_by_hand(case):
-    result = RESULTS[case]()
+    check_by_hand(RESULTS[case]())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_so_do_those_of_random_flowsheets(seed):
+    case, rng = random_case(seed, units=3), np.random.default_rng(seed)
+    readings = {
+        name: (rng.normal(case.truth[name], sigma), sigma)
+        for name, sigma in case.sigmas.items()
+        if rng.random() < 0.75
+    }
+    check_by_hand(reconcile(case.flowsheet, readings))
+
+
+def check_by_hand(result):
     explanation = result.explain()
     m = {name: table.to_numpy() for name, table in explanation.matrices.items()}
     P, A, Q, y = m["P"], m["A"], m["Q"], m["y"]

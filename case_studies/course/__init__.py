@@ -1,0 +1,1 @@
+"""A course on data reconciliation in eight notebooks. `recon course DIR` copies them out."""
