@@ -125,13 +125,8 @@ def test_the_matrices_shown_lead_to_the_result_by_hand(case):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_so_do_those_of_random_flowsheets(seed):
-    case, rng = random_case(seed, units=3), np.random.default_rng(seed)
-    readings = {
-        name: (rng.normal(case.truth[name], sigma), sigma)
-        for name, sigma in case.sigmas.items()
-        if rng.random() < 0.75
-    }
-    check_by_hand(reconcile(case.flowsheet, readings))
+    case = random_case(seed, units=3, traces=seed > 3)
+    check_by_hand(reconcile(case.flowsheet, case.measurements(seed, missing=0.25)))
 
 
 def check_by_hand(result):
