@@ -1,14 +1,17 @@
 """The safeguarded iteration that successive linearisation and decomposition share."""
 
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.errors import LimitReached, NoSolution
+from solvers.optimality import verified
 from solvers.problem import Problem, Progress, Solution
 from solvers.scaling import scaling_at
 from solvers.slopes import unmeasured
+from solvers.stiffness import closed_by_projection, is_stiff
 from solvers.subproblem import Step, Subproblem
 from solvers.warm_up import warmed_up
 
@@ -21,8 +24,8 @@ _LENGTHS = 3.0 ** -np.arange(16)
 class Descent:
     """Each step solves the linearised problem, and is shortened until it does some good.
 
-    Damping holds back the variables that no sensor does. It starts high, so that directions
-    which the readings hardly determine move last, and falls at each step.
+    Damping holds back the variables that no sensor does. It is high in the first step, so that
+    directions which the readings hardly determine move only once the rest is in place.
     """
 
     def __init__(self, problem: Problem, progress: Progress, curvature: bool) -> None:
@@ -46,6 +49,8 @@ class Descent:
                     raise LimitReached(
                         f"it reached its limit of {max_iterations} iterations", self.x
                     )
+                if finished := self._past_creeping():
+                    return finished
                 self._advance()
         return self.progress.solution(self.x, self.multipliers)
 
@@ -98,25 +103,9 @@ class Descent:
         # Multipliers of linearised balances that cannot all close are no guide to the next ones.
         plausible = 1e4 + 1e2 * (self.objective + gain) ** 0.5
         contradicted = left_open.max(initial=0.0) > max(1e-3, delta * plausible)
-        self.multipliers, self.sides = (
-            step.multipliers * scaling.rows * (not contradicted),
-            step.sides,
-        )
-        # While the steps shrink quickly, the Jacobian hardly changes.
-        quick = length == 1.0 and step.exact and bool(self._gains) and gain < 0.01 * self._gains[-1]
-        self._drift = np.abs(step.move).max(initial=0.0) + (
-            0.0 if step.refactorised else self._drift
-        )
-        self._factors_will_do = bool(quick and self._drift < 1.0 and not self.curved)
-        self._gains.append(gain)
-        self._undamped = self._undamped + 1 if self.damping == _LEAST_DAMPING else 0
-        # With nothing left to gain, stand still and close the balances.
-        self.damping = 1e-2 if self._is_level() else max(self.damping / 128, _LEAST_DAMPING)
-        if self.may_curve and len(self._gains) >= 6 and gain > 0.01 * self._gains[-3]:
-            self.curved = True
-        if (np.abs(x - self._scaled_at) > 30 * scaling.variables).any():
-            self._rescale(x)
-            self._factors_will_do = False
+        self.multipliers = step.multipliers * scaling.rows * (not contradicted)
+        self.sides = step.sides
+        self._plan_next(x, step, gain, length)
 
         no_better = max(_CLOSED, 0.99 * self.violation)
         self.arrive(x)
@@ -124,6 +113,34 @@ class Descent:
         self._stalls = self._stalls + 1 if stuck else 0
         if self._stalls > 6:
             raise NoSolution("it could not close the balances", x)
+
+    def _plan_next(self, x: Floats, step: Step, gain: float, length: float) -> None:
+        """Choose the next step's damping, curvature, scales and factors from how this one went."""
+        gains = self._gains
+        gains.append(gain)
+        self._undamped = self._undamped + 1 if self.damping == _LEAST_DAMPING else 0
+        # With nothing left to gain, stand still and close the balances.
+        self.damping = 1e-2 if self._is_level() else _LEAST_DAMPING
+        self.curved |= self.may_curve and len(gains) >= 6 and gain > 0.01 * gains[-3]
+        # While the steps shrink quickly, the Jacobian hardly changes.
+        quick = length == 1.0 and step.exact and len(gains) > 1 and gain < 0.01 * gains[-2]
+        self._drift = np.abs(step.move).max(initial=0.0) + self._drift * (not step.refactorised)
+        self._factors_will_do = bool(quick and self._drift < 1.0 and not self.curved)
+        if (np.abs(x - self._scaled_at) > 30 * self.scaling.variables).any():
+            self._rescale(x)
+            self._factors_will_do = False
+
+    def _past_creeping(self) -> Solution | None:
+        """If a small residual slips through the slack step after step, close it by projection."""
+        left = [iterate.residual for iterate in self.progress.history[-3:]]
+        creeping = len(self._gains) % 3 == 2 and max(0.1 * max(left), _CLOSED) < left[-1] < 1e-2
+        if creeping and is_stiff(self.problem, self.x, self.scaling, 1e-3):
+            with suppress(NoSolution):
+                so_far = self.progress.solution(self.x, self.multipliers)
+                return verified(
+                    self.problem, closed_by_projection(self.problem, so_far, self.scaling)
+                )
+        return None
 
     def _is_wild(self, step: Step, gain: float) -> bool:
         """Whether a first step is far longer than noise explains, or runs far to hit a bound."""

@@ -18,9 +18,10 @@ _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
     "nlp_scaling_method": "none",  # the problem arrives scaled
-    "mu_init": 1e-3,
     "honor_original_bounds": "yes",
 }
+# The start is near the answer and the problem well scaled, so a first run can hurry.
+_HURRIED = {"mu_init": 1e-4, "constr_mult_init_max": 0.0, "min_refinement_steps": 0}
 # For the runs after one that failed, as they do where shut flows make the Jacobian lose rank.
 _REMEDIES: tuple[dict[str, Any], ...] = (
     {"mu_init": 0.1},
@@ -45,7 +46,7 @@ class Ipopt:
         m = problem.equations.shape[0]
         if m < np.count_nonzero(~problem.held):
             try:  # finding the dependent equations costs time, and there are seldom any
-                return verified(problem, self._run(problem, np.arange(m), progress, {}))
+                return verified(problem, self._run(problem, np.arange(m), progress, _HURRIED))
             except LimitReached:
                 raise
             except NoSolution:

@@ -8,6 +8,7 @@ from solvers.arrays import Floats, Ints
 from solvers.errors import NoSolution
 from solvers.problem import Problem, Solution
 from solvers.scaling import Scaling, entry_places, scaling_at
+from solvers.stiffness import closed_by_projection, is_stiff
 from solvers.subproblem import Step, Subproblem
 
 _CLOSED = 1e-8
@@ -24,6 +25,9 @@ def verified(problem: Problem, solution: Solution) -> Solution:
         raise NoSolution("it did not return a finite value for every variable")
     if not problem.recall("verified", x):
         solution = _checked(problem, replace(solution, x=x))
+        scaling = scaling_at(problem, solution.x)
+        if is_stiff(problem, solution.x, scaling):
+            solution = closed_by_projection(problem, solution, scaling)
         problem.remember("verified", solution.x, True)
     return solution
 
@@ -93,7 +97,7 @@ def conflict_at(problem: Problem, x: Floats) -> Conflict:
         scaling = scaling_at(problem, x)
         subproblem, step = _closing_step(problem, scaling, x, 1e-10)
         left = subproblem.linearised(step.move)
-    stuck = np.abs(left).max(initial=0.0) > 1e-6
+    stuck = np.abs(left).max(initial=0.0) > 1e-5
     if not stuck:
         left = scaling.violation(problem.evaluate(x)[0])
     size = np.abs(left)

@@ -46,6 +46,8 @@ class Projection:
     def __init__(self, problem: Problem, x: Floats, scale: Floats) -> None:
         self.problem, self.scale = problem, scale
         self.x = without_dust(problem, x, scale)
+        # Linear equations are written about zero, so that large flows cancel before they round.
+        self._origin = np.zeros(len(x)) if problem.equations.is_linear else self.x
         self.Q = problem.covariance
         m, n = problem.equations.shape
         first = np.zeros(len(problem.measured), bool)
@@ -154,19 +156,29 @@ class Projection:
         return rows
 
     def reconcile(self, readings: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """For linear equations, the optimum and its multipliers.
+        """The optimum of the linearised equations, and its multipliers.
 
         Held variables, and unmeasured ones that are free to choose, keep their values in x.
         """
-        point = np.zeros(len(self._weight))
-        point[: len(x)], point[self._columns], point[self._constant] = x, readings, 1.0
-        pull = np.zeros(self.dof)
+        point, pull = self._point(x, readings), np.zeros(self.dof)
         for _ in range(2):  # the second pass only removes rounding
             change = self.factor.solve(self._basis @ point)
             point[self._columns] -= self.Q @ (self.signatures @ change)
             pull += change
         multipliers = (pull @ self.P)[: self.problem.equations.shape[0]]
-        return self._echelon.substitute(point)[: len(x)], multipliers
+        return self._origin + self._echelon.substitute(point)[: len(x)], multipliers
+
+    def imbalances(self, x: Floats) -> Floats:
+        """How far each row of A is from closing at x, in units of its noise."""
+        point = self._point(x, x[self.problem.measured])
+        excess = np.abs(self._basis @ point) - 1e-15 * (abs(self._basis) @ np.abs(point))
+        return np.maximum(excess, 0.0)
+
+    def _point(self, x: Floats, readings: Floats) -> Floats:
+        point = np.zeros(len(self._weight))
+        point[: len(x)], point[self._constant] = x - self._origin, 1.0
+        point[self._columns] = readings - self._origin[self.problem.measured]
+        return point
 
     def _remaining(self, rows: Sparse, before: Floats, gained: Floats) -> Floats:
         """before − gained, worked out as a sum of squares where subtraction would lose it."""
@@ -184,7 +196,8 @@ class Projection:
         equations, ties = self.problem.equations, len(self.tied)
         m, n = equations.shape
         jacobian = shadowed_jacobian(equations, self.x, self.problem.evaluate(self.x)[1])
-        constant = equations.residuals(np.zeros(n)) if equations.is_linear else np.zeros(m)
+        linear = equations.is_linear
+        constant = equations.residuals(self._origin) if linear else self.problem.evaluate(self.x)[0]
         offset, tie, every = np.flatnonzero(constant), np.arange(ties), np.arange(m + ties)
         parts = [
             (jacobian.data, entry_rows(jacobian), jacobian.indices),

@@ -25,9 +25,10 @@ MOST_FOR_COMPONENTS = 5000
 
 
 def checked_result(result: object) -> Result:
+    """Tests and diagnoses are those of least squares, whatever estimator the result had."""
     if not isinstance(result, Result):
         raise DataError(f"Give the result of reconcile(...), not a {type(result).__name__}.")
-    return result
+    return result.least_squares
 
 
 def maximum_power_measurement_test(result: Result) -> pd.DataFrame:
@@ -128,7 +129,8 @@ def principal_component_test(result: Result, *, of: str = "balances") -> Princip
 
 def vdi2048_test(result: Result) -> pd.DataFrame:
     """By tag: uncertainties as 95 % half-widths, and the guideline's local test against 1.96."""
-    analysis = checked_result(result)._analysis
+    result = checked_result(result)
+    analysis = result._analysis
     table = replace(result, _statistics=True).measurements
     projection = analysis.projection
     local = vdi2048.local_test(

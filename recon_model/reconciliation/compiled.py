@@ -11,6 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, Constraint, Objective, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import expression_to_string
 
 from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.flowsheet import Flowsheet, names
@@ -78,6 +79,14 @@ class CompiledModel:
             start = f"{where}: no" if where else "No"
             raise DataError(f'{start} variable "{name}" in {kind} "{self.title}".{hint}')
         return found
+
+    def spell(self, expression: Any) -> str:
+        """A Pyomo variable or expression in the user's names, cut short if it is long."""
+        known = {id(part): name for name, part in (self.expressions | self.variables).items()}
+        if id(expression) in known or not hasattr(expression, "is_expression_type"):
+            return known.get(id(expression), f"{expression!s:.100}")
+        text = expression_to_string(expression, labeler=lambda part: known.get(id(part), part.name))
+        return text if len(text) <= 100 else f"{text[:97]}..."
 
     def _compile(self) -> list[Any]:
         """Returns any free variables that the equations use from outside the block."""

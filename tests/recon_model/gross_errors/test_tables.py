@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from recon_model import DataError, Measurement, reconcile
+from case_studies import bypass
+from recon_model import DataError, Measurement, diagnose, reconcile
 from recon_model import gross_errors as ge
 from recon_model.gross_errors import tables
 from tests.faulty import BIASED, bypass_result, heated_train
@@ -117,3 +118,11 @@ def test_nothing_is_testable_without_redundancy():
     assert ge.maximum_power_constraint_test(result).empty
     for of in "balances", "adjustments":
         assert "not testable" in str(ge.principal_component_test(result, of=of))
+
+
+def test_a_robust_result_is_diagnosed_and_tested_as_least_squares():
+    readings = bypass.measurements() | {"S2.F": (76.0, 1.0)}
+    robust = reconcile(bypass.flowsheet(), readings, estimator="welsch")
+    plain = reconcile(bypass.flowsheet(), readings)
+    assert diagnose(robust).result.objective == pytest.approx(6.4037, abs=6e-5)
+    assert ge.vdi2048_test(robust).equals(ge.vdi2048_test(plain))

@@ -123,12 +123,14 @@ def test_a_trickle_beside_a_flood(solver):
     assert (result.objective, result.dof) == (pytest.approx(2), 1)
 
 
-def test_a_trickle_through_a_flood_is_still_balanced():
+@every_solver
+def test_a_trickle_through_a_flood_is_still_balanced(solver):
     fs = Flowsheet("loop")
     fs.a = Node(["in", "back"], "forth")
     fs.b = Node("forth", ["back", "out"])
     readings = {"in.F": (1.02e-6, 1e-8), "out.F": (0.98e-6, 1e-8)}
-    result = reconcile(fs, readings | {"back.F": (1.01e9, 1e7), "forth.F": (0.99e9, 1e7)})
+    readings |= {"back.F": (1.01e9, 1e7), "forth.F": (0.99e9, 1e7)}
+    result = reconcile(fs, readings, solver=solver)
     assert_allclose(result.variables.loc[["in.F", "out.F", "back.F"], "value"], [1e-6, 1e-6, 1e9])
     assert (result.objective, result.dof) == (pytest.approx(8 + 2), 2)
     assert_allclose(result.measurements["z"], np.sqrt([8, 8, 2, 2]))
@@ -299,3 +301,27 @@ def test_a_block_reaches_variables_outside_itself():
     for sensor, value in (("part.y", 4), ("x", 2)):
         table = reconcile(model.part, {sensor: (value, 1)}).variables
         assert table["value"].to_dict() == {"part.y": 4, "x": 2}
+
+
+def test_a_flow_that_runs_away_is_noted():
+    fs = Flowsheet("dilution", ["a", "b"])
+    fs.mix = Mixer(["dye", "water"], "out")
+    exact = {"dye.F": (1, 0), "dye.x[a]": (0.5, 0), "water.x[a]": (0.1, 0)}
+    assert not noted(reconcile(fs, exact | {"out.x[a]": (0.11, 0.01)}), "thousand times")
+    result = reconcile(fs, exact | {"out.x[a]": (0.09, 0.01)})
+    assert result.objective == pytest.approx(1, abs=1e-3)
+    assert noted(result, '"water.F", "out.F": over a thousand times')
+
+
+@every_solver
+@pytest.mark.parametrize("ratio", [1e5, 1e7, 1e15])
+def test_a_trickle_of_two_species_through_a_flood_is_right_or_says_it_is_not(solver, ratio):
+    fs = Flowsheet("loop", ["a", "b"])
+    fs.mix = Mixer(["in", "back"], "forth")
+    fs.split = Splitter("forth", ["back", "out"])
+    readings = {"in.F": (1.02, 0.01), "out.F": (0.98, 0.01), "back.F": (ratio, "1%")}
+    readings |= {"in.x[a]": (0.31, 0.01), "out.x[a]": (0.29, 0.01)}
+    result = reconcile(fs, readings, solver=solver)
+    assert noted(result, "Do not trust") == (ratio > 1e9)
+    if ratio < 1e9:
+        assert_allclose(result.measurements["reconciled"], [1, 1, ratio, 0.3, 0.3], rtol=1e-5)

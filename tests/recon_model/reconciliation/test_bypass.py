@@ -88,6 +88,7 @@ def test_covariance_and_an_expression():
     streams = result.model.streams
     share = result.estimate(streams["S3"].F / streams["S1"].F)
     slopes = expected @ [-35.72 / 100.22**2, 0, 1 / 100.22, 0, 0, 0]
+    assert share.name == "S3.F/S1.F"
     assert share.value == pytest.approx(35.72 / 100.22)
     assert share.sigma == pytest.approx(np.linalg.norm(slopes))
     assert_allclose(share.shares.sort_index(), slopes**2 / (slopes @ slopes))
