@@ -95,11 +95,11 @@ def finish(
             bbox_to_anchor=(1.01, 1),
             borderaxespad=0,
         )
-        for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        for shown, (_, label) in zip(legend.get_texts(), entries, strict=True):
             words = "\n".join(
                 short(one, 36) for one in (label if isinstance(label, list) else [label])
             )
-            text.set(text=words, **literal(words))
+            shown.set(text=words, **literal(words))
     return ax.figure.figure
 
 

@@ -11,7 +11,7 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Result
 from recon_model.reports.marks import CLEAR, SYMBOLS, Mark
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
-from recon_model.reports.text import counted, figure, short
+from recon_model.reports.text import counted, figure, measure, short
 
 UNCHECKED = "○"
 _MOST_LINES, _MOST_UNIT_LINES, _MOST_MARKS = 12, 3, 3
@@ -84,7 +84,8 @@ def add_values(
 ) -> None:
     """Values come from `result` and readings from `original`, which still has the suspects'."""
     owners, levels = Owners.of(result), {mark.name: mark.level for mark in reversed(marks)}
-    names, sensors = defaultdict(list), defaultdict(list)
+    names: dict[Part | None, list[str]] = defaultdict(list)
+    sensors = defaultdict(list)
     for name, part in owners.variables.items():
         if part in cards:
             names[part].append(name)
@@ -101,6 +102,8 @@ def add_values(
             card.status = result.variables.at[flow, "status"]
         order = {flow: 0, f"{part.name}.T": 1}
         for name in sorted(names[part], key=lambda name: order.get(name, 2)):
+            if not flow and name in levels and not sensors[name]:
+                continue  # A suspected leak, whose size its mark gives.
             label = "" if names[part] == [flow] else name.removeprefix(f"{part.name}.")
             label = label[2:-1] if flow and label.startswith("x[") else label
             lines = _lines(result, name, label, sensors[name], levels)
@@ -136,7 +139,7 @@ def _estimate(value: float, sigma: float, word: str) -> tuple[str, str]:
 
 
 def _unit(unit: str) -> str:
-    return "" if unit in _UNSAID else short({"delta_degC": "K", "degC": "°C"}.get(unit, unit), 16)
+    return "" if unit in _UNSAID else short(measure(unit), 16)
 
 
 def _trim(card: Card, most: int) -> None:

@@ -18,6 +18,7 @@ from recon_model.reports.cells import html_table, safe
 from recon_model.reports.page import SIGNS, Page, Plot, Table
 
 _FIRST_ROWS = 50
+_PORTRAIT = 1300  # pixels; a wider drawing is printed on a page turned sideways
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -91,12 +92,14 @@ def _verdict(page: Page) -> Iterator[str]:
 def _flowsheet(page: Page) -> Iterator[str]:
     if page.subject is None:
         return
-    yield '<section id="flowsheet"><h2>Flowsheet</h2>'
+    drawing = page.subject.drawn()
+    across, down = drawing._scene.width, drawing._scene.height
+    sideways = ' class="landscape"' * bool(across > max(_PORTRAIT, 1.3 * down))
+    yield f'<section id="flowsheet"{sideways}><h2>Flowsheet</h2>'
     if any(isinstance(one, Table) and one.owners is not None for one in page.sections):
         yield '<p class="about hint">Pick a stream or a unit to see its rows in the tables.</p>'
-    drawing = page.subject.drawn()
     # Below this scale its text could not be read, so it scrolls instead.
-    least = round(0.62 * drawing._scene.width)
+    least = round(0.62 * across)
     yield f'<div class="scroll" style="--least:{least}px">{drawing.svg}</div></section>'
     yield '<div id="picked" hidden><span role="status"></span>'
     yield '<button type="button">Show all rows</button></div>'

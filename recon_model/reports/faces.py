@@ -27,7 +27,8 @@ class Face:
         # A node may be any unit at all, so the word says nothing.
         self._kind = "" if card.kind in ("node", self._title.lower()) else short(card.kind)
         self._rows = [_cells(line, len(card.lines) == 1) for line in card.lines]
-        self._columns, self._inner = {}, 0.0  # each column's left and right
+        self._columns: dict[int, tuple[float, float]] = {}  # each one's left and right
+        self._inner = 0.0
         for k, texts in enumerate(zip(*self._rows, strict=True)):
             if any(texts):
                 left = self._inner + _SPACES[max(self._columns)] if self._columns else 0.0

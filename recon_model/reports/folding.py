@@ -10,7 +10,7 @@ from recon_model.reports.layout import Layout, Pipe, Sizes, lay_out
 from recon_model.reports.parts import Part
 
 LEAVES, ENTERS = "leaves", "enters"  # the kinds of a link's two circles, whose name is its letter
-_LINK, _BETWEEN_ROWS, _MOST_LINKS = (20.0, 20.0), 34, 6
+_LINK, _BETWEEN_ROWS, _MOST_LINKS = (20.0, 20.0), 34, 8
 
 
 def folded(sizes: Sizes, pipes: Sequence[Pipe], width: float) -> Layout:

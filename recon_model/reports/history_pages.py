@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from recon_model.reports.digest import MOST_ROWS, Digest
 from recon_model.reports.drawing import Subject
 from recon_model.reports.marks import CLEAR, DOUBTFUL, SUSPECT, Mark
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
-from recon_model.reports.parts import Owners
+from recon_model.reports.parts import Owners, measures
 from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
 from recon_model.reports.sensor_plots import plot_health
 from recon_model.reports.text import counted, figure, short
@@ -53,7 +53,8 @@ def digest_page(
     sections.append(Table("Snapshots with no solution", f"At most {MOST_ROWS}.", digest.failures))
     facts = {"Snapshots": f"{digest.length:,}", "Reconciled": f"{totals['solved']:,.0f}"}
     facts |= {"Tested": f"{totals['tested']:,.0f}", "Failed the test": f"{totals['alarms']:,.0f}"}
-    facts |= dict(zip(["From", "To"], map(short, digest.span), strict=False))
+    if digest.span:
+        facts["Span"] = " to ".join(map(short, digest.span))
     return Page(
         "History",
         reconciler._compiled.title,
@@ -75,7 +76,7 @@ def health_page(health: Health, brief: bool) -> Page:
         verdict = Verdict(UNKNOWN, "No sensor can be tested for a bias or a drift.", [])
     sensors = Table("Sensors", "The state of each at the end.", health.sensors)
     facts = {"Sensors": f"{len(health.sensors):,}", "Periods": f"{len(health.status):,}"}
-    sections = [_map(health), _faults(health, None), sensors]
+    sections: list[Table | Plot] = [_map(health), _faults(health, None), sensors]
     return Page("Sensor health", "", verdict, facts, health.notes, None, sections)
 
 
@@ -135,7 +136,8 @@ def _headline(health: Health) -> str:
 
 def _findings(health: Health) -> Iterator[str]:
     for fault in health.faults.head(_MOST_SENTENCES).itertuples():
-        text = f"{short(fault.tag, 60)} {_KINDS[fault.kind]} from {fault.began}"
+        since = "from" if fault.kind == "frozen" else "from about"  # to within a period
+        text = f"{short(fault.tag, 60)} {_KINDS[fault.kind]} {since} {fault.began}"
         text += "" if pd.isna(fault.ended) else f" to {fault.ended}"
         if fault.kind != "frozen":
             size = f"{figure(abs(fault.size), fault.sigma)} ± {figure(fault.sigma, fault.sigma)}"
@@ -168,7 +170,8 @@ def _faults(health: Health, owners: Owners | None) -> Table:
     frame = health.faults.set_index("tag").drop(columns=["z", "p_value"])
     about = (
         "A size is the reading less the truth; of a frozen signal, the value at which it stood. "
-        "A fault with no end goes on. The alternatives would explain it as well."
+        "A rate is by the day, or by the row if there are no times. A fault with no end goes on. "
+        "The alternatives would explain it as well."
     )
     tags = [(tag, *others) for tag, others in frame["alternatives"].items()]
     parts = None if owners is None else [[owners.sensors[tag] for tag in row] for row in tags]
@@ -195,9 +198,8 @@ def _sensors(digest: Digest, health: Health | None, owners: Owners, marks: list[
 
 
 def _variables(digest: Digest, owners: Owners) -> Table:
-    frame, model = digest.variables, digest.reconciler.model
-    if isinstance(model, Flowsheet):
-        frame.insert(3, "unit", [model.unit_of(name) or "" for name in frame.index])
+    frame = digest.variables
+    frame.insert(3, "unit", measures(owners.model, frame.index))
     about = "Reconciled values over the snapshots in which they are known. No reading is left out."
     return Table("Variables", about, frame, [[owners.variables[name]] for name in frame.index])
 
@@ -212,7 +214,12 @@ def _plot_alarms(digest: Digest, ax: "Axes") -> None:
     ]
     top = min(1.08 * max(share.max(), 4 * chance), 102)
     if share.isna().any():
-        look = {"facecolor": "#eeeeee", "edgecolor": "#999999", "hatch": "--", "linewidth": 0}
+        look: dict[str, Any] = {
+            "facecolor": "#eeeeee",
+            "edgecolor": "#999999",
+            "hatch": "--",
+            "linewidth": 0,
+        }
         entries.append((ax.stairs(top * share.isna(), edges, fill=True, **look), "none tested"))
     ax.set(xlim=edges[[0, -1]], ylim=(0, top))
     if all(isinstance(label, str) and label.count("-") >= 2 for label in index):

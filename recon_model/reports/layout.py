@@ -79,10 +79,12 @@ def lay_out(sizes: Sizes, pipes: Sequence[Pipe]) -> Layout:
 def _recycles(pipes: Sequence[Pipe]) -> set[Part]:
     """Streams that would close a loop, when those nearest the feeds are laid first."""
     graph, laid, recycles = nx.DiGraph([pipe[1:] for pipe in pipes]), nx.DiGraph(), set()
-    feeds = [part for part, entering in graph.in_degree if not entering]
-    reached = [part for layer in nx.bfs_layers(graph, feeds) for part in layer]
+    # One root, since networkx would take several in an order that differs from run to run.
+    graph.add_edges_from([("root", part) for part, entering in graph.in_degree if not entering])
+    reached = nx.bfs_tree(graph, "root") if "root" in graph else []
+    graph.remove_nodes_from(["root"])
     laid.add_nodes_from(graph)
-    for part in dict.fromkeys([*reached, *graph]):
+    for part in dict.fromkeys([*list(reached)[1:], *graph]):
         if part.kind == STREAM and graph.in_degree[part] and graph.out_degree[part]:
             (source,), (target,) = graph.pred[part], graph.succ[part]
             if nx.has_path(laid, target, source):

@@ -1,6 +1,6 @@
 """What is suspected of which stream or unit, and how strongly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ from recon_model.reports.parts import UNIT, Owners, Part, balance_owners
 from recon_model.reports.text import figure, short
 
 if TYPE_CHECKING:
-    from recon_model.gross_errors import Diagnosis
+    from recon_model.gross_errors import Diagnosis, Group
 
 CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
 SYMBOLS = {CLEAR: "", DOUBTFUL: "△", SUSPECT: "▲"}
@@ -52,15 +52,15 @@ def of_result(result: Result, owners: Owners) -> list[Mark]:
 def of_diagnosis(diagnosis: "Diagnosis", owners: Owners) -> list[Mark]:
     """The suspects, then what the balances cannot tell from them, then other likely faults."""
     faults, marks = diagnosis.faults, []
-    groups = {name: group for group in diagnosis.groups for name in group.faults}
+    groups = {name: group for group in open_groups(diagnosis) for name in group.faults}
     likely = (faults["probability"] >= _WORTH_A_MARK) & faults["size"].notna()
     shown = faults[faults["suspect"] | likely | faults.index.isin(list(groups))]
     shown = shown.sort_values(["suspect", "probability"], ascending=False, kind="stable")
     for name, fault in zip(shown.index, shown.itertuples(index=False), strict=True):
         named = fault.suspect and name not in groups
-        words = [_claim(name, fault.kind, named)]
+        words = [_claim(name, fault.kind, fault.size, named)]
         if np.isfinite(fault.size):
-            size = abs(fault.size) if fault.kind == "bias" else fault.size
+            size = abs(fault.size)
             amount = f"{figure(size, fault.sigma)} ± {figure(fault.sigma, fault.sigma)}"
             way = f"too {'high' if fault.size > 0 else 'low'}" * (fault.kind == "bias")
             words.append(" ".join(filter(None, [amount, short(fault.unit, 16), way])))
@@ -73,7 +73,26 @@ def of_diagnosis(diagnosis: "Diagnosis", owners: Owners) -> list[Mark]:
     return marks
 
 
-def _claim(name: str, kind: str, named: bool) -> str:
+def open_groups(diagnosis: "Diagnosis") -> list["Group"]:
+    """The diagnosis's groups, less any leak that would have to flow inwards to fit."""
+    faults = diagnosis.faults
+    inwards = set(
+        faults.index[(faults["kind"] == "leak") & (faults["size"] < 0) & ~faults["suspect"]]
+    )
+    groups = (
+        replace(group, faults=tuple(name for name in group.faults if name not in inwards))
+        for group in diagnosis.groups
+    )
+    return [group for group in groups if len(group.faults) > group.count]
+
+
+def loss(name: str, size: float) -> str:
+    """What "mix.hot_leak" is called: a hot leak, or if its size is negative, a hot inflow."""
+    words = name.rpartition(".")[2].replace("_", " ")
+    return words.replace("leak", "inflow").replace("loss", "gain") if size < 0 else words
+
+
+def _claim(name: str, kind: str, size: float, named: bool) -> str:
     if kind == "bias":
         return f"{short(name)} {'is suspect' if named else 'may be biased'}"
-    return f"{'suspected' if named else 'possible'} {name.rpartition('.')[2].replace('_', ' ')}"
+    return f"{'suspected' if named else 'possible'} {loss(name, size)}"

@@ -15,8 +15,7 @@ def everything(flowsheet: Flowsheet) -> list[Part]:
 def neighbourhood(flowsheet: Flowsheet, centres: Iterable[Part], most: int) -> list[Part]:
     """Breadth first from all the centres at once, until `most` streams have been reached."""
     joins, queue = ends(flowsheet), deque(dict.fromkeys(centres))
-    seen, taken, streams = set(queue), set(), 0
-    first = set(queue)
+    first, seen, taken, streams = set(queue), set(queue), set[Part](), 0
     while queue:
         part = queue.popleft()
         if part.kind == STREAM:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from recon_model.reports.axes import SIZE
@@ -34,7 +35,7 @@ class Table:
     about: str
     frame: pd.DataFrame
     owners: Sequence[Sequence[Part | None]] | None = None
-    levels: Sequence[int] | None = None
+    levels: Sequence[int] | np.ndarray | None = None
     most: int = 20_000
 
 

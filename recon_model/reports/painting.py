@@ -26,14 +26,15 @@ def paint(scene: Scene, path: Path, kind: str) -> None:
         every = (shape for shapes in scene.shapes.values() for shape in shapes)
         for order, shape in enumerate(every):
             if isinstance(shape, Words):
+                wide = fonts.fallbacks(shape.text)  # These may have no bold.
                 ax.text(
                     shape.x,
                     shape.y,
                     shape.text,
                     size=shape.size * (1 if sans else _NARROWED[shape.bold]),
                     color=shape.colour,
-                    weight="bold" if shape.bold else "normal",
-                    family=[*sans, "DejaVu Sans", *fonts.fallbacks(shape.text)],
+                    weight="bold" if shape.bold and not wide else "normal",
+                    family=[*sans, "DejaVu Sans", *wide],
                     ha=_ALIGNED[shape.anchor],
                     parse_math=False,
                     zorder=order,

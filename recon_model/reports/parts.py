@@ -1,11 +1,13 @@
 """Which stream or unit a variable, a sensor, a balance or a fault belongs to."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Result
 from recon_model.reconciliation.compiled import CompiledModel
+from recon_model.reports.text import measure
 from unit_library import Stream, Unit
 
 STREAM, UNIT = "stream", "unit"
@@ -23,7 +25,7 @@ class Owners:
     """Goes by the blocks of the model, since names may hold dots and brackets of their own."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        self._compiled = compiled
+        self._compiled, self.model = compiled, compiled.model
 
     @classmethod
     def of(cls, result: Result) -> "Owners":
@@ -64,6 +66,11 @@ def ends(flowsheet: Flowsheet) -> Ends:
     source = {s.label: name for name, unit in flowsheet.units.items() for s in unit.outlets}
     target = {s.label: name for name, unit in flowsheet.units.items() for s in unit.inlets}
     return {name: (source.get(name), target.get(name)) for name in flowsheet.streams}
+
+
+def measures(model: Any, variables: Iterable[str]) -> list[str]:
+    """The model's unit of measure for each variable, or "" where it has none."""
+    return [measure(model.unit_of(v)) if isinstance(model, Flowsheet) else "" for v in variables]
 
 
 def _owner(component: Any) -> Part | None:

@@ -15,8 +15,9 @@ from recon_model.reports.axes import size_for
 from recon_model.reports.drawing import Subject, with_statistics
 from recon_model.reports.marks import CLEAR, DOUBTFUL, Mark
 from recon_model.reports.page import Page, Plot, Table
-from recon_model.reports.parts import STREAM, UNIT, Owners, Part, balance_owners
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part, balance_owners, measures
 from recon_model.reports.sensor_plots import MOST_ROWS, plot_adjustments, plot_uncertainty
+from recon_model.reports.text import measure
 
 _SHORT = 50  # A longer table begins with its most suspect rows, and not in the model's order.
 _SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit adjustment weight"
@@ -91,6 +92,8 @@ def _figures(result: Result) -> dict[str, str]:
 
 
 def _sensors(frame: pd.DataFrame, z: str, about: str, owners: Owners, marks: list[Mark]) -> Table:
+    units = zip(frame["unit"], measures(owners.model, frame["variable"]), strict=True)
+    frame = frame.assign(unit=[measure(own) or models for own, models in units])
     if (frame["variable"] == frame.index).all():
         frame = frame.drop(columns="variable")
     levels = _levels(frame.index, marks)
@@ -117,8 +120,7 @@ def _sensors_after(original: Result, result: Result, owners: Owners, marks: list
 
 def _variables(result: Result) -> Table:
     frame, owners = result.variables, Owners.of(result).variables
-    if isinstance(result.model, Flowsheet):
-        frame = frame.assign(unit=[result.model.unit_of(name) or "" for name in frame.index])
+    frame = frame.assign(unit=measures(result.model, frame.index))
     about = (
         "In the model's units. Redundant: measured, and checked by the balances. Nonredundant: "
         "measured only. Observable: estimated from other readings. Unobservable: not determined."

@@ -12,6 +12,7 @@ from recon_model.reconciliation import Result
 from recon_model.reports import axes as style
 from recon_model.reports.axes import ALARM, CALM, LIMIT, PALE
 from recon_model.reports.drawing import with_statistics
+from recon_model.reports.text import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,8 +95,10 @@ def plot_uncertainty(
         (ax.barh(rows, share, 0.5, color=CALM), "reconciled"),
     ]
     reach = np.nanmax([100, *share])
-    for row, before, after in zip(rows, shown["sigma"], shown["reconciled_sigma"], strict=True):
-        words = f"{before:.3g} → {after:.3g}"
+    for row, before, after in zip(
+        rows.tolist(), shown["sigma"], shown["reconciled_sigma"], strict=True
+    ):
+        words = f"{figure(before, before)} → {figure(after, after)}"
         ax.text(1.03 * reach, row, words, va="center", color=LIMIT, fontsize="small")
     ax.set_xlim(0, 1.45 * reach)
     ax.set_xticks([x for x in ax.get_xticks() if x <= reach])
@@ -137,7 +140,8 @@ def plot_health(
             spells = list(zip(first - 0.5, last - first, strict=True))
             ax.broken_barh(spells, (row - 0.42, 0.84), **look)
         if edges.any():
-            entries.append((Patch(**look | {"linewidth": 0.5 * (state == "no data")}), state))
+            look["linewidth"] = 0.5 * (state == "no data")
+            entries.append((Patch(**look), state))
     ax.set_xlim(-0.5, len(table) - 0.5)
     style.name_rows(ax, shown.index)
     style.name_periods(ax, table.index)

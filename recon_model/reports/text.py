@@ -54,6 +54,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def measure(unit: str | None) -> str:
+    """A unit as an engineer writes it, where Pint's name differs."""
+    return {"delta_degC": "K", "degC": "°C", "degF": "°F"}.get(unit or "", unit or "")
+
+
 def _exponent(text: str) -> str:
     mantissa, e, power = text.partition("e")
     return f"{mantissa}e{int(power)}" if e else text

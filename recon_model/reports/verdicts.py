@@ -7,6 +7,7 @@ import numpy as np
 from recon_model.gross_errors import Diagnosis
 from recon_model.gross_errors.wording import chance, listed
 from recon_model.reconciliation import Result
+from recon_model.reports.marks import loss, open_groups
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Verdict
 from recon_model.reports.text import counted, short
 
@@ -71,19 +72,20 @@ def on_diagnosis(diagnosis: Diagnosis, original: Result, result: Result) -> Verd
         return Verdict(DOUBT, "There may be a fault, but none is probable enough to name.", details)
     if original.flagged:
         return Verdict(DOUBT, "No fault is named, but not every reading passes its test.", details)
-    return Verdict(GOOD, "No fault is found.", details)
+    return Verdict(GOOD, "The readings show no fault.", details)
 
 
 def _suspects(diagnosis: Diagnosis) -> str:
-    faults, groups = diagnosis.faults, diagnosis.groups
+    faults, groups = diagnosis.faults, open_groups(diagnosis)
     grouped = [name for group in groups for name in group.faults]
     alone = faults[faults["suspect"] & ~faults.index.isin(grouped)]
     alone = alone.sort_values("probability", ascending=False, kind="stable")
 
     def spoken(name: str) -> str:
-        unit, _, loss = name.rpartition(".")
-        is_bias = faults.at[name, "kind"] == "bias"
-        return name if is_bias else f"a {loss.replace('_', ' ')} at {unit}"
+        if faults.at[name, "kind"] == "bias":
+            return name
+        what = loss(name, faults.at[name, "size"])
+        return f"{'an' if what.startswith('i') else 'a'} {what} at {name.rpartition('.')[0]}"
 
     if alone.empty and len(groups) == 1:
         members = names(map(spoken, groups[0].faults), most=4)
