@@ -15,7 +15,7 @@ _STRATEGIES = (
 )
 _POWER = (
     "Alarms: trials with one. Power: faults named. Blamed: sound meters named in a trial. Exact: "
-    "trials in which the faults, and nothing else, are named. Se: the standard error."
+    "trials in which the faults, and nothing else, are named. Each has its standard error."
 )
 
 
@@ -52,7 +52,7 @@ def power_page(study: PowerStudy, brief: bool) -> Page:
     sections: list[Table | Plot] = [
         Plot("Power", partial(plot_power, study), WIDE),
         Plot("Sound meters blamed", partial(plot_power, study, y="blamed"), WIDE),
-        Table("Methods", _POWER, table.set_index("method").round(3)),
+        Table("Methods", _POWER, study.brief().set_index("method")),
         Table("By fault", by_fault, study.by_fault.set_index("method").round(3), most=2000),
     ]
     return Page("Power study", "", verdict, {}, study.notes, None, sections)

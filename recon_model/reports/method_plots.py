@@ -83,7 +83,7 @@ def plot_scaling(
     Give `{size: comparison}`; or a table with the columns solver, size and seconds; or one with
     a row of seconds for each size and a column for each strategy. Repeats count by their median.
     """
-    from matplotlib.ticker import LogFormatter, NullFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     seconds = _seconds(record)
     ax, entries = style.axes(ax, WIDE), list[tuple[Any, object]]()
@@ -95,7 +95,9 @@ def plot_scaling(
             entries.append((ax.plot(sizes, times, **look)[0], name))
     ax.set(xscale="log", yscale="log")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    if (limits := ax.get_ylim())[1] < 100 * limits[0]:
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     if len(seconds) <= 8:
         ax.set_xticks(seconds.index, [f"{size:,g}" for size in seconds.index])
         ax.xaxis.set_minor_formatter(NullFormatter())

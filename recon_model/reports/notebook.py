@@ -12,6 +12,7 @@ _COLOURS = {GOOD: "#2a8a6b", DOUBT: "#c28a12", BAD: "#c8401e", UNKNOWN: "#7b8794
 # Text keeps the notebook's own colours, so that a dark theme works.
 _STYLE = (
     "<style>.recon-model :is(td,th):not(.n){text-align:left}"
+    ".recon-model .n{text-align:right}.recon-model :is(td,th){padding:3px 8px}"
     ".recon-model tr[data-mark]{font-weight:bold}"
     '.recon-model tr[data-mark="▲"] td:first-child::after{content:" ▲"}'
     '.recon-model tr[data-mark="△"] td:first-child::after{content:" △"}</style>'

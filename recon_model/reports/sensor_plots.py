@@ -71,6 +71,8 @@ def plot_adjustments(
     style.name_rows(ax, shown.index)
     across = "reads low  ←  adjustment / its sigma  →  reads high"
     title = "Adjustments against their limit"
+    if ax.get_xscale() == "symlog":
+        across = "adjustment / its sigma; logarithmic beyond ±10"
     return style.finish(ax, title, across, _among(shown, table, "largest"), entries)
 
 

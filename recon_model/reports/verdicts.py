@@ -36,7 +36,7 @@ def on_result(result: Result) -> Verdict:
         details.append(f"Balances that do not close as read: {names(open_balances, most=4)}.")
     if not test.passed:
         tone, headline = BAD, "The readings disagree with the balances."
-        advice = "The reconciled values carry the error, so do not rely on them yet."
+        advice = "If the cause is a fault, the reconciled values carry it too."
         if result.least_squares is not result:
             advice = "The reconciled values give less weight to the readings that fit worst."
         details.insert(0, f"They need larger adjustments than their sigmas explain. {advice}")
