@@ -1,7 +1,8 @@
 """Reconciling a share of the rows: together where that is safe, and otherwise one by one."""
 
-from contextlib import suppress
-from functools import cached_property
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,25 @@ def reconcile_rows(
     reconciler: Reconciler, readings: Floats, out: Outcome, statistics: bool
 ) -> dict[int, str]:
     """Fill `out` from readings in the sensors' order and units. Returns why rows failed."""
+    # Small factorisations gain nothing from threads, whose number would change their last digits.
+    with one_thread() if not reconciler._compiled.equations.is_linear else nullcontext():
+        return _reconcile_rows(reconciler, readings, out, statistics)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _reconcile_rows(
+    reconciler: Reconciler, readings: Floats, out: Outcome, statistics: bool
+) -> dict[int, str]:
     if goes_together(reconciler):
         given = reconciler._compiled.given_values()
         stack = _stack(reconciler, readings, given)

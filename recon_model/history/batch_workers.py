@@ -8,11 +8,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import nullcontext, suppress
-from functools import cache
 from typing import Any
 
 from recon_model.errors import DataError, ModelError, ReconError
-from recon_model.history.batch_rows import reconcile_rows, room
+from recon_model.history.batch_rows import one_thread, reconcile_rows, room
 from recon_model.reconciliation import Reconciler
 from solvers.arrays import Floats
 from solvers.stacked import Outcome
@@ -98,12 +97,5 @@ def _work(digest: str, parcel: bytes, sender: int, readings: Floats, statistics:
     reconciler = _unpacked.reconciler
     out = room(reconciler, len(readings), statistics)
     # Workers that each start a BLAS thread for every core only get in one another's way.
-    with _thread_pools().limit(limits=1) if os.getpid() != sender else nullcontext():
+    with one_thread() if os.getpid() != sender else nullcontext():
         return out, reconcile_rows(reconciler, readings, out, statistics)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
