@@ -52,6 +52,12 @@ def circuits(linear: Linearised, faults: Ints) -> list[tuple[Ints, Ints, Floats]
     rows = linear.space.rows(faults)
     shares = np.linalg.solve(rows[:, faults], rows[:, others])
     needed = np.abs(shares) > 1e-3 * np.abs(shares).max(axis=0)
+    # A leak is no rival if it would have to be negative, whichever fault it replaced.
+    sizes = np.linalg.solve(rows[:, faults], linear.z[0, faults])
+    possible = ~linear.space.one_sided[others] | (needed & (shares * sizes[:, None] > 0)).any(
+        axis=0
+    )
+    others, shares, needed = others[possible], shares[:, possible], needed[:, possible]
     labels = connected_components(needed @ needed.T, directed=False)[1]
     owners = labels[needed.argmax(axis=0)]
     return [

@@ -53,7 +53,7 @@ def summary(
             True: "the global test passes",
             False: "the global test still fails: there may be more, or the sigmas are too small",
         }
-        what = "that" if finding.named.sum() == len(found) else "all of these"
+        what = "the suspect" if finding.named.sum() == 1 else "the suspects"
         sentences.append(f"With {what} allowed for, {outcome[passed]}.")
     elif passed is False:
         sentences.append("Yet the global test fails, so check the sigmas and the model.")

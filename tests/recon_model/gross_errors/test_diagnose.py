@@ -257,3 +257,12 @@ def test_two_sensors_on_one_variable_and_a_result_without_statistics():
 def test_bad_options(options, message):
     with pytest.raises(ReconError, match=message):
         diagnose(bypass_result(), **options)
+
+
+@pytest.mark.parametrize(("outlet", "may_leak"), [(85, True), (115, False)])
+def test_a_leak_is_no_rival_if_it_would_be_negative(outlet, may_leak):
+    fs = Flowsheet("line")
+    fs.first, fs.last = Node("A", "B"), Node("B", "C")
+    diagnosis = diagnose(reconcile(fs, {"A.F": (100, 1), "B.F": (100, 1), "C.F": (outlet, 1)}))
+    assert diagnosis.suspects == ["C.F"]
+    assert ("last.leak" in diagnosis.summary) == bool(diagnosis.groups) == may_leak
