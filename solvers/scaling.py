@@ -87,14 +87,12 @@ def _later(problem: Problem, x: Floats, first: Scaling) -> Scaling:
 
 def _slopes(problem: Problem, x: Floats) -> Floats:
     residuals, slopes = problem.evaluate(x)
-    if not np.isfinite(slopes.sum() + residuals.sum()):
+    if not (np.isfinite(slopes).all() and np.isfinite(residuals).all()):
         rows = entry_places(problem.equations)[0]
-        bad = np.concatenate(
-            [np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)], [0]]
-        )
+        bad = np.concatenate([np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(slopes)]])
         raise NoSolution(
             f'"{problem.equations.names[bad[0]]}" or its slope cannot be evaluated '
-            "(a division by zero, or the logarithm or root of a negative number)"
+            "(a division by zero, or the logarithm or root of zero or less)"
         )
     return np.abs(slopes)
 

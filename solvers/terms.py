@@ -246,7 +246,9 @@ def _rarer_tokens(kind: str, node: Any) -> list[Any]:
         return [kind, *map(_less, node.strict)]
     if kind == "function" and node.getname() in _FUNCTIONS:
         return [_FUNCTIONS[node.getname()]]
-    what = node.getname() if hasattr(node, "getname") else repr(node)
+    if not hasattr(node, "is_expression_type") or _is_indexed(node):
+        raise Unsupported("is not one number, variable or expression, or holds an empty one")
+    what = node.getname()
     raise Unsupported(
         f'uses "{what}", which cannot be differentiated here. Write it with + - * / **, '
         f"Expr_if or one of {', '.join(_FUNCTIONS)}"

@@ -73,6 +73,8 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
         yield f"{some} from the others or from exact values, which changes nothing."
     if not projection.dof:
         yield "No reading is redundant, so the readings are not testable."
+        if objective > 16:
+            yield f"Yet the bounds move them by {objective**0.5:.3g} sigma, so suspect a fault."
 
 
 def _multiplying_the_unknown(analysis: Analysis, columns: Ints) -> Ints:

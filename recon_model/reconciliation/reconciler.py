@@ -1,5 +1,6 @@
 """Compile a model once, and reconcile one set of readings after another."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from recon_model.errors import DataError, ModelError
@@ -65,6 +66,8 @@ class Reconciler:
         self.model, self.alpha, self.sidak = check_model(model), checked_alpha(alpha), sidak
         self.sensors: Sensors = as_sensors(sensors, model)
         self.correlations = as_correlations(correlations, self.sensors.tags)
+        if not isinstance(bounds, Mapping | None):
+            raise DataError("Give bounds as {variable: (lower, upper)}.")
         self.bounds = dict(bounds or {})
         self._correlation = correlation_matrix(self.correlations, self.sensors)
         self._compile()

@@ -61,6 +61,9 @@ def pose(
     )
     known = np.where(lower == upper, lower, known)
     x = np.clip(start.fill(known, given), lower, upper)
+    # At zero, x² has no slope to lead away from a saddle, and √x has no finite one.
+    if (flat := start.curved & (x == 0) & (total > 0)).any():
+        x[flat] = np.clip(0.01 * total[flat] ** -0.5, lower[flat], upper[flat])
 
     if correlation is not None and len(used) < len(sensors):
         correlation = correlation[used][:, used] if len(used) > 1 else None
@@ -68,7 +71,7 @@ def pose(
     problem = Problem(
         equations, columns[used], values[used], spread[used], lower, upper, x, correlation
     )
-    if not np.isfinite(sum(part.sum() for part in problem.evaluate(x))):
+    if not all(np.isfinite(part).all() for part in problem.evaluate(x)):
         x[:] = evaluable(equations, x, np.isnan(known), lower, upper)
     return Snapshot(compiled, start, readings, sigmas, given, used, exact, problem)
 

@@ -92,16 +92,15 @@ def evaluable(
 ) -> Floats:
     """A point near x at which every equation has a value and a slope, if one is found."""
     generator, trial = np.random.default_rng(0), x
+    rows, columns = entry_places(equations)
     for attempt in range(200):
         residuals, slopes = equations.evaluate(trial)
-        pattern = equations.pattern
-        totals = residuals + sparse.csr_array(
-            (slopes, pattern.indices, pattern.indptr), pattern.shape
-        ).sum(axis=1)
-        if np.isfinite(totals).all():
+        bad = ~np.isfinite(residuals)
+        bad[rows[~np.isfinite(slopes)]] = True
+        if not bad.any():
             return trial
         movable = np.zeros(len(x), bool)
-        movable[pattern[~np.isfinite(totals)].indices] = True
+        movable[columns[bad[rows]]] = True
         reach = 1e-3 * 1.08 ** (attempt % 100) * np.where(unknown | (attempt >= 100), 1.0, 1e-3)
         moved = x + reach * np.where(x == 0, 1.0, np.abs(x)) * generator.standard_normal(len(x))
         trial = np.where(movable, np.clip(moved, lower, upper), trial)

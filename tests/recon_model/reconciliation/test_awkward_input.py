@@ -325,3 +325,12 @@ def test_a_trickle_of_two_species_through_a_flood_is_right_or_says_it_is_not(sol
     assert noted(result, "Do not trust") == (ratio > 1e9)
     if ratio < 1e9:
         assert_allclose(result.measurements["reconciled"], [1, 1, ratio, 0.3, 0.3], rtol=1e-5)
+
+
+@every_solver
+def test_a_reading_of_zero_does_not_strand_the_solver_on_a_saddle(solver):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(), pyo.Var()
+    model.square = pyo.Constraint(expr=model.y == model.x**2)
+    result = reconcile(model, {"x": (0, 1), "y": (5, 1)}, solver=solver)
+    assert result.objective == pytest.approx(4.5 + 0.5**2)
