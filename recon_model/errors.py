@@ -3,9 +3,10 @@
 import difflib
 from collections.abc import Iterable
 
+from recon_model.wording import listing
 from unit_library.errors import ModelError, ReconError
 
-__all__ = ["DataError", "ModelError", "ReconError", "SolveError", "did_you_mean"]
+__all__ = ["DataError", "ModelError", "ReconError", "SolveError"]
 
 
 class DataError(ReconError, ValueError):
@@ -22,7 +23,4 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     folded = {candidate.casefold(): candidate for candidate in names}
     if close := difflib.get_close_matches(name.casefold(), folded, n=1):
         return f' Did you mean "{folded[close[0]]}"?'
-    if not names:
-        return ""
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return " Choose from " + ", ".join(f'"{candidate}"' for candidate in names[:8]) + more + "."
+    return f" Choose from {listing(names)}." if names else ""

@@ -8,6 +8,7 @@ from typer import Option
 
 from recon_model.cli import options, reporting, terminal
 from recon_model.errors import ModelError, SolveError
+from recon_model.wording import counted
 
 _Solvers = Annotated[
     list[str] | None,
@@ -88,7 +89,7 @@ def compare(
         document = {"format": "recon-model comparison", "version": 1, "summary": summary}
         terminal.print_json(document | {"runs": records, "notes": comparison.notes})
     else:
-        count = f"{sets:,} simulated set{'s' * (sets > 1)} of readings" if sets else "its readings"
+        count = f"{counted(sets, 'simulated set')} of readings" if sets else "its readings"
         terminal.print_text(f"{problem.name}: strategies on {count}\n", bold=True)
         if len(shown := comparison._shown()):
             terminal.print_table(shown)

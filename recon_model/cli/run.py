@@ -5,6 +5,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from recon_model.cli import options, reporting, terminal
+from recon_model.wording import counted
 
 _SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit weight z verdict status"
 
@@ -92,8 +93,7 @@ def print_result(result: Any, name: str) -> None:
 
 def _verdict(result: Any) -> str:
     test = result.global_test
-    degrees = "degree" if result.dof == 1 else "degrees"
-    fit = f"objective {test.statistic:.6g} with {result.dof} {degrees} of freedom"
+    fit = f"objective {test.statistic:.6g} with {counted(result.dof, 'degree')} of freedom"
     if test.passed is None:
         return f"Global test not testable: {fit}. No reading is checked by another."
     figures = f"Global test {test.verdict}: {fit}, limit {test.limit:.4g}, p = {test.p_value:.2g}."

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from recon_model.errors import DataError, ModelError, ReconError, SolveError
-from recon_model.measurements.sensors import listing
+from recon_model.wording import listing
 
 _OUR_PACKAGES = ("solvers", "unit_library")
 _MODEL_NAMES = ("flowsheet", "fs", "model", "build", "build_flowsheet", "build_model", "m")

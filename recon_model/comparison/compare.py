@@ -13,10 +13,10 @@ from recon_model.comparison.simulation import Simulation
 from recon_model.comparison.table import FAILED, FIGURES, NOT_APPLICABLE, Comparison
 from recon_model.errors import DataError
 from recon_model.measurements import as_measurements
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import Reconciler
 from recon_model.reconciliation.compiled import Bounds, check_model
 from recon_model.reconciliation.snapshot import Snapshot
+from recon_model.wording import listing
 from solvers.arrays import Floats
 from solvers.scaling import scaling_at
 

@@ -13,11 +13,12 @@ from recon_model.comparison.specification import released, steady_state
 from recon_model.errors import DataError, did_you_mean
 from recon_model.flowsheet import names
 from recon_model.measurements import Measurement, Sensors, as_correlations, as_sensors
-from recon_model.measurements.sensors import culprit, listing
+from recon_model.measurements.sensors import culprit
 from recon_model.reconciliation import Result
 from recon_model.reconciliation.compiled import Bounds, check_model
 from recon_model.reconciliation.correlation import correlation_matrix
 from recon_model.reconciliation.estimate import linearised
+from recon_model.wording import counted, listing, printable
 from solvers import Strategy
 from solvers.arrays import Floats
 
@@ -60,14 +61,12 @@ class Simulation:
         count = len(self.readings)
         table = pd.concat([self.true_readings, self.readings.head(5).T], axis=1)
         lines = [
-            f"{count:,} simulated snapshot{'s' * (count > 1)} of {len(self.sensors):,} sensors",
+            f"{counted(count, 'simulated snapshot')} of {len(self.sensors):,} sensors",
             "",
             table.to_string(float_format="{:.6g}".format, index_names=False, max_rows=40),
             *(f"Note: {note}" for note in self.notes),
         ]
-        return "".join(
-            c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in "\n".join(lines)
-        )
+        return printable("\n".join(lines))
 
 
 def simulate(

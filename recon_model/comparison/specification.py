@@ -10,10 +10,10 @@ import numpy as np
 from recon_model.errors import ModelError, ReconError, SolveError
 from recon_model.flowsheet import names
 from recon_model.measurements import Sensors
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import Reconciler, Result, reconcile
 from recon_model.reconciliation.analysis import Analysis
 from recon_model.reconciliation.compiled import Bounds
+from recon_model.wording import listing
 from solvers import NoSolution, Strategy
 from solvers.optimality import nearly_feasible
 from solvers.slopes import independent_rows

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
+from recon_model.wording import counted, printable
+
 SOLVED, FAILED, NOT_APPLICABLE = "solved", "failed", "not applicable"
 
 # Each figure of a run, and how the summary takes it over the sets that were solved.
@@ -63,8 +65,8 @@ class Comparison:
 
     def __repr__(self) -> str:
         sets, table = self.runs["set"].nunique(), self._shown()
-        lines = [f"Strategies on {sets:,} set{'s' * (sets > 1)} of readings", ""]
+        lines = [f"Strategies on {counted(sets, 'set')} of readings", ""]
         if len(table):
             lines += [table.to_string(float_format="{:.7g}".format, na_rep="-", index_names=False)]
         text = "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
-        return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+        return printable(text)

@@ -12,7 +12,8 @@ import pandas as pd
 from recon_model.errors import DataError, did_you_mean
 from recon_model.flowsheet import Flowsheet, names
 from recon_model.measurements import Measurement, Sensors, as_sensors
-from recon_model.measurements.sensors import culprit, listing
+from recon_model.measurements.sensors import culprit
+from recon_model.wording import listing
 from solvers.arrays import Floats, Mask
 
 _RELATIVE, _KELVIN = 0.02, 1.0

@@ -16,9 +16,9 @@ from recon_model.measurements import (
     as_measurements,
     as_sensors,
 )
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import Reconciler
 from recon_model.reconciliation.analysis import Analysis
+from recon_model.wording import listing
 from solvers.arrays import Floats
 
 

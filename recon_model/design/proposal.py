@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from recon_model.measurements.sensors import listing
+from recon_model.wording import listing, printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +70,4 @@ class Proposal:
                 table.to_string(float_format="{:.4g}".format, index_names=False, max_rows=40),
             ]
         lines += ["", *(f"Note: {note}" for note in self.notes)] * bool(self.notes)
-        return "".join(
-            c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in "\n".join(lines)
-        )
+        return printable("\n".join(lines))

@@ -13,8 +13,8 @@ from recon_model.files.numerals import CellError, Numerals, is_number
 from recon_model.files.sheet import Row, is_empty
 from recon_model.files.table import Kind, Table, as_text
 from recon_model.measurements.missing import means_missing
-from recon_model.measurements.sensors import listing
 from recon_model.measurements.spelling import looks_like_unit
+from recon_model.wording import listing
 
 _TIME = re.compile(
     r"(?:utc|local|sample|elapsed)?(?:time|timestamp|date|datetime|dateandtime|epoch)(?:utc|local)?"

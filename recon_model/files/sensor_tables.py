@@ -13,7 +13,7 @@ from recon_model.files.sensor_columns import SensorColumns
 from recon_model.files.sheet import Row, is_empty
 from recon_model.files.table import Kind, Source, Table, as_text, first_row, open_table
 from recon_model.files.uncertainty import convention_of
-from recon_model.measurements.sensors import listing
+from recon_model.wording import listing
 
 # Tag, variable, reading, sigma, unit and origin.
 Record = tuple[str, Any, float, float | str, str, str]

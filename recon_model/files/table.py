@@ -16,7 +16,7 @@ from recon_model.files.delimited import text_sheets
 from recon_model.files.numerals import CellError, Numerals
 from recon_model.files.sheet import Row, Sheet, is_empty
 from recon_model.files.typed import frame_sheet, parquet_sheet
-from recon_model.measurements.sensors import listing
+from recon_model.wording import listing
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _TOP_ROWS = 200

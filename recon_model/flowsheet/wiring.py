@@ -10,8 +10,8 @@ from pyomo.core import Block, Constraint, Expression
 from pyomo.core.expr import identify_variables
 
 from recon_model.errors import ModelError
+from recon_model.wording import listing
 from unit_library import Unit
-from unit_library.arguments import quoted
 
 if TYPE_CHECKING:
     from recon_model.flowsheet.flowsheet import Flowsheet
@@ -78,8 +78,7 @@ def _dead_ends(flowsheet: "Flowsheet") -> Iterator[str]:
         (drained - fed, "comes from no feed. Is a feed missing?"),
     ):
         if names := list(dict.fromkeys(sides[k][0] for k in sorted(stuck))):
-            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-            yield f"What flows through {quoted(names[:_MOST_NAMED])}{more} {trouble}"
+            yield f"What flows through {listing(names, _MOST_NAMED)} {trouble}"
 
 
 def _alike(products: Iterable[str], feeds: Iterable[str]) -> Iterator[tuple[str, str]]:

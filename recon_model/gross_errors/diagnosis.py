@@ -6,8 +6,8 @@ import pandas as pd
 
 from recon_model.gross_errors.faults import BIAS
 from recon_model.gross_errors.groups import Group
-from recon_model.gross_errors.wording import printable
 from recon_model.reconciliation import Result
+from recon_model.wording import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)

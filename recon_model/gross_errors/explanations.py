@@ -14,8 +14,8 @@ from recon_model.gross_errors.posterior import Neighbourhood
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.serial import Serial
 from recon_model.gross_errors.space import HIDDEN, by_length, widened
-from recon_model.gross_errors.wording import listed
 from recon_model.statistics.limits import normal_p_value
+from recon_model.wording import listed
 from solvers.arrays import Floats, Ints, Mask
 
 _MOST_EXPLANATIONS = 15

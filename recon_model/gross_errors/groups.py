@@ -8,7 +8,7 @@ from scipy import sparse
 
 from recon_model.flowsheet import Flowsheet
 from recon_model.gross_errors.linearised import Linearised
-from recon_model.gross_errors.wording import listed
+from recon_model.wording import listed
 from solvers.arrays import Floats, Ints, Sparse, scale_columns, scale_rows
 from solvers.cholesky import Cholesky
 from solvers.scaling import scaling_at

@@ -15,9 +15,9 @@ from recon_model.gross_errors.methods import checked_method
 from recon_model.gross_errors.trials import Plant, Rig, Scenario
 from recon_model.gross_errors.verdicts import STUDIED
 from recon_model.measurements import Sensors, as_measurements, as_sensors
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import Reconciler
 from recon_model.reconciliation.compiled import check_model
+from recon_model.wording import listing
 from solvers.arrays import Floats
 
 _MOST_CELLS = 1_000_000_000

@@ -13,9 +13,9 @@ from recon_model.gross_errors import protocol
 from recon_model.gross_errors.methods import checked_probability
 from recon_model.gross_errors.trials import Batch, Rig, Scenario, Scores, run_batch
 from recon_model.gross_errors.verdicts import Contestant
-from recon_model.gross_errors.wording import printable
 from recon_model.reconciliation.compiled import Bounds
 from recon_model.statistics.limits import checked_alpha
+from recon_model.wording import printable
 from solvers import Strategy
 from solvers.arrays import Floats
 

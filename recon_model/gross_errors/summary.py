@@ -8,8 +8,8 @@ from recon_model.gross_errors.groups import Group
 from recon_model.gross_errors.linearised import Linearised
 from recon_model.gross_errors.methods import Finding
 from recon_model.gross_errors.serial import MOST_FAULTS
-from recon_model.gross_errors.wording import chance, listed
 from recon_model.reconciliation import Result
+from recon_model.wording import chance, listed
 from solvers.arrays import Floats, Ints
 
 _MOST_FAULTS, _MOST_RIVALS, _MOST_GROUPS = 10, 3, 4

@@ -12,13 +12,13 @@ from scipy import sparse
 from recon_model.errors import DataError
 from recon_model.gross_errors.faults import Leaks, leaking_units
 from recon_model.gross_errors.linearised import Linearised
-from recon_model.gross_errors.wording import printable
 from recon_model.reconciliation import Result
 from recon_model.statistics import vdi2048
 from recon_model.statistics.likelihood_ratio import likelihood_ratio
 from recon_model.statistics.limits import normal_columns, normal_p_value, verdicts
 from recon_model.statistics.maximum_power import maximum_power_constraint, maximum_power_measurement
 from recon_model.statistics.principal_components import principal_components
+from recon_model.wording import printable
 from solvers.arrays import Floats, scale_rows
 
 MOST_FOR_COMPONENTS = 5000

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from recon_model.reconciliation.compiled import CompiledModel
+from recon_model.wording import escaped
 from solvers.arrays import Floats
 from solvers.stacked import Outcome
 
@@ -131,7 +132,7 @@ class Batch:
         lines += [f"{self.readings.index[row]}: {self._messages[row]}" for row in failed[:5]]
         lines += [f"... and {len(failed) - 5:,} more in .summary"] * (len(failed) > 5)
         lines += [f"Note: {note}" for note in self.notes]
-        return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in s) for s in lines)
+        return "\n".join(map(escaped, lines))
 
     def _by_variable(self, by_column: Floats, fixed: Floats | float) -> pd.DataFrame:
         compiled = self._compiled

@@ -9,8 +9,8 @@ import pandas as pd
 from recon_model.errors import DataError
 from recon_model.measurements import Sensors, as_readings
 from recon_model.measurements.missing import missing_note
-from recon_model.measurements.sensors import listing
 from recon_model.measurements.values import to_reading
+from recon_model.wording import listing
 from solvers.arrays import Floats
 
 

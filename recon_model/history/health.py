@@ -12,10 +12,11 @@ from recon_model.errors import DataError
 from recon_model.history.attribution import MOST_FAULTS, Attribution, Finding, Span
 from recon_model.history.frozen import Repeats
 from recon_model.history.periods import Periods
-from recon_model.history.timeline import Window, as_timeline, by_tag, check_order, printed
-from recon_model.measurements.sensors import Sensors, listing
+from recon_model.history.timeline import Window, as_timeline, by_tag, check_order
+from recon_model.measurements.sensors import Sensors
 from recon_model.reconciliation import Reconciler
 from recon_model.statistics.limits import NOT_TESTABLE, checked_alpha
+from recon_model.wording import counted, listing, printed
 from solvers.arrays import Floats
 
 _NUMBERS = ["size", "sigma", "rate", "z", "p_value"]
@@ -50,7 +51,7 @@ class Health:
 
     def __repr__(self) -> str:
         count = len(self.faults)
-        found = "no fault" if not count else "1 fault" if count == 1 else f"{count} faults"
+        found = counted(count, "fault") if count else "no fault"
         heading = f"{len(self.sensors):,} sensors over {len(self.z):,} periods: {found}"
         shown = self.faults.assign(alternatives=self.faults["alternatives"].map(", ".join))
         shown = shown.loc[:, (shown.notna() & (shown != "")).any()]

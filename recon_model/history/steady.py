@@ -10,16 +10,9 @@ from scipy import special
 
 from recon_model.errors import DataError
 from recon_model.history import scatter
-from recon_model.history.timeline import (
-    Window,
-    as_timeline,
-    by_tag,
-    first_rows,
-    printed,
-    window_keys,
-)
-from recon_model.measurements.sensors import listing
+from recon_model.history.timeline import Window, as_timeline, by_tag, first_rows, window_keys
 from recon_model.statistics.limits import checked_alpha
+from recon_model.wording import listing, printed
 from solvers.arrays import Floats, Ints
 
 _FEWEST = 5

@@ -13,8 +13,8 @@ import pandas as pd
 from recon_model.errors import DataError, did_you_mean
 from recon_model.measurements import Sensors
 from recon_model.measurements.missing import missing_note
-from recon_model.measurements.sensors import listing
 from recon_model.measurements.values import to_reading
+from recon_model.wording import listing
 from solvers.arrays import Floats, Ints
 
 Window = int | str | timedelta
@@ -138,17 +138,6 @@ def by_tag(given: Any, tags: Sequence[str], what: str, default: float, most: flo
             span = "of 0 or more" if np.isinf(most) else f"from 0 to {most:g}"
             raise DataError(f"{what} must be a number {span}, not {value!r}.")
     return np.array([entries.get(tag, default) for tag in tags], dtype=float)
-
-
-def printed(heading: str, table: pd.DataFrame, notes: Sequence[str], most: int = 40) -> str:
-    """How a record prints: a heading, the start of a table, and notes."""
-    lines = [heading]
-    if len(table):
-        text = table.head(most).to_string(float_format="{:.5g}".format, na_rep="-")
-        lines += ["", *(line.rstrip() for line in text.splitlines())]
-        lines += [f"... and {len(table) - most:,} more"] * (len(table) > most)
-    lines += [""] * bool(notes) + [f"Note: {note}" for note in notes]
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in "\n".join(lines))
 
 
 def _numbers(column: pd.Series, tag: str, words: Counter[str]) -> Floats:

@@ -14,12 +14,11 @@ from recon_model.history.timeline import (
     as_timeline,
     by_tag,
     first_rows,
-    printed,
     window_keys,
 )
 from recon_model.measurements import Sensors, as_sensors
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import Reconciler
+from recon_model.wording import listing, printed
 from solvers.arrays import Floats
 
 

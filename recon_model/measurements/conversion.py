@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from recon_model.errors import DataError
-from recon_model.measurements.sensors import Sensors, culprit, listing
+from recon_model.measurements.sensors import Sensors, culprit
 from recon_model.measurements.spelling import UnitError, fraction_of
 from recon_model.measurements.units import dimension_of, is_gauge, linear_map, meaning_of
+from recon_model.wording import listing
 
 _FLOWS = ("a mass flow", "a mole flow", "a volume flow", "a flow in Sm3", "a flow in scf")
 # A network of total flows may count anything: tonnes in a day, or power.

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from recon_model.errors import DataError, did_you_mean
 from recon_model.measurements.missing import missing_note
-from recon_model.measurements.sensors import Sensors, listing
+from recon_model.measurements.sensors import Sensors
 from recon_model.measurements.values import to_reading
+from recon_model.wording import listing
 
 
 @dataclass(frozen=True)

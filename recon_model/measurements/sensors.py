@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from recon_model.errors import DataError, did_you_mean
+from recon_model.wording import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +92,6 @@ class Sensors:
             pick(self.origins),
             self.notes,
         )
-
-
-def listing(names: Iterable[object], most: int = 8) -> str:
-    """Names in quotes for a message, cut short if there are many."""
-    every = list(names)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(f'"{name}"' for name in every[:most]) + more
 
 
 def culprit(tag: str, origin: str) -> str:

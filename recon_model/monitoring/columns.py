@@ -1,6 +1,6 @@
 """A user's table or array as a matrix of numbers, with its names."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from recon_model.errors import DataError, did_you_mean
 from recon_model.measurements.units import UnitError, linear_map
+from recon_model.wording import listing
 
 MAX_COLUMNS = 2_000
 LARGEST = 1e60
@@ -36,11 +37,6 @@ class Columns:
                 f"{self.values[row, column]} is not a reading. Write a missing value as NaN."
             )
         return complete
-
-
-def quoted(names: Sequence[Hashable], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(f'"{name}"' for name in names[:most]) + more
 
 
 def training_columns(table: Any, role: str) -> Columns:
@@ -76,7 +72,7 @@ def matching_columns(
     elif labelled and names != tuple(range(len(names))):
         spare = [str(name) for name in frame.columns if name not in names]
         raise DataError(
-            f"{role} has no column {quoted(absent)}, which the model was fitted on."
+            f"{role} has no column {listing(absent)}, which the model was fitted on."
             f"{did_you_mean(str(absent[0]), spare)} For a sensor that is out of service, "
             "give a column of NaN."
         )
@@ -119,7 +115,7 @@ def _frame(table: Any, role: str) -> pd.DataFrame:
 def _numbers(frame: pd.DataFrame, role: str) -> Columns:
     if frame.columns.has_duplicates:
         repeated = list(frame.columns[frame.columns.duplicated()].unique())
-        raise DataError(f"{role} has more than one column named {quoted(repeated)}. Keep one.")
+        raise DataError(f"{role} has more than one column named {listing(repeated)}. Keep one.")
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in frame.dtypes):
         values = frame.to_numpy(dtype=float)
     else:

@@ -12,7 +12,8 @@ import numpy as np
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.evidence import Balances, History
 from recon_model.monitoring.limits import sidak_chi2
-from recon_model.monitoring.verdicts import Finding, Verdict, figure, listed, reads
+from recon_model.monitoring.verdicts import Finding, Verdict, figure, reads
+from recon_model.wording import joined
 
 MOST_SUSPECTS = 3
 _MOST_RIVALS = 12
@@ -37,7 +38,7 @@ def imbalance(z: dict[str, float], lead: str) -> str:
     largest = [tag for tag, value in z.items() if value >= 0.99 * top][:5]
     return (
         f"{lead} The cause may be a leak, a bias that history shares or cannot see, or chance."
-        + (f" The measurement test is largest at {listed(largest)}." if largest else "")
+        + (f" The measurement test is largest at {joined(largest)}." if largest else "")
     )
 
 
@@ -71,7 +72,7 @@ class Hearing:
         )
         remarks = [_remark(self._history, finding, rivals.get(finding.tag)) for finding in findings]
         if leaks:
-            remarks.append(f"Leaking at {listed(leaks)} would explain it more simply.")
+            remarks.append(f"Leaking at {joined(leaks)} would explain it more simply.")
         if not self._hold(faulty):
             remarks.append("That does not mend the balances: something else is wrong too.")
         verdict = said.AMBIGUOUS if set(faulty) <= set(doubtful) else said.SENSOR_FAULT

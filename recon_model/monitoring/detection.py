@@ -13,6 +13,7 @@ from recon_model.monitoring.columns import matching_columns
 from recon_model.monitoring.plane import biases
 from recon_model.monitoring.suspects import joint_biases, name_suspects
 from recon_model.monitoring.training import Fit
+from recon_model.wording import counted
 
 SpeMethod = Literal["cross-validated", "box", "jackson-mudholkar"]
 SPE_METHODS = ("cross-validated", "box", "jackson-mudholkar")
@@ -44,7 +45,7 @@ class LatentModel:
             return f"{type(self).__name__}({options})"
         return (
             f"<{type(self).__name__} of {fit.rows:,} rows × {len(fit.names)} columns: "
-            f"{self.n_components} component{'s' * (self.n_components > 1)}, "
+            f"{counted(self.n_components, 'component')}, "
             f"{self.explained['X'].iloc[-1]:.1f} % of X>"
         )
 

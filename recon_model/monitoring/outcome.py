@@ -13,7 +13,8 @@ from recon_model.errors import ModelError
 from recon_model.monitoring import charts
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.detection import LatentModel
-from recon_model.monitoring.verdicts import Finding, Verdict, listed, reads
+from recon_model.monitoring.verdicts import Finding, Verdict, reads
+from recon_model.wording import counted, joined, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +84,7 @@ class Screening:
         """A line on the whole, and one for each kind of finding."""
         count, alarms = len(self.rows), int(self.rows["alarm"].sum())
         lines = [
-            f"History alarms on {alarms:,} of {_rows(count)}; chance alone would give about "
+            f"History alarms on {alarms:,} of {counted(count, 'row')}; chance alone would give about "
             f"{self._by_chance}."
         ]
         lines += self._by_sensor(said.CONFIRMED, "Sensor fault", "It is left out there.")
@@ -139,7 +140,7 @@ class Screening:
 
     def __repr__(self) -> str:
         text = "\n".join([self.summary, *(f"Note: {note}" for note in self.notes)])
-        return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+        return printable(text)
 
     @property
     def _by_chance(self) -> str:
@@ -163,7 +164,7 @@ class Screening:
         rows = self.rows[(self.rows["verdict"] == said.AMBIGUOUS) | self.rows["rivals"].map(bool)]
         groups = pd.Series(
             [
-                listed(sorted({*row.suspects, *row.rivals} - {*row.dropped}))
+                joined(sorted({*row.suspects, *row.rivals} - {*row.dropped}))
                 for row in rows.itertuples()
             ],
             rows.index,
@@ -175,11 +176,7 @@ class Screening:
             )
 
 
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
-
-
 def _where(labels: pd.Index) -> str:
     if len(labels) <= 3:
-        return f"row{'s' * (len(labels) > 1)} {listed(map(str, labels))}"
-    return f"{_rows(len(labels))} between {labels[0]} and {labels[-1]}"
+        return f"row{'s' * (len(labels) > 1)} {joined(map(str, labels))}"
+    return f"{counted(len(labels), 'row')} between {labels[0]} and {labels[-1]}"

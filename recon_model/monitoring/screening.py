@@ -11,7 +11,7 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.monitoring import verdicts as said
-from recon_model.monitoring.columns import matching_columns, quoted, training_columns, unit_map
+from recon_model.monitoring.columns import matching_columns, training_columns, unit_map
 from recon_model.monitoring.confirmation import MOST_SUSPECTS, Hearing, imbalance, without_balances
 from recon_model.monitoring.detection import LatentModel
 from recon_model.monitoring.evidence import Balances, History, Trials
@@ -19,6 +19,7 @@ from recon_model.monitoring.limits import check_confidence
 from recon_model.monitoring.models import PCA, Count, load
 from recon_model.monitoring.outcome import Screening
 from recon_model.monitoring.verdicts import Verdict
+from recon_model.wording import listing
 
 if TYPE_CHECKING:
     from recon_model.history import Batch
@@ -122,14 +123,14 @@ def _monitor(normal: Any, new: pd.DataFrame, count: Count, notes: list[str]) -> 
         (shared & ~varying, "constant or empty in normal operation"),
     ):
         if left_out.any():
-            notes.append(f"Not monitored ({why}): {quoted(list(normal.columns[left_out]))}.")
+            notes.append(f"Not monitored ({why}): {listing(normal.columns[left_out])}.")
     if not (shared & varying).any():
         raise DataError(
-            f"No column varies in normal operation ({quoted(list(normal.columns))}) and is also "
-            f"among the new rows' ({quoted(list(new.columns))}). Give both the same tags."
+            f"No column varies in normal operation ({listing(normal.columns)}) and is also "
+            f"among the new rows' ({listing(new.columns)}). Give both the same tags."
         )
     if extra := [name for name in new.columns if name not in normal.columns]:
-        notes.append(f"Not monitored (no history of normal operation): {quoted(extra)}.")
+        notes.append(f"Not monitored (no history of normal operation): {listing(extra)}.")
     return PCA(count).fit(normal.loc[:, shared & varying])
 
 
@@ -140,7 +141,7 @@ def _with_all_columns(
     absent = [name for name in names if name not in new.columns]
     whole = new.copy(deep=False)
     if absent and len(absent) < len(names) and new.columns.is_unique:
-        notes.append(f"No column in the new rows, so treated as missing: {quoted(absent)}.")
+        notes.append(f"No column in the new rows, so treated as missing: {listing(absent)}.")
         whole = new.reindex(columns=[*new.columns, *absent])
     stated = [*zip(names, units, strict=True), *new.attrs.get("units", {}).items()]
     whole.attrs = {"units": {name: unit for name, unit in stated if unit}}
@@ -165,7 +166,7 @@ def _reconciled(
     if not known.any() or known.all():
         return reconciler.run_many(converted), gains
     batch = reconciler.run_many(converted.loc[:, known])
-    note = f"Not in the flowsheet, so not reconciled: {quoted(list(converted.columns[~known]))}."
+    note = f"Not in the flowsheet, so not reconciled: {listing(converted.columns[~known])}."
     return replace(batch, notes=(note, *batch.notes)), gains
 
 

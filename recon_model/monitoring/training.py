@@ -7,7 +7,7 @@ import numpy as np
 
 from recon_model.errors import DataError
 from recon_model.monitoring.blocks import Blocks, Centred
-from recon_model.monitoring.columns import Columns, quoted
+from recon_model.monitoring.columns import Columns
 from recon_model.monitoring.inner import Curve
 from recon_model.monitoring.limits import Spread, Tally, power_sums
 from recon_model.monitoring.nipals import Components
@@ -19,6 +19,7 @@ from recon_model.monitoring.validation import (
     last_strong,
     press_table,
 )
+from recon_model.wording import listing
 
 _MOST_REFILLS = 100
 
@@ -114,7 +115,7 @@ class Training:
             (deviations <= 1e-13 * np.abs(self._all.mean), "is constant, so it tells nothing"),
         ):
             if faulty.any():
-                columns = quoted([names[column] for column in np.flatnonzero(faulty)])
+                columns = listing([names[column] for column in np.flatnonzero(faulty)])
                 subject = "Column" if faulty.sum() == 1 else "Each of the columns"
                 raise DataError(f"{subject} {columns} {problem}. Drop it before fitting.")
         return deviations if self._autoscale else np.ones_like(deviations)

@@ -1,6 +1,5 @@
 """The words in which screening says what it found."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 # Of a row.
@@ -49,11 +48,6 @@ class Verdict:
     reason: str = ""
     findings: list[Finding] = field(default_factory=list)
     rivals: tuple[str, ...] = ()
-
-
-def listed(names: Iterable[str]) -> str:
-    *first, last = names
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def figure(size: float) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from recon_model.errors import DataError
-from recon_model.measurements.sensors import Sensors, listing
+from recon_model.measurements.sensors import Sensors
+from recon_model.wording import listing
 from solvers.arrays import Sparse
 
 _LARGEST_GROUP = 3000

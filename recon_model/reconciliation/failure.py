@@ -6,8 +6,8 @@ import numpy as np
 from pyomo.core.expr import identify_variables
 
 from recon_model.errors import SolveError
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation.snapshot import Snapshot
+from recon_model.wording import listing
 from solvers import LimitReached, NoSolution
 from solvers.optimality import Conflict, conflict_at
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation.analysis import Analysis
+from recon_model.wording import listing
 from solvers.arrays import Ints
 from solvers.slopes import unmeasured
 

@@ -15,6 +15,7 @@ from recon_model.reconciliation import estimate, notes
 from recon_model.reconciliation.analysis import STATUSES, Analysis
 from recon_model.statistics.classical import GlobalTest, global_test, nodal_test
 from recon_model.statistics.limits import FAILED, normal_columns
+from recon_model.wording import printable
 from solvers import Iterate, Solution
 
 if TYPE_CHECKING:
@@ -217,7 +218,7 @@ class Result:
         lines += _table(rest, "variables")
         lines += [""] if self.notes else []
         text = "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
-        return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+        return printable(text)
 
     @cached_property
     def _by_column(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,7 +11,8 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Result
 from recon_model.reports.marks import CLEAR, SYMBOLS, Mark
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
-from recon_model.reports.text import counted, figure, measure, short
+from recon_model.reports.text import figure, measure, short
+from recon_model.wording import counted
 
 UNCHECKED = "○"
 _MOST_LINES, _MOST_UNIT_LINES, _MOST_MARKS = 12, 3, 3

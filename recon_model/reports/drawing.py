@@ -11,7 +11,6 @@ from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.files.atomic import atomic_write
 from recon_model.flowsheet import Flowsheet
 from recon_model.gross_errors import Diagnosis
-from recon_model.gross_errors.wording import listed
 from recon_model.reconciliation import Result
 from recon_model.reports import marks as marking
 from recon_model.reports.cards import add_values, bare_cards
@@ -20,7 +19,8 @@ from recon_model.reports.neighbourhood import everything, neighbourhood
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
 from recon_model.reports.scene import compose
 from recon_model.reports.shapes import Scene
-from recon_model.reports.text import counted, plain, short
+from recon_model.reports.text import plain, short
+from recon_model.wording import counted, listed
 
 MOST_STREAMS = 500
 _WIDTH = 1100

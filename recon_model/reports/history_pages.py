@@ -20,8 +20,9 @@ from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Tabl
 from recon_model.reports.parts import Owners, measures
 from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
 from recon_model.reports.sensor_plots import plot_health
-from recon_model.reports.text import counted, figure, short
+from recon_model.reports.text import figure, short
 from recon_model.reports.verdicts import names
+from recon_model.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recon_model.gross_errors.wording import chance
 from recon_model.reconciliation import Result
 from recon_model.reports.parts import UNIT, Owners, Part, balance_owners
 from recon_model.reports.text import figure, short
+from recon_model.wording import chance
 
 if TYPE_CHECKING:
     from recon_model.gross_errors import Diagnosis, Group

@@ -12,7 +12,8 @@ from recon_model.gross_errors import PowerStudy
 from recon_model.reconciliation import Result
 from recon_model.reports import axes as style
 from recon_model.reports.axes import LIMIT, PALE
-from recon_model.reports.text import counted, short
+from recon_model.reports.text import short
+from recon_model.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,7 +132,7 @@ def plot_power(
     curves = table.groupby(["method", "biases", "leaks"], sort=False)
     for ((method, biases, leaks), rows), look in zip(curves, style.styles(), strict=False):
         bars = ax.errorbar(rows["middle"], rows[y], 1.96 * rows[f"{y}_se"], capsize=2.5, **look)
-        faults = [f"{biases} bias{'es' * (biases != 1)}"] * bool(biases)
+        faults = [counted(biases, "bias", "biases")] * bool(biases)
         faults += [counted(leaks, "leak")] * bool(leaks)
         label = [short(method)] + [" and ".join(faults)] * mixed
         if "alarms" in clean and method in clean.index:

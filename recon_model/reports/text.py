@@ -50,10 +50,6 @@ def figure(value: float, sigma: float = math.nan, digits: int = 2) -> str:
     return _exponent(f"{value:.{max(math.floor(math.log10(abs(value))) - last, 0)}e}")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def measure(unit: str | None) -> str:
     """A unit as an engineer writes it, where Pint's name differs."""
     return {"delta_degC": "K", "degC": "°C", "degF": "°F"}.get(unit or "", unit or "")

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from recon_model.gross_errors import Diagnosis
-from recon_model.gross_errors.wording import chance, listed
 from recon_model.reconciliation import Result
 from recon_model.reports.marks import loss, open_groups
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Verdict
-from recon_model.reports.text import counted, short
+from recon_model.reports.text import short
+from recon_model.wording import chance, counted, listed
 
 _TOO_GOOD = 0.999  # a p-value
 _UNTESTED = "The readings cannot be tested."

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import ModelError, SolveError
-from recon_model.measurements.sensors import listing
 from recon_model.reconciliation import estimate
 from recon_model.reconciliation.result import Result
 from recon_model.robust.analysis import RobustAnalysis
@@ -18,6 +17,7 @@ from recon_model.robust.culprits import rival
 from recon_model.robust.estimators import Estimator
 from recon_model.robust.reweighting import Reweighting
 from recon_model.statistics.classical import GlobalTest
+from recon_model.wording import listing
 from solvers import NoSolution, Unsupported
 
 _MOST_GROUPS = 5

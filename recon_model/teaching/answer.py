@@ -10,7 +10,8 @@ from recon_model.reconciliation import Result
 from recon_model.statistics.limits import FAILED
 from recon_model.teaching.explanation import Explanation
 from recon_model.teaching.lecture import LARGEST, explain
-from recon_model.teaching.steps import Block, Step, Table, joined
+from recon_model.teaching.steps import Block, Step, Table
+from recon_model.wording import joined
 
 
 def worked_answer(result: Result, tag: str, bias: float, truth: pd.Series) -> Explanation:

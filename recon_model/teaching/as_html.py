@@ -4,16 +4,8 @@ import html
 import re
 from collections.abc import Sequence
 
-from recon_model.teaching.steps import (
-    Block,
-    Equations,
-    Formula,
-    Raised,
-    Step,
-    Table,
-    Terms,
-    printable,
-)
+from recon_model.teaching.steps import Block, Equations, Formula, Raised, Step, Table, Terms
+from recon_model.wording import escaped
 
 _STYLE = """<style>
 .recon-working { line-height: 1.45 }
@@ -53,7 +45,7 @@ def as_html(title: str, steps: Sequence[Step]) -> str:
 def as_page(title: str, steps: Sequence[Step]) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
-        f"<title>{html.escape(printable(title))}</title>\n"
+        f"<title>{html.escape(escaped(title))}</title>\n"
         f'<body style="font-family: sans-serif; margin: 2em">\n{as_html(title, steps)}\n'
         "</body>\n</html>"
     )
@@ -61,7 +53,7 @@ def as_page(title: str, steps: Sequence[Step]) -> str:
 
 def _text(text: str) -> str:
     # MathJax does not pair delimiters that stand in elements of their own.
-    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(printable(text)))
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(escaped(text)))
 
 
 def _formula(text: str) -> str:

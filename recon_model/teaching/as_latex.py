@@ -3,17 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from recon_model.teaching.steps import (
-    Block,
-    Equations,
-    Formula,
-    Name,
-    Raised,
-    Step,
-    Table,
-    Terms,
-    printable,
-)
+from recon_model.teaching.steps import Block, Equations, Formula, Name, Raised, Step, Table, Terms
+from recon_model.wording import escaped
 
 _WIDTH, _MOST_BRACKETED_ROWS = 92, 30
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -61,7 +52,7 @@ def as_latex(title: str, steps: Sequence[Step], standalone: bool) -> str:
 
 
 def _text(text: str) -> str:
-    return _SPECIAL.sub(lambda mark: _TEXT[mark[0]], printable(text))
+    return _SPECIAL.sub(lambda mark: _TEXT[mark[0]], escaped(text))
 
 
 def _math(formula: str) -> str:

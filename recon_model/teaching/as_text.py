@@ -5,16 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
-from recon_model.teaching.steps import (
-    Block,
-    Equations,
-    Formula,
-    Raised,
-    Step,
-    Table,
-    Terms,
-    printable,
-)
+from recon_model.teaching.steps import Block, Equations, Formula, Raised, Step, Table, Terms
+from recon_model.wording import escaped
 
 _WIDTH, _INDENT = 100, "    "
 
@@ -28,7 +20,7 @@ def as_text(title: str, steps: Sequence[Step]) -> str:
 
 
 def _underlined(title: str, mark: str) -> str:
-    shown = printable(title)
+    shown = escaped(title)
     return f"{shown}\n{mark * min(cell_len(shown), _WIDTH)}"
 
 
@@ -36,7 +28,7 @@ def _lines(block: Block) -> Iterator[str]:
     if isinstance(block, Formula):
         yield _INDENT + block.text
     elif isinstance(block, Equations):
-        labels = [printable(label) + ": " * bool(label) for label, _ in block.rows]
+        labels = [escaped(label) + ": " * bool(label) for label, _ in block.rows]
         width = min(max(map(cell_len, labels), default=0), 36)
         for label, (_, terms) in zip(labels, block.rows, strict=True):
             start = _INDENT + _padded(label, width, True)
@@ -48,7 +40,7 @@ def _lines(block: Block) -> Iterator[str]:
             yield from _rows(part)
             yield ""
     else:
-        yield from _wrapped(printable(block), "", "")
+        yield from _wrapped(escaped(block), "", "")
 
 
 def _wrapped(text: str, first: str, rest: str) -> list[str]:
@@ -69,7 +61,7 @@ def _written(terms: Terms) -> str:
             inner = _written(term.terms)
             pieces.append(f"^{inner}" if len(term.terms) == 1 else f"^({inner})")
         else:
-            pieces.append(printable(term))
+            pieces.append(escaped(term))
     return "".join(pieces)
 
 

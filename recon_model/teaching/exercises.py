@@ -17,7 +17,7 @@ from recon_model.reconciliation import Reconciler, Result, reconcile
 from recon_model.reconciliation.compiled import check_model
 from recon_model.teaching.answer import worked_answer
 from recon_model.teaching.explanation import Explanation
-from recon_model.teaching.steps import printable
+from recon_model.wording import printable
 from solvers.arrays import Floats
 
 _MOST_SENSORS, _ATTEMPTS = 500, 60
@@ -47,7 +47,7 @@ class Exercise:
         return worked_answer(self.result, self.tag, self.bias, self.truth)
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, f"{self.task}\n\n{self.readings.to_string()}".split("\n")))
+        return printable(f"{self.task}\n\n{self.readings.to_string()}")
 
 
 def exercise(model: Any, measurements: Any, *, seed: int, correlations: Any = None) -> Exercise:

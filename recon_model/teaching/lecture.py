@@ -11,18 +11,9 @@ from recon_model.reconciliation import Result
 from recon_model.teaching import two_levels, verdicts
 from recon_model.teaching.algebra import Algebra, combination
 from recon_model.teaching.explanation import Explanation
-from recon_model.teaching.steps import (
-    Block,
-    Equations,
-    Formula,
-    Name,
-    Step,
-    Table,
-    counted,
-    figure,
-    joined,
-)
+from recon_model.teaching.steps import Block, Equations, Formula, Name, Step, Table, figure
 from recon_model.teaching.working import Working
+from recon_model.wording import counted, joined
 
 LARGEST = 100  # variables, equations or sensors
 

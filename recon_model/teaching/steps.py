@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 from rich.cells import cell_len
 
+from recon_model.wording import escaped
+
 
 class Name(str):
     """A variable's name in an equation, as against a number or an operator."""
@@ -48,7 +50,7 @@ class Table:
         """The cells as text, with the labels as first row and first column."""
         rows = zip(self.frame.index, self.frame.to_numpy(dtype=object), strict=True)
         grid = [["", *self.frame.columns], *([label, *row] for label, row in rows)]
-        return [[printable(figure(cell)) for cell in row] for row in grid]
+        return [[escaped(figure(cell)) for cell in row] for row in grid]
 
     def is_text(self) -> list[bool]:
         """For each column of the grid, whether it is set flush left."""
@@ -88,16 +90,3 @@ def figure(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     return "-" if math.isnan(value) else f"{value + 0.0:.6g}"
-
-
-def printable(text: str) -> str:
-    """Text with its control codes written out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number} {noun if number == 1 else plural or noun + 's'}"
-
-
-def joined(names: Sequence[str]) -> str:
-    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

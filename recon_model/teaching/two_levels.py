@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from recon_model.teaching.steps import Block, Formula, Step, Table, counted, joined
+from recon_model.teaching.steps import Block, Formula, Step, Table
 from recon_model.teaching.working import Working
+from recon_model.wording import counted, joined
 from solvers import Problem
 from solvers.arrays import Floats, Mask
 from solvers.decomposition import Decomposition

@@ -7,8 +7,9 @@ import pandas as pd
 
 from recon_model.reconciliation import Result
 from recon_model.statistics.limits import FAILED, sidak_level
-from recon_model.teaching.steps import Block, Formula, Step, Table, counted, figure, joined
+from recon_model.teaching.steps import Block, Formula, Step, Table, figure
 from recon_model.teaching.working import Working
+from recon_model.wording import counted, joined
 
 _AGAINST = ["z", "limit", "verdict"]
 
