@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from recon_model.comparison.contestant import Attempt, Contestant, Solvers, labelled, warm_up
-from recon_model.comparison.noise import checked_count, noisy
+from recon_model.comparison.noise import drawable, noisy
 from recon_model.comparison.simulation import Simulation
 from recon_model.comparison.table import FAILED, FIGURES, NOT_APPLICABLE, Comparison
 from recon_model.errors import DataError
@@ -55,7 +55,7 @@ def compare_solvers(
     else:
         sensors, row = as_measurements(measurements, check_model(model))
         readings = row[None, :]
-    if sets is not None and checked_count(sets, "sets", sensors) > _MOST_SETS:
+    if sets is not None and drawable(sets, "sets", sensors) > _MOST_SETS:
         raise DataError(f"{sets:,} sets are more than the limit of {_MOST_SETS:,}.")
 
     judge = Reconciler(model, sensors, correlations=correlations, bounds=bounds)

@@ -1,10 +1,10 @@
 """Seeded random errors for a set of sensors."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.measurements import Sensors
 from solvers.arrays import Floats, Sparse
@@ -12,16 +12,15 @@ from solvers.arrays import Floats, Sparse
 _MOST_READINGS = 200_000_000
 
 
-def checked_count(count: Any, what: str, sensors: Sensors) -> int:
+def drawable(count: Any, what: str, sensors: Sensors) -> int:
     """A number of snapshots that can be drawn."""
-    if not isinstance(count, Integral) or isinstance(count, bool) or int(count) < 1:
-        raise DataError(f"{what} must be a whole number of at least 1, not {count!r}.")
-    if int(count) * max(len(sensors), 1) > _MOST_READINGS:
+    count = checked_count(count, what, 1)
+    if count * max(len(sensors), 1) > _MOST_READINGS:
         raise DataError(
-            f"{int(count):,} {what} of {len(sensors):,} sensors are more than the limit of "
+            f"{count:,} {what} of {len(sensors):,} sensors are more than the limit of "
             f"{_MOST_READINGS:,} readings. Draw them in parts, each with its own seed."
         )
-    return int(count)
+    return count
 
 
 def noisy(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recon_model.comparison.noise import checked_count, noisy
+from recon_model.comparison.noise import drawable, noisy
 from recon_model.comparison.specification import released, steady_state
 from recon_model.errors import DataError, did_you_mean
 from recon_model.flowsheet import names
@@ -94,7 +94,7 @@ def simulate(
     or `free`, is free in the simulation's `.model`.
     """
     sensors = as_sensors(sensors, check_model(model))
-    count = checked_count(snapshots, "snapshots", sensors)
+    count = drawable(snapshots, "snapshots", sensors)
     pairs = as_correlations(correlations, sensors.tags)
     correlation, shifts = correlation_matrix(pairs, sensors), _biases(biases, sensors, count)
     variables = names.variables(model)

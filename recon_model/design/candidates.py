@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_amount
 from recon_model.errors import DataError, did_you_mean
 from recon_model.flowsheet import Flowsheet, names
 from recon_model.measurements import Measurement, Sensors, as_sensors
@@ -104,12 +104,6 @@ def priced(candidates: Sensors, given: Any, own: dict[str, float]) -> tuple[Floa
         tags = listing(candidates.tags[k] for k in np.flatnonzero(unpriced))
         notes.append(f"No cost was given, so 1 is assumed: {tags}.")
     return np.where(unpriced, 1.0, costs), notes
-
-
-def checked_amount(value: Any, what: str) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < np.inf):
-        raise DataError(f"{what} must be a finite number, 0 or more, not {value!r:.60}.")
-    return float(value)
 
 
 def _record(key: Any, entry: Any) -> Measurement:

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_amount, checked_count
 from recon_model.design import candidates as offered
 from recon_model.design.assessment import assessment
 from recon_model.design.operating_point import OperatingPoint, installed_sensors, nominal_values
@@ -146,15 +147,12 @@ class SensorNetwork:
         They make the KPI as precise as can be; or with no KPI, as many variables observable as can
         be (of all, or of those in `observable`). Of equally good sets, the cheapest is chosen.
         """
-        if count is not None and (
-            isinstance(count, bool) or not isinstance(count, Integral) or count < 0
-        ):
-            raise DataError(f"count must be a whole number, 0 or more, not {count!r}.")
+        count = None if count is None else checked_count(count, "count", 0)
         costs = self._costs
         most = 1 if count is None and budget is None else len(costs) if count is None else count
-        money = np.inf if budget is None else offered.checked_amount(budget, "budget")
+        money = np.inf if budget is None else checked_amount(budget, "budget")
         most = min(most, int((np.cumsum(np.sort(costs)) <= money * (1 + 1e-9)).sum()))
-        seconds = offered.checked_amount(time_limit, "time_limit")
+        seconds = checked_amount(time_limit, "time_limit")
         question, now = self._ask(kpi, observable), time.perf_counter()
 
         seeds = []
@@ -176,7 +174,7 @@ class SensorNetwork:
 
     def cheapest(self, observable: Any = None, *, time_limit: float = 10.0) -> Proposal:
         """The cheapest way to observe these variables or expressions; by default, all."""
-        seconds = offered.checked_amount(time_limit, "time_limit")
+        seconds = checked_amount(time_limit, "time_limit")
         question = self._ask(None, observable)
         cover = question.cover(self._costs, time.perf_counter() + seconds)
         if cover.beyond.any():

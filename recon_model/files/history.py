@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.files import limits
 from recon_model.files.headings import is_summary
@@ -65,8 +66,7 @@ def iter_history(
 
     Each chunk's notes cover what has been read so far, and the last one's the whole file.
     """
-    if isinstance(chunk_rows, bool) or not isinstance(chunk_rows, int) or chunk_rows < 1:
-        raise DataError(f"chunk_rows is a whole number above zero, not {chunk_rows!r}.")
+    chunk_rows = checked_count(chunk_rows, "chunk_rows", 1)
     table = open_table(path, HISTORY, encoding=encoding, sheet=sheet, limit=None)
     return _chunks(_Reader(table, decimal, day_first), chunk_rows)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_choice, checked_probability
 from recon_model.errors import DataError, did_you_mean
 from recon_model.gross_errors import explanations as tables
 from recon_model.gross_errors import posterior
@@ -15,13 +16,7 @@ from recon_model.gross_errors.diagnosis import Diagnosis
 from recon_model.gross_errors.explanations import Explanation
 from recon_model.gross_errors.faults import Leaks, Losses, leaking_units
 from recon_model.gross_errors.groups import groups
-from recon_model.gross_errors.methods import (
-    Finding,
-    Posterior,
-    checked_method,
-    checked_probability,
-    find,
-)
+from recon_model.gross_errors.methods import Finding, Posterior, find
 from recon_model.gross_errors.prior import TYPICAL_SIZE
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.serial import Serial
@@ -58,7 +53,7 @@ def diagnose(
 
     For the serial methods, `alpha` and `sidak` set each step's limit; by default as in the result.
     """
-    result, method = checked_result(result), checked_method(method)
+    result, method = checked_result(result), checked_choice(method, "method", METHODS)
     chosen: Posterior | Serial
     if method == "posterior":
         _refuse(method, alpha=alpha, sidak=sidak)

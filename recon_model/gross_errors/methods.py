@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 
-from recon_model.errors import DataError, ReconError, did_you_mean
+from recon_model.errors import ReconError
 from recon_model.gross_errors import posterior, serial
 from recon_model.gross_errors.blatant import blatant
 from recon_model.gross_errors.confirmation import best_set, confirmed
@@ -102,21 +101,3 @@ def _linear_finding(linear: Linearised, method: Posterior | Serial) -> Finding:
         return Finding(linear, sets[0], named[0], refused[0])
     found = posterior.neighbourhoods(space, linear.z[0], method.prior(linear))
     return Finding(linear, best_set(linear, found), nothing, None, found)
-
-
-def checked_method(name: object, known: tuple[str, ...] = METHODS) -> str:
-    if not isinstance(name, str) or name not in known:
-        hint = did_you_mean(str(name), known)
-        raise DataError(f"There is no method {name!r}.{hint}")
-    return name
-
-
-def checked_probability(value: object, what: str, zero: bool = False) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not (0 < float(value) < 1 or (zero and value == 0))
-    ):
-        span = "from 0 up to, but not including, 1" if zero else "between 0 and 1"
-        raise DataError(f"{what} is a probability {span}, not {value!r}.")
-    return float(value)

@@ -4,14 +4,14 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import product
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_choice, checked_count
 from recon_model.errors import DataError
-from recon_model.gross_errors.methods import checked_method
 from recon_model.gross_errors.trials import Plant, Rig, Scenario
 from recon_model.gross_errors.verdicts import STUDIED
 from recon_model.measurements import Sensors, as_measurements, as_sensors
@@ -23,14 +23,8 @@ from solvers.arrays import Floats
 _MOST_CELLS = 1_000_000_000
 
 
-def checked_count(value: object, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{what} is a whole number, {least} or more, not {value!r}.")
-    return int(value)
-
-
 def checked_methods(methods: Any) -> list[str]:
-    if not (names := [checked_method(name, STUDIED) for name in _several(methods)]):
+    if not (names := [checked_choice(name, "method", STUDIED) for name in _several(methods)]):
         raise DataError(f"Name at least one method: {listing(STUDIED)}.")
     return list(dict.fromkeys(names))
 

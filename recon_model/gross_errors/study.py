@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_count, checked_probability
 from recon_model.errors import DataError
 from recon_model.gross_errors import protocol
-from recon_model.gross_errors.methods import checked_probability
 from recon_model.gross_errors.trials import Batch, Rig, Scenario, Scores, run_batch
 from recon_model.gross_errors.verdicts import Contestant
 from recon_model.reconciliation.compiled import Bounds
@@ -99,8 +99,8 @@ def power_study(
 
     Every combination of counts and sizes is run, and so are clean trials.
     """
-    alpha, trials = checked_alpha(alpha), protocol.checked_count(trials, "trials", 2)
-    seed, names = protocol.checked_count(seed, "seed", 0), protocol.checked_methods(methods)
+    alpha, trials = checked_alpha(alpha), checked_count(trials, "trials", 2)
+    seed, names = checked_count(seed, "seed", 0), protocol.checked_methods(methods)
     scenarios = protocol.scenarios(biases, leaks, sizes)
     if false_alarms is not None:
         false_alarms = checked_probability(false_alarms, "false_alarms")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.history.attribution import MOST_FAULTS, Attribution, Finding, Span
 from recon_model.history.frozen import Repeats
@@ -79,15 +80,14 @@ class HealthLog:
     ) -> None:
         if not isinstance(reconciler, Reconciler):
             raise DataError(f"Give a Reconciler first, not this {type(reconciler).__name__}.")
-        if not isinstance(frozen_after, int | np.integer) or frozen_after < 2:
-            raise DataError(f"frozen_after is a number of rows, 2 or more, not {frozen_after!r}.")
+        frozen_after = checked_count(frozen_after, "frozen_after", 2)
         self._sensors: Sensors = reconciler.sensors
-        self._held_back: int = int(frozen_after) - 1
+        self._held_back: int = frozen_after - 1
         self._model = reconciler.model
         self._alpha = reconciler.alpha if alpha is None else checked_alpha(alpha)
         self._tolerance = by_tag(tolerance, self._sensors.tags, "tolerance", 0.0, np.inf)
         self._periods = Periods(reconciler, period)
-        self._repeats = [Repeats(int(frozen_after)) for _ in self._sensors.tags]
+        self._repeats = [Repeats(frozen_after) for _ in self._sensors.tags]
         self._notes: dict[str, None] = {}
         # The last rows wait for the next chunk, which may show that they were frozen.
         self._waiting = np.empty((0, len(self._sensors)))

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.monitoring import limits
-from recon_model.monitoring.detection import LatentModel, check_count
+from recon_model.monitoring.detection import LatentModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +51,7 @@ def plot_scores(
     if len(pair := components or (1, 2)) != 2 or pair[0] == pair[1]:
         raise DataError(f"components must be two different ones, such as (1, 2); got {pair!r}.")
     for component in pair:
-        check_count("A component", component, model.n_components)
+        checked_count(component, "A component", 1, model.n_components)
     ax = _axes(ax)
     angle = np.linspace(0, 2 * np.pi, 200)
     across, up = (model.score_sigmas[component] for component in pair)

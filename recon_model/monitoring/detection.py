@@ -1,13 +1,14 @@
 """What every fitted model does with new rows: scores, limits, alarms and contributions."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from recon_model.errors import DataError, ModelError, did_you_mean
+from recon_model.arguments import checked_choice, checked_count
+from recon_model.errors import DataError, ModelError
 from recon_model.monitoring import limits, storage
 from recon_model.monitoring.columns import matching_columns
 from recon_model.monitoring.plane import biases
@@ -19,23 +20,11 @@ SpeMethod = Literal["cross-validated", "box", "jackson-mudholkar"]
 SPE_METHODS = ("cross-validated", "box", "jackson-mudholkar")
 
 
-def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise DataError(f'There is no {option} "{value}".{did_you_mean(str(value), choices)}')
-
-
-def check_count(option: str, value: Any, most: float = np.inf) -> None:
-    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if not (whole and 1 <= value <= most):
-        span = "of at least 1" if most == np.inf else f"from 1 to {most}"
-        raise DataError(f"{option} must be a whole number {span}; got {value!r}.")
-
-
 class LatentModel:
     """The base of PCA, PLS, PCR and MLR. Scores and errors are in scaled units."""
 
     def __init__(self, **options: Any) -> None:
-        check_choice("spe_method", options["spe_method"], SPE_METHODS)
+        checked_choice(options["spe_method"], "spe_method", SPE_METHODS)
         self._options = options
         self._learnt: Fit | None = None
 
@@ -106,7 +95,7 @@ class LatentModel:
         """The limit by the model's `spe_method`, or by another."""
         limits.check_confidence(confidence)
         method, spread = method or self._options["spe_method"], self._fit.spread
-        check_choice("SPE limit", method, SPE_METHODS)
+        checked_choice(method, "SPE limit", SPE_METHODS)
         if method == "jackson-mudholkar":
             limit = limits.jackson_mudholkar(spread.theta, confidence)
         else:
@@ -131,7 +120,7 @@ class LatentModel:
 
     def suspects(self, X: Any, *, confidence: float = 0.99, most: int = 3) -> pd.DataFrame:
         """A line for each `suspect` of each alarm, strongest first, with its `bias`."""
-        check_count("most", most, 100)
+        checked_count(most, "most", 1, 100)
         z, index = self._scaled(X)
         named = self._screen(z, confidence, most)[3]
         rows, turns = np.nonzero(named >= 0)
@@ -147,7 +136,7 @@ class LatentModel:
 
     def score_contributions(self, X: Any, component: int, *, start: Any = None) -> pd.DataFrame:
         """Each variable's part Rⱼ Δzⱼ in a score's move from the row `start`, or from the mean."""
-        check_count("component", component, self.n_components)
+        checked_count(component, "component", 1, self.n_components)
         plane = self._fit.plane
         z, index = self._scaled(X)
         origin = 0.0 if start is None else plane.filled(self._scaled(start, "start")[0])
@@ -193,7 +182,7 @@ class LatentModel:
         return self._fit.plane.scaled(columns.values), columns.index
 
     def _form(self, statistic: str) -> np.ndarray:
-        check_choice("statistic", statistic, ("combined", "spe"))
+        checked_choice(statistic, "statistic", ("combined", "spe"))
         plane = self._fit.plane
         if statistic == "combined":
             return plane.precision

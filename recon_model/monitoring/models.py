@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from recon_model.arguments import checked_choice, checked_count
 from recon_model.errors import DataError, ModelError
 from recon_model.monitoring import inner as inner_relations
 from recon_model.monitoring import limits, storage
 from recon_model.monitoring.columns import Columns, matching_columns, training_columns
-from recon_model.monitoring.detection import LatentModel, SpeMethod, check_choice, check_count
+from recon_model.monitoring.detection import LatentModel, SpeMethod
 from recon_model.monitoring.nipals import EXHAUSTED, Components, nipals_pca, nipals_pls
 from recon_model.monitoring.plane import Response
 from recon_model.monitoring.training import Algorithm, Training
@@ -41,7 +42,7 @@ class PCA(LatentModel):
         tol: float = _TOL,
         max_iter: int = _MAX_ITER,
     ) -> None:
-        check_choice("method", method, ("svd", "nipals"))
+        checked_choice(method, "method", ("svd", "nipals"))
         super().__init__(
             n_components=_count(n_components),
             method=method,
@@ -153,7 +154,7 @@ class PLS(_Regression):
         tol: float = _TOL,
         max_iter: int = _MAX_ITER,
     ) -> None:
-        check_choice("inner relation", inner, inner_relations.KINDS)
+        checked_choice(inner, "inner relation", inner_relations.KINDS)
         super().__init__(
             n_components=_count(n_components),
             inner=inner,
@@ -212,12 +213,11 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _count(n_components: Any) -> Count:
     if isinstance(n_components, str) and n_components == "auto":
         return "auto"
-    check_count('n_components, unless "auto",', n_components)
-    return int(n_components)
+    return checked_count(n_components, 'n_components, unless "auto",', 1)
 
 
 def _iteration(tol: Any, max_iter: Any) -> dict[str, Any]:
-    check_count("max_iter", max_iter)
+    checked_count(max_iter, "max_iter", 1)
     if not (isinstance(tol, float | np.floating) and 0 < tol < 1):
         raise DataError(f"tol must be above 0 and below 1, such as 1e-9; got {tol!r}.")
     return {"tol": float(tol), "max_iter": int(max_iter)}

@@ -112,9 +112,3 @@ def checked_table(given: Any, columns: Iterable[str], wanted: str) -> pd.DataFra
     if isinstance(given, pd.DataFrame):
         has = "a table without " + ", ".join(name for name in columns if name not in given)
     raise DataError(f"Give {wanted}a table with the columns {', '.join(columns)}; not {has}.")
-
-
-def checked_most(most: Any) -> int:
-    if not isinstance(most, int | np.integer) or not 1 <= most <= 500:
-        raise DataError(f"most is a number of sensors from 1 to 500, not {most!r}.")
-    return int(most)

@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from recon_model.arguments import checked_count
 from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.files.atomic import atomic_write
 from recon_model.flowsheet import Flowsheet
@@ -78,10 +79,8 @@ def draw(
     flows_only: leave out every variable but total flows, unless it is marked.
     width: in pixels. A longer flowsheet is cut into rows; `math.inf` keeps it in one.
     """
-    if max_streams is not None and not (
-        isinstance(max_streams, Integral) and 1 <= max_streams <= MOST_STREAMS
-    ):
-        raise DataError(f"max_streams is a number from 1 to {MOST_STREAMS}, not {max_streams!r}.")
+    if max_streams is not None:
+        checked_count(max_streams, "max_streams", 1, MOST_STREAMS)
     if not (isinstance(width, Real) and width >= 300):
         raise DataError(f"width is a number of pixels, 300 or more, not {width!r}.")
     subject = Subject.of(record)

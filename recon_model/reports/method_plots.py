@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_choice
 from recon_model.comparison import Comparison
-from recon_model.errors import DataError, did_you_mean
+from recon_model.errors import DataError
 from recon_model.gross_errors import PowerStudy
 from recon_model.reconciliation import Result
 from recon_model.reports import axes as style
@@ -49,8 +50,8 @@ def plot_convergence(
     x: "iteration" or "seconds".
     set_number: which of a comparison's sets of readings.
     """
-    _choose("y", y, list(_PROGRESS))
-    _choose("x", x, ["iteration", "seconds"])
+    checked_choice(y, "y axis", list(_PROGRESS))
+    checked_choice(x, "x axis", ["iteration", "seconds"])
     histories = _histories(record, set_number, [y] + ["seconds"] * (x == "seconds"))
     ax, entries = style.axes(ax, WIDE), list[tuple[Any, object]]()
     ends = [table[y].iloc[-1] for table in histories.values()]
@@ -116,7 +117,7 @@ def plot_power(
     y: another figure of the study, such as "exact" or "blamed". A range of sizes stands at its
     middle. The legend has each method's false alarms, without which power means little.
     """
-    _choose("y", y, list(_FIGURES))
+    checked_choice(y, "y axis", list(_FIGURES))
     table = record.table if isinstance(record, PowerStudy) else record
     table = style.checked_table(table, ["method", "size", y], "a power study or ")
     table = table.assign(
@@ -145,11 +146,6 @@ def plot_power(
     ax.grid(axis="y", color=PALE)
     title = y.replace("_", " ").capitalize()
     return style.finish(ax, title, "size of the fault, in sigmas", _FIGURES[y], entries)
-
-
-def _choose(option: str, given: Any, choices: list[str]) -> None:
-    if given not in choices:
-        raise DataError(f"{option} cannot be {given!r}.{did_you_mean(str(given), choices)}")
 
 
 def _histories(record: Any, number: int, columns: list[str]) -> dict[str, pd.DataFrame]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.gross_errors import Diagnosis
 from recon_model.history import Health
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_ROWS = 40
+MOST_ROWS, _LONGEST = 40, 500
 # The fill and the hatching of each state in the health map.
 _STATES = {
     "ok": ("#dcebf5", ""),
@@ -87,7 +88,7 @@ def plot_uncertainty(
     record = record.result if isinstance(record, Diagnosis) else record
     table = _measurements(record, ["sigma", "reconciled_sigma"])
     table = shown = table[table["sigma"] > 0]
-    if len(table) > style.checked_most(most):
+    if len(table) > checked_count(most, "most", 1, _LONGEST):
         order = np.argsort((table["reconciled_sigma"] / table["sigma"]).to_numpy(), kind="stable")
         shown = table.iloc[order[np.linspace(0, len(table) - 1, most).round().astype(int)]]
     ax, rows = style.axes(ax, style.size_for(len(shown))), np.arange(len(shown))
@@ -159,7 +160,7 @@ def _measurements(record: Any, columns: list[str]) -> pd.DataFrame:
 
 def _largest(table: pd.DataFrame, size: pd.Series, most: int) -> pd.DataFrame:
     """All rows in their own order, or if they are too many, the largest first."""
-    if len(table) <= style.checked_most(most):
+    if len(table) <= checked_count(most, "most", 1, _LONGEST):
         return table
     return table.iloc[np.argsort(-size.to_numpy(dtype=float), kind="stable")[:most]]
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import checked_count
 from recon_model.comparison.noise import noisy
 from recon_model.errors import DataError, SolveError
 from recon_model.gross_errors import diagnose
@@ -56,14 +56,13 @@ def exercise(model: Any, measurements: Any, *, seed: int, correlations: Any = No
     The set is kept only if its fault can be found: the global test fails, the measurement test
     and `diagnose` single out the sensor, and without it every test passes.
     """
-    if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
-        raise DataError(f"The seed must be a whole number of at least 0, not {seed!r}.")
+    seed = checked_count(seed, "seed", 0)
     sensors, readings = as_measurements(measurements, check_model(model))
     if len(sensors) > _MOST_SENSORS:
         raise DataError(f"An exercise can have {_MOST_SENSORS} sensors; this has {len(sensors):,}.")
     reconciler = Reconciler(model, sensors, correlations=correlations)
     nominal = reconciler._solve(reconciler._pose(readings), statistics=True)
-    variables, rng = _variable_names(reconciler), np.random.default_rng(int(seed))
+    variables, rng = _variable_names(reconciler), np.random.default_rng(seed)
     if not _identifiable(nominal):
         why = "no reading is redundant, so no balance could reveal one"
         if nominal.dof:
