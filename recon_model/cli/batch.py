@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from recon_model.cli import options, reporting, terminal
 from recon_model.errors import DataError, SolveError
+from recon_model.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -185,8 +186,6 @@ def _work(
     progress: bool,
 ) -> list[str]:
     """Add to the journal the snapshots that it lacks. Returns notes."""
-    from recon_model.history.batch_run import progress_bar
-
     spans: deque[int] = deque()  # the file's rows behind each table that is being reconciled
     notes: tuple[str, ...] = ()
 
@@ -201,7 +200,7 @@ def _work(
                 advance(span)
             done = max(done - len(table), 0)
 
-    with progress_bar(length, progress) as advance:
+    with progress_bar("Reconciling", length, progress) as advance:
         for finished in runner.run(remaining(journal.tally.rows)):
             journal.add(finished)
             advance(spans.popleft())

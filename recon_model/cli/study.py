@@ -87,6 +87,7 @@ def study(
             correlations=problem.correlations,
             solver=solver,
             executor=stack.enter_context(ProcessPoolExecutor(workers)) if workers > 1 else None,
+            progress=sys.stderr.isatty(),
             **plan,
         )
     document = {

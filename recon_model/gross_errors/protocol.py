@@ -1,7 +1,6 @@
 """The arguments of a power study, checked, and the plant that it simulates."""
 
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import product
 from numbers import Real
@@ -15,6 +14,7 @@ from recon_model.errors import DataError
 from recon_model.gross_errors.trials import Plant, Rig, Scenario
 from recon_model.gross_errors.verdicts import STUDIED
 from recon_model.measurements import Sensors, as_measurements, as_sensors
+from recon_model.progress import Advance, progress_bar
 from recon_model.reconciliation import Reconciler
 from recon_model.reconciliation.compiled import check_model
 from recon_model.wording import listing
@@ -91,28 +91,19 @@ def check_size(rig: Rig, scenarios: list[Scenario], trials: int, methods: int) -
 
 
 @contextmanager
-def reporter(progress: Any, total: int) -> Iterator[Callable[[int], None]]:
+def reporter(progress: Any, total: int) -> Iterator[Advance]:
     """A function to call with each number of trials done."""
-    shown = not callable(progress) and (_on_terminal() if progress is None else bool(progress))
+    if not callable(progress):
+        with progress_bar("Trials", total, bool(progress)) as bar:
+            yield bar
+        return
     done = 0
 
     def advance(trials: int) -> None:
         nonlocal done
-        done += trials
-        if callable(progress):
-            progress(done, total)
-        elif shown:
-            print(f"\r{done:,} of {total:,} trials", end="", file=sys.stderr, flush=True)
+        progress(done := done + trials, total)
 
-    try:
-        yield advance
-    finally:
-        if shown and done:
-            print(file=sys.stderr)
-
-
-def _on_terminal() -> bool:
-    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    yield advance
 
 
 def _true_readings(sensors: Sensors, truth: Any) -> Floats:

@@ -13,6 +13,7 @@ from recon_model.errors import DataError
 from recon_model.gross_errors import protocol
 from recon_model.gross_errors.trials import Batch, Rig, Scenario, Scores, run_batch
 from recon_model.gross_errors.verdicts import Contestant
+from recon_model.progress import Advance
 from recon_model.reconciliation.compiled import Bounds
 from recon_model.statistics.limits import checked_alpha
 from recon_model.wording import printable
@@ -82,7 +83,7 @@ def power_study(
     bounds: Bounds | None = None,
     solver: str | Strategy = "auto",
     executor: Executor | None = None,
-    progress: bool | Callable[[int, int], object] | None = None,
+    progress: bool | Callable[[int, int], object] = False,
 ) -> PowerStudy:
     """Add noise and faults to the true values, and count what each method finds.
 
@@ -95,7 +96,7 @@ def power_study(
         that of its own estimate.
     false_alarms: set every method, on clean trials of its own, to raise this share of them.
     executor: runs batches of trials. The result depends on `seed` alone.
-    progress: whether to show it (by default, on a terminal), or a function of (done, total).
+    progress: whether to show a bar, or a function of (done, total).
 
     Every combination of counts and sizes is run, and so are clean trials.
     """
@@ -162,7 +163,7 @@ def _run(
     batches: list[Batch],
     contestants: list[Contestant],
     executor: Executor | None,
-    advance: Callable[[int], None],
+    advance: Advance,
 ) -> list[list[Any]]:
     futures, outcomes = [], []
     try:

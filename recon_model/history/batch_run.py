@@ -2,8 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -12,11 +11,10 @@ from recon_model.history.batch import Batch
 from recon_model.history.batch_readings import as_table
 from recon_model.history.batch_rows import reconcile_rows, room, share_size
 from recon_model.history.batch_workers import Workers
+from recon_model.progress import Advance, progress_bar
 from recon_model.reconciliation import Reconciler
 from solvers.arrays import Floats
 from solvers.stacked import Outcome
-
-Advance = Callable[[int], object]
 
 
 class Runner:
@@ -81,29 +79,7 @@ def run_many(
 
         frame = read_history(frame)
     runner = Runner(reconciler, statistics, executor)
-    with progress_bar(len(frame) if isinstance(frame, pd.DataFrame) else 0, progress) as advance:
+    rows = len(frame) if isinstance(frame, pd.DataFrame) else 0
+    with progress_bar("Reconciling", rows, progress) as advance:
         (batch,) = runner.run([frame], advance)
     return batch
-
-
-@contextmanager
-def progress_bar(total: int | None, shown: bool) -> Iterator[Advance]:
-    """A bar of rows on standard error, or in a notebook's cell. The total may be a guess."""
-    if not shown:
-        yield lambda rows: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = (
-        progress.TextColumn("Reconciling"),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    # With no thread of its own to redraw it, the bar is safe beside a pool that forks.
-    with progress.Progress(*columns, console=Console(stderr=True), auto_refresh=False) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda rows: bar.update(task, advance=rows, refresh=True)
-        bar.update(task, total=bar.tasks[0].completed)
