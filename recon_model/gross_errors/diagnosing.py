@@ -16,7 +16,7 @@ from recon_model.gross_errors.diagnosis import Diagnosis
 from recon_model.gross_errors.explanations import Explanation
 from recon_model.gross_errors.faults import Leaks, Losses, leaking_units
 from recon_model.gross_errors.groups import groups
-from recon_model.gross_errors.methods import Finding, Posterior, find
+from recon_model.gross_errors.methods import METHODS, Finding, Posterior, find
 from recon_model.gross_errors.prior import TYPICAL_SIZE
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.serial import Serial

@@ -84,8 +84,8 @@ class Screening:
         """A line on the whole, and one for each kind of finding."""
         count, alarms = len(self.rows), int(self.rows["alarm"].sum())
         lines = [
-            f"History alarms on {alarms:,} of {counted(count, 'row')}; chance alone would give about "
-            f"{self._by_chance}."
+            f"History alarms on {alarms:,} of {counted(count, 'row')}; chance alone would give "
+            f"about {self._by_chance}."
         ]
         lines += self._by_sensor(said.CONFIRMED, "Sensor fault", "It is left out there.")
         lines += self._ambiguities()
