@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from recon_model.cli import options, reporting, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError, SolveError
 from recon_model.progress import progress_bar
 
@@ -35,7 +35,6 @@ Output = Annotated[
 Sensors = Annotated[
     Path | None, _option("FILE", "Tags, variables and sigmas, in place of the model's own.")
 ]
-Estimator = Annotated[str | None, _option("NAME", "A robust estimator, such as huber.")]
 Statistics = Annotated[
     bool, Option("--statistics/--values-only", help="Whether to give sigmas and z.")
 ]
@@ -60,7 +59,7 @@ def batch(
     sensors: Sensors = None,
     correlations: options.Correlations = None,
     solver: options.Solver = "auto",
-    estimator: Estimator = None,
+    estimator: options.Estimator = None,
     alpha: options.Alpha = 0.05,
     statistics: Statistics = True,
     average: Average = None,
@@ -111,7 +110,7 @@ def batch(
     if report is not None:
         from recon_model.reports.batch_report import BatchReport
 
-        reporting.check_report(report, [history, *problem.inputs])
+        outputs.check([history, *problem.inputs], None, report)
         stream.log = page = BatchReport(reconciler, statistics, log)
 
     choices |= text | {"values_only": not statistics, "average": average, "steady": steady}
@@ -146,10 +145,10 @@ def batch(
             page.read(journal.parts, journal.tally.rows)
         journal.finish()
     terminal.print_notes([*stream.notes, *notes])
-    terminal.print_status(f"Wrote {output}")
+    outputs.announce(output)
     if report is not None:
         page.write(report, problem.name, [*_stream_remarks(stream), *stream.notes, *notes])
-        terminal.print_status(f"Wrote {report}")
+        outputs.announce(report)
     if journal.tally.failed == journal.tally.rows:
         raise SolveError("No snapshot could be reconciled.")
 
@@ -164,17 +163,16 @@ def _window(average: str | None, steady: str | None) -> int | str | None:
 
 
 def _check_outputs(output: Path, health: Path | None, inputs: list[Path]) -> None:
-    from recon_model.cli.loading import check_outputs
     from recon_model.files.writing import format_of
 
-    outputs = [output]
+    paths = [output]
     if health is not None:
-        outputs.append(health)
+        paths.append(health)
         if format_of(health) not in ("xlsx", "json"):
-            outputs += [health.with_suffix(f".{n}{health.suffix}") for n in ("sensors", "status")]
-    if len({path.expanduser().resolve() for path in outputs}) < len(outputs):
+            paths += [health.with_suffix(f".{n}{health.suffix}") for n in ("sensors", "status")]
+    if len({path.expanduser().resolve() for path in paths}) < len(paths):
         raise DataError("--health and --output name the same file. Choose another name.")
-    check_outputs(outputs, inputs)
+    outputs.check_paths(paths, inputs)
 
 
 def _work(
@@ -234,12 +232,9 @@ def _print_tally(name: str, journal: "Journal", stream: "Stream") -> None:
 
 
 def _report_health(health: Any, path: Path) -> list[str]:
-    from recon_model.files import write_tables
-
     faults = health.faults.assign(alternatives=health.faults["alternatives"].map(", ".join))
     tables = {"faults": faults, "sensors": health.sensors, "status": health.status}
-    for written in write_tables(tables, path):
-        terminal.print_status(f"Wrote {written}")
+    outputs.write(path, tables)
     if len(faults):
         shown = faults[["tag", "kind", "began", "ended", "size", "unit", "alternatives"]]
         shown = shown.astype(object).where(shown.notna(), None)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from recon_model.cli import options, reporting, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import ModelError, SolveError
 from recon_model.wording import counted
 
@@ -48,13 +48,12 @@ def compare(
     sheet: options.Sheet = None,
 ) -> None:
     """Compare solver strategies on the same readings, or on simulated sets."""
-    from recon_model.cli.loading import check_outputs, load
+    from recon_model.cli.loading import load
     from recon_model.cli.scripts import find_data
     from recon_model.comparison import compare_solvers
-    from recon_model.files.writing import format_of, write_tables
+    from recon_model.comparison.table import brief_table
+    from recon_model.files.documents import header
 
-    if output is not None:
-        format_of(output)
     problem = load(
         model,
         measurements,
@@ -64,8 +63,7 @@ def compare(
         decimal=decimal,
         sheet=sheet,
     )
-    check_outputs([output], problem.inputs)
-    reporting.check_report(report, problem.inputs)
+    outputs.check(problem.inputs, output, report)
     # A model's true values belong to its own readings, not to another file's.
     truth = find_data(problem.module, "truth") if problem.module and not measurements else None
     names = [name.strip() for given in solvers or () for name in given.split(",") if name.strip()]
@@ -86,19 +84,17 @@ def compare(
         for run in records:
             history = comparison.histories.get((run["solver"], run["set"]))
             run["history"] = [] if history is None else history.to_dict("records")
-        document = {"format": "recon-model comparison", "version": 1, "summary": summary}
+        document = header("comparison") | {"summary": summary}
         terminal.print_json(document | {"runs": records, "notes": comparison.notes})
     else:
         count = f"{counted(sets, 'simulated set')} of readings" if sets else "its readings"
         terminal.print_text(f"{problem.name}: strategies on {count}\n", bold=True)
-        if len(shown := comparison._shown()):
+        if len(shown := brief_table(comparison)):
             terminal.print_table(shown)
             terminal.print_text(f"\n{_LEGEND}")
         terminal.print_notes(comparison.notes)
-    if output is not None:
-        written = write_tables({"runs": runs, "summary": summary}, output)
-        terminal.print_status(f"Wrote {', '.join(map(str, written))}")
-    reporting.write_report(comparison, report, problem.name, problem.model)
+    outputs.write(output, {"runs": runs, "summary": summary})
+    outputs.write_report(comparison, report, problem.name, problem.model)
     if not summary["solved"].any():
         if summary["failed"].any():
             raise SolveError("No strategy found a solution.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from recon_model.cli import options, reporting, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 Method = Annotated[
@@ -51,15 +51,12 @@ def diagnose(
 ) -> None:
     """Find the biased sensors or leaks that explain the readings."""
     from recon_model import gross_errors, reconcile
-    from recon_model.cli.loading import check_outputs, load
-    from recon_model.files.writing import format_of, write_json, write_tables
+    from recon_model.cli.loading import load
 
-    kind = None if output is None else format_of(output)
     priors = dict(map(_prior, prior)) if prior else None
     text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(model, measurements, correlations, readings=True, **text)
-    check_outputs([output], problem.inputs)
-    reporting.check_report(report, problem.inputs)
+    outputs.check(problem.inputs, output, report)
     with redirect_stdout(sys.stderr):
         result = reconcile(
             problem.model,
@@ -76,11 +73,8 @@ def diagnose(
     else:
         _print(diagnosis, problem.name)
     if output is not None:
-        if kind == "json":
-            write_json(_document(diagnosis), output)
-        for path in [output] if kind == "json" else write_tables(_tables(diagnosis), output):
-            terminal.print_status(f"Wrote {path}")
-    reporting.write_report(diagnosis, report, problem.name)
+        outputs.write(output, _tables(diagnosis), _document(diagnosis))
+    outputs.write_report(diagnosis, report, problem.name)
 
 
 def _prior(text: str) -> tuple[str, float]:
@@ -124,10 +118,11 @@ def _print(diagnosis: Any, name: str) -> None:
 
 
 def _document(diagnosis: Any) -> dict[str, Any]:
+    from recon_model.files.documents import header
     from recon_model.files.results import result_document
 
     return {
-        "version": 1,
+        **header("diagnosis"),
         "method": diagnosis.method,
         "summary": diagnosis.summary,
         "suspects": diagnosis.suspects,

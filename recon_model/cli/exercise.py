@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 
@@ -31,7 +31,7 @@ def exercise(
 ) -> None:
     """Write readings with a hidden fault, their task, and apart from them the answer."""
     from recon_model import teaching
-    from recon_model.cli.loading import check_outputs, load
+    from recon_model.cli.loading import load
     from recon_model.files import write_tables
     from recon_model.files.atomic import atomic_write
     from recon_model.teaching.explanation import format_of
@@ -45,7 +45,7 @@ def exercise(
     format_of(answer)
     if os.path.realpath(answer) == os.path.realpath(task):
         raise DataError(f"{task} is for the student's task. Give the answer another name.")
-    check_outputs([output, answer], [])
+    outputs.check_paths([output, answer], [])
     for path in (output, task, answer):
         if os.path.lexists(path):
             raise DataError(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, outputs, terminal
 
 
 def explain(
@@ -29,7 +29,7 @@ def explain(
 ) -> None:
     """Show the working: balances, matrices, adjustments and tests."""
     from recon_model import DataError, Reconciler
-    from recon_model.cli.loading import check_outputs, load
+    from recon_model.cli.loading import load
     from recon_model.measurements import as_measurements
     from recon_model.teaching.explanation import format_of
     from recon_model.teaching.lecture import check_size
@@ -45,7 +45,7 @@ def explain(
         decimal=decimal,
         sheet=sheet,
     )
-    check_outputs([output], problem.inputs)
+    outputs.check_paths([output], problem.inputs)
     with redirect_stdout(sys.stderr):
         sensors, readings = as_measurements(problem.measurements, problem.model)
         reconciler = Reconciler(
@@ -61,7 +61,7 @@ def explain(
         explanation = result.explain()
     if output is not None:
         explanation.save(output)
-        terminal.print_status(f"Wrote {output}")
+        outputs.announce(output)
     else:
         terminal.print_text(explanation.latex() if latex else explanation.text())
     for note in sensors.notes:

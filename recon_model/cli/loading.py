@@ -1,7 +1,6 @@
 """From MODEL [MEASUREMENTS] on the command line to a model, measurements and correlations."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -71,16 +70,6 @@ def load(
             f"{model} has no readings. Name a table of them after it, or give it {own}."
         )
     return problem
-
-
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
-    """Before any work: refuse an output that is one of the inputs, or that has no folder."""
-    sources = [path.expanduser() for path in inputs]
-    for output in (path.expanduser() for path in outputs if path is not None):
-        if not output.parent.is_dir():
-            raise DataError(f'Cannot write {output}: there is no folder "{output.parent}".')
-        if output.exists() and any(s.exists() and os.path.samefile(output, s) for s in sources):
-            raise DataError(f"{output} is an input and would be overwritten. Choose another name.")
 
 
 def _module(model: str, path: Path) -> ModuleType | None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from recon_model.cli import options, reporting, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 _MOST_ROWS = 40
@@ -46,13 +46,10 @@ def monitor(
     sheet: options.Sheet = None,
 ) -> None:
     """Name suspect sensors from history and, given a MODEL, check them against its balances."""
-    from recon_model.cli.loading import check_outputs, load
+    from recon_model.cli.loading import load
     from recon_model.files import read_history
-    from recon_model.files.writing import format_of
     from recon_model.monitoring import screen
 
-    if output is not None:
-        format_of(output)
     if save_model is not None and (save_model.suffix.lower() != ".json" or save_model == output):
         raise DataError(f"--save-model takes a .json file of its own, not {save_model}.")
     if model is None and (correlations or uncertainty):
@@ -73,8 +70,8 @@ def monitor(
             "sensors": problem.measurements,
             "correlations": problem.correlations,
         }
-    check_outputs([output, save_model], inputs)
-    reporting.check_report(report, inputs)
+    outputs.check(inputs, output, report)
+    outputs.check_paths([save_model], inputs)
 
     text |= {"day_first": day_first, "sheet": sheet}
     history = normal if normal.suffix.lower() == ".json" else read_history(normal, **text)
@@ -94,8 +91,8 @@ def monitor(
     for path, save in ((output, screening.save), (save_model, screening.monitor.save)):
         if path is not None:
             save(path)
-            terminal.print_status(f"Wrote {path}")
-    reporting.write_report(screening, report, new.name)
+            outputs.announce(path)
+    outputs.write_report(screening, report, new.name)
 
 
 def _print(screening: Any) -> None:
@@ -115,13 +112,14 @@ def _print(screening: Any) -> None:
 
 
 def _document(screening: Any) -> dict[str, Any]:
+    from recon_model.files.documents import header
+
     def records(table: Any) -> Any:
         return table.rename_axis("row").reset_index(allow_duplicates=True).to_dict("records")
 
     fitted, batch = screening.monitor, screening.batch
     return {
-        "format": "recon-model screening",
-        "version": 1,
+        **header("screening"),
         "summary": screening.summary,
         "components": fitted.n_components,
         "confidence": screening.confidence,

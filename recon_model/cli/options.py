@@ -19,7 +19,8 @@ Correlations = Annotated[
 Solver = Annotated[
     str,
     Option(
-        metavar="NAME", help="auto, linear, ipopt, decomposition, linearization, sqp or pyomo:NAME."
+        metavar="NAME",
+        help="auto, linear, ipopt, decomposition, linearization, sqp, sqp-fd or pyomo:NAME.",
     ),
 ]
 Estimator = Annotated[

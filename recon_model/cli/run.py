@@ -4,7 +4,7 @@ import sys
 from contextlib import redirect_stdout
 from typing import Any
 
-from recon_model.cli import options, reporting, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.wording import counted
 
 _SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit weight z verdict status"
@@ -27,12 +27,9 @@ def run(
 ) -> None:
     """Reconcile readings with the balances, and test them."""
     from recon_model import reconcile
-    from recon_model.cli.loading import check_outputs, load
+    from recon_model.cli.loading import load
     from recon_model.files.results import result_document, write_result
-    from recon_model.files.writing import format_of
 
-    if output is not None:
-        format_of(output)
     problem = load(
         model,
         measurements,
@@ -42,8 +39,7 @@ def run(
         decimal=decimal,
         sheet=sheet,
     )
-    check_outputs([output], problem.inputs)
-    reporting.check_report(report, problem.inputs)
+    outputs.check(problem.inputs, output, report)
     with redirect_stdout(sys.stderr):
         result = reconcile(
             problem.model,
@@ -59,8 +55,8 @@ def run(
         print_result(result, problem.name)
     if output is not None:
         write_result(result, output)
-        terminal.print_status(f"Wrote {output}")
-    reporting.write_report(result, report, problem.name)
+        outputs.announce(output)
+    outputs.write_report(result, report, problem.name)
 
 
 def print_result(result: Any, name: str) -> None:
@@ -69,10 +65,7 @@ def print_result(result: Any, name: str) -> None:
     terminal.print_text(_verdict(result))
 
     sensors = result.measurements.filter(_SENSOR_COLUMNS.split()).round({"z": 2, "weight": 3})
-    if (sensors["variable"] == sensors.index).all():
-        sensors = sensors.drop(columns="variable")
-    if not any(sensors["unit"]):
-        sensors = sensors.drop(columns="unit")
+    sensors = terminal.pruned(sensors)
     if len(sensors) > terminal.MOST_ROWS:
         sensors = sensors.sort_values("z", key=abs, ascending=False, kind="stable")
         terminal.print_table(sensors, "Measurements, the most suspect first")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 _MOST_RANKED = 10
@@ -50,20 +50,19 @@ def sensors(
     sheet: options.Sheet = None,
 ) -> None:
     """Rate each sensor, and choose the next ones. Nominal values will do for readings."""
-    from recon_model.cli.loading import check_outputs, load
+    from recon_model.cli.loading import load
     from recon_model.design import SensorNetwork
-    from recon_model.files.writing import format_of, write_json, write_tables
+    from recon_model.files.documents import header
 
     if candidate and candidates:
         raise DataError("Give --candidate or --candidates, not both.")
     if kpi is not None and observe:
         raise DataError("Give --kpi or --observe, not both.")
-    kind = None if output is None else format_of(output)
     reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(
         model, measurements, correlations, uncertainty=uncertainty, readings=False, **reading
     )
-    check_outputs([output], [*problem.inputs, *([candidates] if candidates else [])])
+    outputs.check([*problem.inputs, *([candidates] if candidates else [])], output)
     with redirect_stdout(sys.stderr):
         network = SensorNetwork(
             problem.model,
@@ -100,8 +99,7 @@ def sensors(
             )
     fields = "sensors cost optimal observable unobservable kpi sigma_before sigma_after summary"
     document = {
-        "format": "recon-model sensor design",
-        "version": 1,
+        **header("sensor design"),
         "name": problem.name,
         **tables,
         "proposal": {field: getattr(proposal, field) for field in fields.split()},
@@ -114,18 +112,13 @@ def sensors(
         if kpi is not None:
             terminal.print_text(network.estimate(kpi))
         _print(tables, proposal, power)
-    if output is not None:
-        if kind == "json":
-            write_json(document, output)
-        else:
-            write_tables(tables | {"proposal": proposal.sensors}, output)
-        terminal.print_status(f"Wrote {output}")
+    outputs.write(output, tables | {"proposal": proposal.sensors}, document)
 
 
 def _print(tables: dict[str, Any], proposal: Any, power: float) -> None:
     if len(installed := tables["sensors"]):
         shares = dict.fromkeys(["adjustability", "detectability", "kpi_share"], 3)
-        terminal.print_table(_tidy(installed).round(shares), "Installed sensors")
+        terminal.print_table(terminal.pruned(installed).round(shares), "Installed sensors")
         terminal.print_text(
             f"The measurement test finds the detectable bias {100 * power:g} % of the time; inf is "
             "never." + " kpi_shift is what that bias does to the KPI." * (proposal.kpi is not None)
@@ -134,7 +127,7 @@ def _print(tables: dict[str, Any], proposal: Any, power: float) -> None:
         proposal.kpi or proposal.observable or proposal.unobservable
     ):
         title = "Each candidate alone" + f", the best {_MOST_RANKED}" * (len(ranked) > _MOST_RANKED)
-        terminal.print_table(_tidy(ranked.head(_MOST_RANKED)), title)
+        terminal.print_table(terminal.pruned(ranked.head(_MOST_RANKED)), title)
     terminal.print_text("\nProposal", bold=True)
     if proposal.kpi is None and not (proposal.observable or proposal.unobservable):
         terminal.print_text(
@@ -145,14 +138,8 @@ def _print(tables: dict[str, Any], proposal: Any, power: float) -> None:
     else:
         terminal.print_text(proposal.summary)
     if proposal.chosen:
-        terminal.print_table(_tidy(proposal.sensors))
+        terminal.print_table(terminal.pruned(proposal.sensors))
     terminal.print_notes(proposal.notes)
-
-
-def _tidy(table: Any) -> Any:
-    if (table["variable"] == table.index).all():
-        table = table.drop(columns="variable")
-    return table if any(table["unit"]) else table.drop(columns="unit")
 
 
 def _split(entry: str) -> tuple[str, str | None]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from recon_model.cli import options, terminal
+from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 Methods = Annotated[
@@ -60,11 +60,10 @@ def study(
     from concurrent.futures import ProcessPoolExecutor
 
     from recon_model.cli import scripts
-    from recon_model.cli.loading import check_outputs, load
-    from recon_model.files.writing import format_of, write_json, write_tables
+    from recon_model.cli.loading import load
+    from recon_model.files.documents import header
     from recon_model.gross_errors import power_study
 
-    kind = None if output is None else format_of(output)
     plan: dict[str, Any] = {
         "methods": [name.strip().replace("-", "_") for name in methods.split(",")],
         "biases": None if biases is None else _counts(biases, "--biases"),
@@ -73,7 +72,7 @@ def study(
     }
     text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(model, measurements, correlations, readings=True, **text)
-    check_outputs([output], problem.inputs)
+    outputs.check(problem.inputs, output)
     with redirect_stdout(sys.stderr), ExitStack() as stack:
         own = problem.module if measurements is None else None
         found = power_study(
@@ -91,7 +90,7 @@ def study(
             **plan,
         )
     document = {
-        "version": 1,
+        **header("power study"),
         "trials": trials,
         "seed": seed,
         "settings": found.settings,
@@ -109,12 +108,7 @@ def study(
             )
         terminal.print_table(found.brief(), "Means with standard errors", index=False)
         terminal.print_notes(found.notes)
-    if output is not None:
-        if kind == "json":
-            write_json(document, output)
-        tables = {"study": found.table, "by_fault": found.by_fault}
-        for path in [output] if kind == "json" else write_tables(tables, output):
-            terminal.print_status(f"Wrote {path}")
+    outputs.write(output, {"study": found.table, "by_fault": found.by_fault}, document)
 
 
 def _counts(text: str, option: str) -> list[int]:

@@ -75,6 +75,13 @@ def print_table(
     print_text("\n".join(lines))
 
 
+def pruned(sensors: "pd.DataFrame") -> "pd.DataFrame":
+    """Without the column "variable" if it repeats the tags, or "unit" if it is empty."""
+    if (sensors["variable"] == sensors.index).all():
+        sensors = sensors.drop(columns="variable")
+    return sensors if any(sensors["unit"]) else sensors.drop(columns="unit")
+
+
 def safe(text: object) -> str:
     """Text with its control codes written out, as in "\\x1b"."""
     return _CONTROL.sub(lambda code: ascii(code[0])[1:-1], str(text))

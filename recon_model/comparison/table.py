@@ -52,21 +52,23 @@ class Comparison:
         figures = runs[runs["status"] == SOLVED].groupby("solver").agg(FIGURES)
         return pd.DataFrame(counts).join(figures)
 
-    def _shown(self) -> pd.DataFrame:
-        """The summary as it is printed: without what is empty, and with no idle digits."""
-        table = self.summary[self.summary[SOLVED] + self.summary[FAILED] > 0]
-        brief = {name: table[name].map(lambda value: float(f"{value:.2g}")) for name in _BRIEF}
-        return table.assign(**brief).dropna(axis="columns", how="all")
-
     def _repr_html_(self) -> str:
         from recon_model.reports.notebook import cell
 
         return cell(self)
 
     def __repr__(self) -> str:
-        sets, table = self.runs["set"].nunique(), self._shown()
+        sets, table = self.runs["set"].nunique(), brief_table(self)
         lines = [f"Strategies on {counted(sets, 'set')} of readings", ""]
         if len(table):
             lines += [table.to_string(float_format="{:.7g}".format, na_rep="-", index_names=False)]
         text = "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
         return printable(text)
+
+
+def brief_table(comparison: Comparison) -> pd.DataFrame:
+    """The summary as it is printed: without what is empty, and with no idle digits."""
+    summary = comparison.summary
+    table = summary[summary[SOLVED] + summary[FAILED] > 0]
+    rounded = {name: table[name].map(lambda value: float(f"{value:.2g}")) for name in _BRIEF}
+    return table.assign(**rounded).dropna(axis="columns", how="all")

@@ -1,19 +1,17 @@
 """A reconciliation's result as a file, and the JSON form read back."""
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from recon_model.errors import DataError
+from recon_model.files.documents import header, read_document
 from recon_model.files.limits import RESULT_BYTES, checked_file
 from recon_model.files.writing import format_of, plain, write_json, write_tables
 
-_FORMAT, _VERSION = "recon-model result", 1
 _TEST_FIELDS = ("statistic", "dof", "limit", "p_value", "passed", "verdict")
 _INDEXES = {"variables": "variable", "measurements": "tag", "balances": "balance"}
 _TEXT_COLUMNS = ("variable", "status", "verdict", "unit")
@@ -60,8 +58,7 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
 def result_document(result: Any) -> dict[str, Any]:
     """The JSON form, which `recon run --json` prints too."""
     return {
-        "format": _FORMAT,
-        "version": _VERSION,
+        **header("result"),
         **_figures(result),
         "global_test": {field: getattr(result.global_test, field) for field in _TEST_FIELDS},
         "notes": list(result.notes),
@@ -73,17 +70,7 @@ def result_document(result: Any) -> dict[str, Any]:
 def read_result(path: str | os.PathLike[str]) -> SavedResult:
     """Read the JSON that `write_result` or `recon run --json` wrote."""
     file = checked_file(path, RESULT_BYTES)
-    try:
-        document = json.loads(file.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"{Path(path).name} is not JSON: {error}.") from error
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise DataError(f"{file.name} is not a result written by recon-model.")
-    if document.get("version") != _VERSION:
-        raise DataError(
-            f"{file.name} is a result of version {document.get('version')}, and this recon-model "
-            f"reads version {_VERSION}. Upgrade recon-model."
-        )
+    document = read_document(file, "result", "result")
     try:
         return SavedResult(
             str(document["name"]),

@@ -16,6 +16,7 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.files.atomic import atomic_write
+from recon_model.files.documents import header
 
 _FORMATS = ("csv", "tsv", "xlsx", "json", "parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
@@ -34,7 +35,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], path: str | os.PathLike[str
         raise DataError(f"There are no tables to write to {path}.")
     if kind == "json":
         rows = {name: table.to_dict("records") for name, table in flat.items()}
-        write_json({"format": "recon-model tables", "version": 1, "tables": rows}, target)
+        write_json(header("tables") | {"tables": rows}, target)
         return [target]
     if kind == "xlsx":
         _write_workbook(flat, target)
@@ -63,15 +64,15 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return kind
 
 
-def csv_text(table: pd.DataFrame, *, separator: str = ",", header: bool = True) -> str:
-    """The table's columns as CSV, with an apostrophe before text that would run as a formula."""
+def csv_text(table: pd.DataFrame, *, separator: str = ",") -> str:
+    """The table's columns as CSV, in which text stays text."""
     guarded = table.copy(deep=False)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind not in "fiubmM":
-            guarded.isetitem(position, table.iloc[:, position].astype(object).map(_guarded))
-    guarded.columns = pd.Index([_guarded(str(name)) for name in table.columns])
+            guarded.isetitem(position, table.iloc[:, position].astype(object).map(defused))
+    guarded.columns = pd.Index([defused(str(name)) for name in table.columns])
     # With this line end, both a carriage return and a line feed in a cell are quoted.
-    return guarded.to_csv(index=False, sep=separator, header=header, lineterminator="\r\n")
+    return guarded.to_csv(index=False, sep=separator, lineterminator="\r\n")
 
 
 def write_json(document: Any, path: str | os.PathLike[str]) -> None:
@@ -103,7 +104,8 @@ def plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
-def _guarded(cell: Any) -> Any:
+def defused(cell: Any) -> Any:
+    """The cell, with an apostrophe before text that would run as a formula."""
     if isinstance(cell, tuple | list):
         cell = ", ".join(map(str, cell))
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

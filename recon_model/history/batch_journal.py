@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from recon_model.errors import DataError
+from recon_model.files.documents import header
 from recon_model.files.writing import format_of, write_json
 from recon_model.history.batch import Batch
 from recon_model.history.batch_tables import SEPARATORS, join_tables, wide_table, write_table
 
-_FORMAT, _VERSION = "recon-model batch progress", 1
+_HEADER = header("batch progress")
 _OURS = re.compile(r"\.?(part-\d+|progress|whole)(\.[0-9a-f]{8})?\.(csv|tsv|parquet|xlsx|json)")
 _MOST_CELLS = 10_000_000  # of a workbook or JSON, which are put together in memory
 _MOST_FAILURES = 5
@@ -91,8 +92,7 @@ class Journal:
         tally.alarms += int((~summary["passed"]).sum())
         room = _MOST_FAILURES - len(tally.failures)
         tally.failures += [f"{label}: {reason}" for label, reason in failures.iloc[:room].items()]
-        document = {"format": _FORMAT, "version": _VERSION, "job": self._job, "done": asdict(tally)}
-        write_json(document, self._progress)
+        write_json(_HEADER | {"job": self._job, "done": asdict(tally)}, self._progress)
 
     @property
     def parts(self) -> list[Path]:
@@ -131,7 +131,7 @@ class Journal:
 
         try:
             document = json.loads(self._progress.read_bytes())
-            known = (document["format"], document["version"]) == (_FORMAT, _VERSION)
+            known = {key: document[key] for key in _HEADER} == _HEADER
             if known:
                 job, tally = dict(document["job"]), Tally(**document["done"])
                 if any(

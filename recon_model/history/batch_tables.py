@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from recon_model.files.atomic import atomic_write
-from recon_model.files.writing import _guarded, csv_text, format_of, write_tables
+from recon_model.files.writing import csv_text, defused, format_of, write_tables
 from recon_model.history.batch import Batch
 
 SEPARATORS = {"csv": ",", "tsv": "\t"}
@@ -89,7 +89,7 @@ def _for_text(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "M":
         whole = not (column.dt.microsecond.any() or column.dt.nanosecond.any())
         return pa.array(column.dt.as_unit("s") if whole else column, from_pandas=True)
-    texts = ("" if cell is None else _guarded(str(cell)) for cell in column.to_numpy(object))
+    texts = ("" if cell is None else defused(str(cell)) for cell in column.to_numpy(object))
     return pa.array((text or None for text in texts), pa.string())
 
 

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from recon_model.errors import DataError
-from recon_model.files import atomic_write
+from recon_model.files.atomic import atomic_write
+from recon_model.files.documents import header, read_document
 from recon_model.monitoring.columns import MAX_COLUMNS
 from recon_model.monitoring.inner import KINDS, Curve
 from recon_model.monitoring.limits import Spread
 from recon_model.monitoring.plane import Plane, Response
 from recon_model.monitoring.training import Fit
 
-FORMAT, VERSION = "recon-model monitor", 1
 # The largest model, of MAX_COLUMNS columns and as many components, takes 200 MB.
 _MAX_BYTES = 400_000_000
 
 
 def write(path: str | os.PathLike[str], kind: str, options: dict[str, Any], fit: Fit) -> None:
     _names(fit.names + fit.y_names)
-    content = {"format": FORMAT, "version": VERSION, "kind": kind, "options": options}
+    content = header("monitor") | {"kind": kind, "options": options}
     text = json.dumps(content | asdict(fit), default=lambda array: array.tolist())
     with atomic_write(path) as draft:
         draft.write_text(text + "\n", encoding="utf-8")
@@ -35,20 +35,9 @@ def read(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fit]:
     try:
         if file.stat().st_size > _MAX_BYTES:
             raise DataError(f"{path} is over {_MAX_BYTES // 10**6} MB, too large for a model.")
-        raw = file.read_bytes()
+        content = read_document(file, "monitor", "monitoring model")
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror or error}.") from None
-    try:
-        content = json.loads(raw)
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise DataError(f"{path} is not a whole monitoring model, as `save` writes one.")
-    if content.get("version") != VERSION:
-        raise DataError(
-            f"{path} is a model of format version {content.get('version')!r}, and this release "
-            f"reads version {VERSION}. Upgrade recon-model, or fit the model again."
-        )
     try:
         return content["kind"], content["options"], _fit(content)
     except (KeyError, TypeError, ValueError, OverflowError) as error:

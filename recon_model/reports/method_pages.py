@@ -3,6 +3,7 @@
 from functools import partial
 
 from recon_model.comparison import Comparison
+from recon_model.comparison.table import brief_table
 from recon_model.gross_errors import PowerStudy
 from recon_model.reports.method_plots import WIDE, plot_convergence, plot_power
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
@@ -21,7 +22,7 @@ _POWER = (
 
 def comparison_page(comparison: Comparison, brief: bool) -> Page:
     runs, sets = comparison.runs, comparison.runs["set"].nunique()
-    sections: list[Table | Plot] = [Table("Strategies", _STRATEGIES, comparison._shown())]
+    sections: list[Table | Plot] = [Table("Strategies", _STRATEGIES, brief_table(comparison))]
     if numbers := [number for (_, number), table in comparison.histories.items() if len(table)]:
         draw = partial(plot_convergence, comparison, set_number=min(numbers))
         sections += [

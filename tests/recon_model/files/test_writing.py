@@ -7,7 +7,8 @@ from python_calamine import CalamineWorkbook
 
 from case_studies import bypass
 from recon_model import DataError, reconcile
-from recon_model.files import atomic_write, read_result, write_tables
+from recon_model.files import read_result, write_tables
+from recon_model.files.atomic import atomic_write
 
 SAMPLE = Path(__file__).parent / "samples" / "result-v1.json"
 

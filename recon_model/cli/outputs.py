@@ -1,0 +1,58 @@
+"""The files that commands write: checked before any work, and named once they are written."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from recon_model.cli import terminal
+from recon_model.errors import DataError
+
+
+def check(inputs: Iterable[Path], output: Path | None, report: Path | None = None) -> None:
+    """For `--output` and `--report`: refuse a path that cannot be written as it is named."""
+    from recon_model.files.writing import format_of
+
+    if output is not None:
+        format_of(output)
+    check_paths([output, report], inputs)
+    if report is not None:
+        from recon_model.reports.reporting import check_path
+
+        check_path(report)
+
+
+def check_paths(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse an output that is one of the inputs, or that has no folder."""
+    sources = [path.expanduser() for path in inputs]
+    for output in (path.expanduser() for path in outputs if path is not None):
+        if not output.parent.is_dir():
+            raise DataError(f'Cannot write {output}: there is no folder "{output.parent}".')
+        if output.exists() and any(s.exists() and os.path.samefile(output, s) for s in sources):
+            raise DataError(f"{output} is an input and would be overwritten. Choose another name.")
+
+
+def write(path: Path | None, tables: Mapping[str, Any], document: Any = None) -> None:
+    """The tables; but to a .json file the document, if there is one."""
+    from recon_model.files.writing import format_of, write_json, write_tables
+
+    if path is None:
+        return
+    if document is not None and format_of(path) == "json":
+        write_json(document, path)
+        announce(path)
+    else:
+        announce(*write_tables(tables, path))
+
+
+def write_report(record: Any, path: Path | None, title: str, model: Any = None) -> None:
+    if path is not None:
+        from recon_model.reports import report
+
+        report(record, path, title=title, model=model)
+        announce(path)
+
+
+def announce(*written: Path) -> None:
+    for path in written:
+        terminal.print_status(f"Wrote {path}")

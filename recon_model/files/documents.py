@@ -1,0 +1,39 @@
+"""The JSON files that can be stored. Each begins by saying its format and version."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from recon_model.errors import DataError
+
+VERSIONS = {
+    "batch progress": 1,
+    "comparison": 1,
+    "diagnosis": 1,
+    "monitor": 1,
+    "power study": 1,
+    "result": 1,
+    "screening": 1,
+    "sensor design": 1,
+    "tables": 1,
+}
+
+
+def header(kind: str) -> dict[str, Any]:
+    return {"format": f"recon-model {kind}", "version": VERSIONS[kind]}
+
+
+def read_document(file: Path, kind: str, noun: str) -> dict[str, Any]:
+    """The file's content, if it is of this kind and version. Messages call it by `noun`."""
+    try:
+        document = json.loads(file.read_bytes())
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != header(kind)["format"]:
+        raise DataError(f"{file.name} is not a whole {noun} in JSON, as recon-model writes one.")
+    if document.get("version") != VERSIONS[kind]:
+        raise DataError(
+            f"{file.name} is a {noun} of version {document.get('version')!r:.20}, and this "
+            f"recon-model reads version {VERSIONS[kind]}. Upgrade recon-model."
+        )
+    return document
