@@ -10,6 +10,7 @@ import pandas as pd
 
 from recon_model.arguments import checked_amount
 from recon_model.errors import DataError, did_you_mean
+from recon_model.files.sensor_tables import read_costs
 from recon_model.flowsheet import Flowsheet, names
 from recon_model.measurements import Measurement, Sensors, as_sensors
 from recon_model.measurements.sensors import culprit
@@ -33,7 +34,7 @@ def listed(
     ):
         source = [source]
     if isinstance(source, str | os.PathLike | pd.DataFrame):
-        found, costs = as_sensors(source, model), _costs_in(source)
+        found, costs = as_sensors(source, model), read_costs(source)
     elif isinstance(source, Sensors):
         found = source
     elif isinstance(source, Mapping | pd.Series):
@@ -116,28 +117,3 @@ def _with_open_sigmas(records: list[Measurement], model: Any) -> Sensors:
     unstated = np.array([one.sigma is None for one in records], dtype=bool)
     found = as_sensors([replace(r, sigma=1.0) if r.sigma is None else r for r in records], model)
     return replace(found, absolute=np.where(unstated, np.nan, found.absolute))
-
-
-def _costs_in(source: Any) -> dict[str, float]:
-    """The column "cost" of a table of sensors, by tag."""
-    from recon_model.files.headings import squeezed
-    from recon_model.files.numerals import CellError
-    from recon_model.files.sensor_tables import _SENSORS, _records
-    from recon_model.files.sheet import is_empty
-    from recon_model.files.table import open_table
-
-    table = open_table(source, _SENSORS)
-    headings = [squeezed(cell) for cell in table.header.cells]
-    column = next((k for k, one in enumerate(headings) if one.startswith(("cost", "price"))), None)
-    if column is None:
-        return {}
-    rows = table.all_rows()
-    numerals, at = table.numerals(rows, [column], None), {table.where(r.number): r for r in rows}
-    costs = {}
-    for tag, *_, origin in _records(table, False, None, None)[0]:
-        if not is_empty(cell := at[origin].cells[column]):
-            try:
-                costs[tag] = checked_amount(numerals.number(cell), f'The cost of "{tag}"')
-            except CellError as error:
-                raise table.refuse(at[origin], column, error) from None
-    return costs

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from recon_model.arguments import checked_amount
 from recon_model.errors import DataError
 from recon_model.files.headings import find_columns, roles_in, squeezed
-from recon_model.files.numerals import is_number
+from recon_model.files.numerals import CellError, is_number
 from recon_model.files.sensor_columns import SensorColumns
 from recon_model.files.sheet import Row, is_empty
 from recon_model.files.table import Kind, Source, Table, as_text, first_row, open_table
@@ -85,6 +86,25 @@ def read_sensors(
     table = open_table(path, _SENSORS, encoding=encoding, sheet=sheet)
     frame = _frame(*_records(table, False, uncertainty, decimal))
     return frame.drop(columns="value") if frame["value"].isna().all() else frame
+
+
+def read_costs(source: Source) -> dict[str, float]:
+    """The column "cost" of a list of sensors, by tag."""
+    table = open_table(source, _SENSORS)
+    headings = [squeezed(cell) for cell in table.header.cells]
+    column = next((k for k, one in enumerate(headings) if one.startswith(("cost", "price"))), None)
+    if column is None:
+        return {}
+    rows = table.all_rows()
+    numerals, at = table.numerals(rows, [column], None), {table.where(r.number): r for r in rows}
+    costs = {}
+    for tag, *_, origin in _records(table, False, None, None)[0]:
+        if not is_empty(cell := at[origin].cells[column]):
+            try:
+                costs[tag] = checked_amount(numerals.number(cell), f'The cost of "{tag}"')
+            except CellError as error:
+                raise table.refuse(at[origin], column, error) from None
+    return costs
 
 
 def sensor_rows(source: Source, *, with_readings: bool) -> tuple[list[Record], list[str]]:
