@@ -15,16 +15,22 @@ if TYPE_CHECKING:
 #: The node of a flowsheet's graph that feeds come from and products go to.
 SURROUNDINGS = "(surroundings)"
 
+Ends = dict[str, tuple[str | None, str | None]]
+
+
+def ends(flowsheet: "Flowsheet") -> Ends:
+    """The unit that each stream leaves and the one it enters; None for the surroundings."""
+    source = {s.label: name for name, unit in flowsheet.units.items() for s in unit.outlets}
+    target = {s.label: name for name, unit in flowsheet.units.items() for s in unit.inlets}
+    return {name: (source.get(name), target.get(name)) for name in flowsheet.streams}
+
 
 def graph(flowsheet: "Flowsheet") -> nx.MultiDiGraph:
     result = nx.MultiDiGraph(name=flowsheet.title)
-    units = flowsheet.units
-    result.add_nodes_from((name, {"unit": unit}) for name, unit in units.items())
-    source = {s.label: name for name, unit in units.items() for s in unit.outlets}
-    target = {s.label: name for name, unit in units.items() for s in unit.inlets}
-    for name, stream in flowsheet.streams.items():
-        ends = source.get(name, SURROUNDINGS), target.get(name, SURROUNDINGS)
-        result.add_edge(*ends, key=name, stream=stream)
+    result.add_nodes_from((name, {"unit": unit}) for name, unit in flowsheet.units.items())
+    for name, (source, target) in ends(flowsheet).items():
+        stream = flowsheet.streams[name]
+        result.add_edge(source or SURROUNDINGS, target or SURROUNDINGS, key=name, stream=stream)
     return result
 
 

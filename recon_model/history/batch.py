@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from recon_model.reconciliation.compiled import CompiledModel
+from recon_model.statistics.limits import chi_square_tail
 from recon_model.wording import escaped
 from solvers.arrays import Floats
 from solvers.stacked import Outcome
@@ -145,21 +146,3 @@ class Batch:
 
     def _by_sensor(self, table: Any) -> pd.DataFrame:
         return pd.DataFrame(table, self.readings.index, self.readings.columns, copy=False)
-
-
-def chi_square_tail(statistics: Floats, dof: int) -> Floats:
-    """P(χ² > x). For few degrees of freedom, a finite sum is several times faster than SciPy.
-
-    With h = x/2 it is e⁻ʰ Σ hᵃ / Γ(a + 1) over a = dof/2 − 1, dof/2 − 2, … ≥ 0; plus erfc(√h)
-    if dof is odd.
-    """
-    if dof > 40:
-        return special.chdtrc(dof, statistics)
-    h, total = np.clip(statistics / 2, 0.0, 1e3), np.zeros(len(statistics))
-    for a in np.arange(dof / 2, 0.75, -1):
-        total *= h
-        total += 1 / special.gamma(a)
-    total *= np.exp(-h)
-    if dof % 2:
-        total = total * np.sqrt(h) + special.erfc(np.sqrt(h))
-    return np.minimum(total, 1.0)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from recon_model.flowsheet import Flowsheet
+from recon_model.flowsheet.topology import ends
 from recon_model.reconciliation import Result
 from recon_model.reports.marks import CLEAR, SYMBOLS, Mark
-from recon_model.reports.parts import STREAM, UNIT, Owners, Part, ends
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part
 from recon_model.reports.text import figure, measure, short
 from recon_model.wording import counted
 

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from recon_model.flowsheet import Flowsheet
-from recon_model.reports.parts import STREAM, UNIT, Part, ends
+from recon_model.flowsheet.topology import ends
+from recon_model.reports.parts import STREAM, UNIT, Part
 
 
 def everything(flowsheet: Flowsheet) -> list[Part]:

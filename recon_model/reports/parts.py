@@ -11,7 +11,6 @@ from recon_model.reports.text import measure
 from unit_library import Stream, Unit
 
 STREAM, UNIT = "stream", "unit"
-Ends = dict[str, tuple[str | None, str | None]]
 
 
 class Part(NamedTuple):
@@ -59,13 +58,6 @@ def balance_owners(result: Result) -> list[list[Part]]:
         parts = dict.fromkeys(owners[row] for row in joined if row < len(owners))
         found.append([part for part in parts if part is not None])
     return found
-
-
-def ends(flowsheet: Flowsheet) -> Ends:
-    """The unit that each stream leaves and the one it enters; None for the surroundings."""
-    source = {s.label: name for name, unit in flowsheet.units.items() for s in unit.outlets}
-    target = {s.label: name for name, unit in flowsheet.units.items() for s in unit.inlets}
-    return {name: (source.get(name), target.get(name)) for name in flowsheet.streams}
 
 
 def measures(model: Any, variables: Iterable[str]) -> list[str]:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from recon_model.flowsheet.topology import Ends
 from recon_model.reports.cards import UNCHECKED, Card
 from recon_model.reports.faces import COLOURS, Face
 from recon_model.reports.folding import ENTERS, LEAVES, folded
 from recon_model.reports.layout import Pipe
 from recon_model.reports.marks import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
-from recon_model.reports.parts import STREAM, UNIT, Ends, Part
+from recon_model.reports.parts import STREAM, UNIT, Part
 from recon_model.reports.shapes import INK, MUTED, RULE, Box, Pen, Scene, Shape, Stroke, Words
 from recon_model.reports.text import plain, short, width
 from solvers.arrays import Floats

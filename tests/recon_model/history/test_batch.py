@@ -8,7 +8,7 @@ from scipy import special
 from case_studies import bypass, mixer8, serth_heenan
 from recon_model import DataError, Flowsheet, Measurement, ModelError, Reconciler, read_history
 from recon_model.history import batch_rows
-from recon_model.history.batch import chi_square_tail
+from recon_model.statistics.limits import chi_square_tail
 from solvers.linear import Linear
 from tests.histories import BYPASS, assert_as_single_runs, bypass_reconciler, noisy, small_plant
 from tests.random_flowsheets import random_case
