@@ -3,7 +3,7 @@
 They take `alpha` and `sidak` from the result. Like its own tests, they leave bounds aside.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from recon_model.errors import DataError
 from recon_model.gross_errors.faults import Leaks, leaking_units
 from recon_model.gross_errors.linearised import Linearised
 from recon_model.reconciliation import Result
+from recon_model.reconciliation.result import with_statistics
 from recon_model.statistics import vdi2048
 from recon_model.statistics.likelihood_ratio import likelihood_ratio
 from recon_model.statistics.limits import normal_columns, normal_p_value, verdicts
@@ -131,7 +132,7 @@ def vdi2048_test(result: Result) -> pd.DataFrame:
     """By tag: uncertainties as 95 % half-widths, and the guideline's local test against 1.96."""
     result = checked_result(result)
     analysis = result._analysis
-    table = replace(result, _statistics=True).measurements
+    table = with_statistics(result).measurements
     projection = analysis.projection
     local = vdi2048.local_test(
         projection.Q @ analysis.pulls, projection.adjustment_variances, analysis.problem.sigma**2

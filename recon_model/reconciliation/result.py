@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -229,6 +229,11 @@ class Result:
 
 _WORDS = pd.Series(STATUSES, dtype=str).array
 _MOST_ROWS = 40
+
+
+def with_statistics(result: Result) -> Result:
+    """The same result, whose tables have sigmas and tests even if it was run without."""
+    return result if result._statistics else replace(result, _statistics=True)
 
 
 def _table(table: pd.DataFrame, attribute: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.flowsheet.topology import ends
 from recon_model.gross_errors import Diagnosis
 from recon_model.reconciliation import Result
+from recon_model.reconciliation.result import with_statistics
 from recon_model.reports import marks as marking
 from recon_model.reports.cards import add_values, bare_cards
 from recon_model.reports.marks import DOUBTFUL, SUSPECT, Mark
@@ -87,10 +88,6 @@ def draw(
     subject = Subject.of(record)
     centres = None if around is None else subject.find(around)
     return subject.drawn(centres, max_streams, flows_only, width)
-
-
-def with_statistics(result: Result) -> Result:
-    return result if result._statistics else replace(result, _statistics=True)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ import pandas as pd
 from recon_model.flowsheet import Flowsheet
 from recon_model.gross_errors import Diagnosis
 from recon_model.reconciliation import Result
+from recon_model.reconciliation.result import with_statistics
 from recon_model.reports import marks as marking
 from recon_model.reports import verdicts
 from recon_model.reports.axes import size_for
-from recon_model.reports.drawing import Subject, with_statistics
+from recon_model.reports.drawing import Subject
 from recon_model.reports.marks import CLEAR, DOUBTFUL, Mark
 from recon_model.reports.page import Page, Plot, Table
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part, balance_owners, measures

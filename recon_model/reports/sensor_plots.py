@@ -10,9 +10,9 @@ from recon_model.errors import DataError
 from recon_model.gross_errors import Diagnosis
 from recon_model.history import Health
 from recon_model.reconciliation import Result
+from recon_model.reconciliation.result import with_statistics
 from recon_model.reports import axes as style
 from recon_model.reports.axes import ALARM, CALM, LIMIT, PALE
-from recon_model.reports.drawing import with_statistics
 from recon_model.reports.text import figure
 
 if TYPE_CHECKING:

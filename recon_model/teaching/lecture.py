@@ -1,13 +1,13 @@
 """From the readings to the reconciled values, as on a blackboard."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.reconciliation import Result
+from recon_model.reconciliation.result import with_statistics
 from recon_model.teaching import two_levels, verdicts
 from recon_model.teaching.algebra import Algebra, combination
 from recon_model.teaching.explanation import Explanation
@@ -21,7 +21,7 @@ LARGEST = 100  # variables, equations or sensors
 def explain(result: Result) -> Explanation:
     check_size(result._analysis.problem.equations.shape, len(result.reconciler.sensors))
     robust = result if result.least_squares is not result else None
-    plain = _with_statistics(result.least_squares)
+    plain = with_statistics(result.least_squares)
     working = Working(plain)
     steps = [
         Step("The readings", list(_readings(working, robust is not None))),
@@ -31,7 +31,7 @@ def explain(result: Result) -> Explanation:
         Step("The residuals and their covariance", list(_residuals(working))),
         Step("The adjustments", list(_adjustments(working))),
         Step("The unmeasured variables", list(_unmeasured(working))),
-        *verdicts.steps(working, robust and _with_statistics(robust)),
+        *verdicts.steps(working, robust and with_statistics(robust)),
         *two_levels.steps(working),
     ]
     title = f"Reconciling {plain._analysis.snapshot.compiled.title}, step by step"
@@ -45,10 +45,6 @@ def check_size(shape: tuple[int, int], sensors: int) -> None:
             f"{shape[0]:,} equations and {sensors:,} sensors, and the limit is {LARGEST} of each. "
             "Explain a part of the flowsheet, or read the result's tables."
         )
-
-
-def _with_statistics(result: Result) -> Result:
-    return result if result._statistics else replace(result, _statistics=True)
 
 
 def _readings(working: Working, robust: bool) -> Iterator[Block]:
