@@ -14,12 +14,12 @@ from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.monitoring import limits
 from recon_model.monitoring.detection import LatentModel
+from recon_model.plotting import ALARM, CALM, LIMIT, open_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_CALM, _ALARM, _LIMIT = "#3b6ea5", "#c8401e", "#555555"
 _LEVELS = {0.95: "--", 0.99: "-"}
 _MOST_BARS = 25
 # Above this many points a vector drawing grows too large to open.
@@ -46,19 +46,19 @@ def plot_scores(
         bands = {c: sigma * limits.hotelling(1, rows, c) ** 0.5 for c in _LEVELS}
         ax = _by_sample(ax, scores[1], table["alarm"], position, bands)
         for level, style in _LEVELS.items():
-            ax.axhline(-bands[level], color=_LIMIT, linestyle=style, linewidth=1)
+            ax.axhline(-bands[level], color=LIMIT, linestyle=style, linewidth=1)
         return _finish(ax, "Score by sample", "sample", "score 1")
     if len(pair := components or (1, 2)) != 2 or pair[0] == pair[1]:
         raise DataError(f"components must be two different ones, such as (1, 2); got {pair!r}.")
     for component in pair:
         checked_count(component, "A component", 1, model.n_components)
-    ax = _axes(ax)
+    ax = open_axes(ax)
     angle = np.linspace(0, 2 * np.pi, 200)
     across, up = (model.score_sigmas[component] for component in pair)
     for level, style in _LEVELS.items():
         radius = limits.hotelling(2, rows, level) ** 0.5
         x, y = radius * across * np.cos(angle), radius * up * np.sin(angle)
-        ax.plot(x, y, style, color=_LIMIT, linewidth=1, label=f"{100 * level:g} %")
+        ax.plot(x, y, style, color=LIMIT, linewidth=1, label=f"{100 * level:g} %")
     _points(ax, scores[pair[0]].to_numpy(), scores[pair[1]].to_numpy(), table["alarm"], position)
     shares = model.explained["X"].diff().fillna(model.explained["X"])
     return _finish(ax, "Score plane", *(f"score {c} ({shares[c]:.0f} % of X)" for c in pair))
@@ -169,20 +169,12 @@ def position_of(label: Hashable, index: pd.Index) -> int:
     return int(found[0])
 
 
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
-
-
 def _points(ax: "Axes", x: np.ndarray, y: np.ndarray, alarms: pd.Series, position: int) -> None:
     alarm, dense = alarms.to_numpy(), len(x) > _MOST_VECTOR_POINTS
     size = 4 if len(x) < 300 else 2
-    ax.plot(x[~alarm], y[~alarm], "o", color=_CALM, markersize=size, rasterized=dense)
+    ax.plot(x[~alarm], y[~alarm], "o", color=CALM, markersize=size, rasterized=dense)
     if alarm.any():
-        style: dict[str, Any] = {"color": _ALARM, "markersize": size + 2, "rasterized": dense}
+        style: dict[str, Any] = {"color": ALARM, "markersize": size + 2, "rasterized": dense}
         ax.plot(x[alarm], y[alarm], "^", label="alarm", **style)
     ax.scatter(x[position], y[position], 110, facecolors="none", edgecolors="black", zorder=3)
     left = bool(x[position] - np.nanmin(x) > np.nanmax(x) - x[position])
@@ -203,7 +195,7 @@ def _by_sample(
 ) -> "Axes":
     from matplotlib import dates
 
-    ax, index = _axes(ax), values.index
+    ax, index = open_axes(ax), values.index
     x = np.arange(1, len(index) + 1)
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
         x = index.tz_localize(None).to_numpy()
@@ -214,7 +206,7 @@ def _by_sample(
         x = index.to_numpy()
     for level, style in _LEVELS.items():
         label = f"{100 * level:g} %"
-        ax.axhline(lines[level], color=_LIMIT, linestyle=style, linewidth=1, label=label)
+        ax.axhline(lines[level], color=LIMIT, linestyle=style, linewidth=1, label=label)
     _points(ax, x, values.to_numpy(), alarms, position)
     return ax
 
@@ -231,17 +223,17 @@ def _from_zero(ax: "Axes", limit: float) -> "Axes":
 def _bars(
     ax: "Axes | None", values: pd.Series, suspect: Hashable, normal: np.ndarray | None = None
 ) -> "Axes":
-    ax, sizes = _axes(ax), np.nan_to_num(np.abs(values.to_numpy()))
+    ax, sizes = open_axes(ax), np.nan_to_num(np.abs(values.to_numpy()))
     shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_BARS])
     places = np.arange(len(shown))
-    bars = ax.bar(places, values.iloc[shown].fillna(0), color=_CALM)
+    bars = ax.bar(places, values.iloc[shown].fillna(0), color=CALM)
     for bar, name in zip(bars, values.index[shown], strict=True):
         if name == suspect:
-            bar.set(facecolor=_ALARM, edgecolor="white", hatch="//", label="suspect")
+            bar.set(facecolor=ALARM, edgecolor="white", hatch="//", label="suspect")
     if normal is not None:
         style: dict[str, Any] = {"fmt": "none", "color": "black", "capsize": 3, "linewidth": 0.8}
         ax.errorbar(places, 0 * places, normal[shown], label="99 % of normal", **style)
-    ax.axhline(0, color=_LIMIT, linewidth=0.8)
+    ax.axhline(0, color=LIMIT, linewidth=0.8)
     names = [str(name) for name in values.index[shown]]
     names = [name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}" for name in names]
     slanted: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}

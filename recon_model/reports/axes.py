@@ -1,4 +1,4 @@
-"""What the plots share: their axes, their colours, and text that stays text."""
+"""The look of the reports' plots: lines, labels, legends, and text that stays text."""
 
 from collections.abc import Iterable, Iterator
 from itertools import cycle
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
+from recon_model.plotting import ALARM, CALM, LIMIT, SIZE
 from recon_model.reports import fonts
 from recon_model.reports.text import plain, short
 
@@ -15,17 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-CALM, ALARM, LIMIT, PALE = "#3b6ea5", "#c8401e", "#555555", "#d5dce4"
-SIZE = (6.4, 4.2)
 _COLOURS = (CALM, ALARM, "#2a8a6b", "#8457a8", "#c28a12", "#333333", "#3aa0c4")
-
-
-def axes(ax: "Axes | None", size: tuple[float, float] = SIZE) -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def size_for(rows: int, across: float = SIZE[0]) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from scipy import special
 
 from recon_model.flowsheet import Flowsheet
 from recon_model.history import Health
+from recon_model.plotting import CALM
 from recon_model.reconciliation import Reconciler
 from recon_model.reports import axes as style
 from recon_model.reports.digest import MOST_ROWS, Digest
@@ -210,7 +211,7 @@ def _plot_alarms(digest: Digest, ax: "Axes") -> None:
     edges, index = np.arange(len(periods) + 1) - 0.5, periods.index
     share = 100 * periods["alarms"] / periods["tested"].where(periods["tested"] > 0)
     entries: list[tuple[object, str]] = [
-        (ax.stairs(share, edges, fill=True, color=style.CALM), "failed"),
+        (ax.stairs(share, edges, fill=True, color=CALM), "failed"),
         (ax.axhline(chance, color="black", linestyle="--", linewidth=1), "by chance"),
     ]
     top = min(1.08 * max(share.max(), 4 * chance), 102)

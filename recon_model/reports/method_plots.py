@@ -10,9 +10,9 @@ from recon_model.arguments import checked_choice
 from recon_model.comparison import Comparison
 from recon_model.errors import DataError
 from recon_model.gross_errors import PowerStudy
+from recon_model.plotting import LIMIT, PALE, open_axes
 from recon_model.reconciliation import Result
 from recon_model.reports import axes as style
-from recon_model.reports.axes import LIMIT, PALE
 from recon_model.reports.text import short
 from recon_model.wording import counted
 
@@ -53,7 +53,7 @@ def plot_convergence(
     checked_choice(y, "y axis", list(_PROGRESS))
     checked_choice(x, "x axis", ["iteration", "seconds"])
     histories = _histories(record, set_number, [y] + ["seconds"] * (x == "seconds"))
-    ax, entries = style.axes(ax, WIDE), list[tuple[Any, object]]()
+    ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
     ends = [table[y].iloc[-1] for table in histories.values()]
     best = pd.Series(ends, dtype=float).min() if y == "objective" else 0.0
     longest = max(map(len, histories.values()), default=0)
@@ -88,7 +88,7 @@ def plot_scaling(
     from matplotlib.ticker import LogLocator, NullFormatter
 
     seconds = _seconds(record)
-    ax, entries = style.axes(ax, WIDE), list[tuple[Any, object]]()
+    ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
     for (label, times), look in zip(seconds.items(), style.styles(), strict=False):
         if len(times := times[times > 0]):
             sizes, name = times.index.to_numpy(dtype=float), short(label, 22)
@@ -129,7 +129,7 @@ def plot_power(
         table.assign(middle=sizes).dropna(subset=["middle", y]).sort_values("middle", kind="stable")
     )
     mixed = len(table[["biases", "leaks"]].drop_duplicates()) > 1
-    ax, entries = style.axes(ax, WIDE), list[tuple[Any, object]]()
+    ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
     curves = table.groupby(["method", "biases", "leaks"], sort=False)
     for ((method, biases, leaks), rows), look in zip(curves, style.styles(), strict=False):
         bars = ax.errorbar(rows["middle"], rows[y], 1.96 * rows[f"{y}_se"], capsize=2.5, **look)

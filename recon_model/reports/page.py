@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recon_model.reports.axes import SIZE
+from recon_model.plotting import SIZE
 from recon_model.reports.drawing import Subject
 from recon_model.reports.parts import Part
 

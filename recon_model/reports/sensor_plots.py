@@ -9,10 +9,10 @@ from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.gross_errors import Diagnosis
 from recon_model.history import Health
+from recon_model.plotting import ALARM, CALM, LIMIT, PALE, open_axes
 from recon_model.reconciliation import Result
 from recon_model.reconciliation.result import with_statistics
 from recon_model.reports import axes as style
-from recon_model.reports.axes import ALARM, CALM, LIMIT, PALE
 from recon_model.reports.text import figure
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def plot_adjustments(
     record = record.original if isinstance(record, Diagnosis) else record
     table = _measurements(record, ["adjustment", "z", "limit"])
     shown = _largest(table, table["z"], most)
-    ax, rows = style.axes(ax, style.size_for(len(shown))), np.arange(len(shown))
+    ax, rows = open_axes(ax, style.size_for(len(shown))), np.arange(len(shown))
     z = np.copysign(shown["z"], shown["adjustment"]).to_numpy()
     limit, entries = shown["limit"].max(), list[tuple[Any, str]]()
     failed = (shown["z"] > shown["limit"]).to_numpy()
@@ -91,7 +91,7 @@ def plot_uncertainty(
     if len(table) > checked_count(most, "most", 1, _LONGEST):
         order = np.argsort((table["reconciled_sigma"] / table["sigma"]).to_numpy(), kind="stable")
         shown = table.iloc[order[np.linspace(0, len(table) - 1, most).round().astype(int)]]
-    ax, rows = style.axes(ax, style.size_for(len(shown))), np.arange(len(shown))
+    ax, rows = open_axes(ax, style.size_for(len(shown))), np.arange(len(shown))
     share = (100 * shown["reconciled_sigma"] / shown["sigma"]).to_numpy()
     entries = [
         (ax.barh(rows, 100, 0.76, color="white", edgecolor=LIMIT, linewidth=0.7), "as read"),
@@ -133,7 +133,7 @@ def plot_health(
         raise DataError("Give plot_health the result of sensor_health(...), or its table status.")
     faulty = table.isin(["bias", "drift", "frozen", "transient"]).sum()
     shown = _largest(table.T, faulty + 0.5 * (table == "suspect").mean(), most)
-    ax, entries = style.axes(ax, style.size_for(len(shown), 8.0)), []
+    ax, entries = open_axes(ax, style.size_for(len(shown), 8.0)), []
     for state, (fill, hatch) in _STATES.items():
         ink = "white" if state in ("bias", "drift", "frozen", "transient") else "#8a8a8a"
         look: dict[str, Any] = {"facecolor": fill, "hatch": hatch, "edgecolor": ink, "linewidth": 0}
