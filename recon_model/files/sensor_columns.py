@@ -236,7 +236,8 @@ def _factor(source: str, target: str) -> float:
         raise CellError('is not an uncertainty. Write it as in "0.5", "1%" or "1% of range".')
     if not target:  # The sensor then takes this unit.
         return 1.0
-    from recon_model.measurements.units import UnitError, linear_map
+    from recon_model.measurements.spelling import UnitError
+    from recon_model.measurements.units import linear_map
 
     try:
         return linear_map(source, target, difference=True)[0]
@@ -247,7 +248,8 @@ def _factor(source: str, target: str) -> float:
 def _same_unit(units: list[str]) -> bool:
     if len(set(units)) == 1:
         return True
-    from recon_model.measurements.units import UnitError, linear_map
+    from recon_model.measurements.spelling import UnitError
+    from recon_model.measurements.units import linear_map
 
     try:
         maps = [linear_map(unit, units[0]) for unit in units[1:]]

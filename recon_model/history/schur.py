@@ -62,7 +62,7 @@ class Descent:
     """Gauss-Newton steps in the parameters, each followed by reconciling every snapshot again."""
 
     def __init__(self, solver: JointSolver, columns: Ints) -> None:
-        self.solver, self.columns, self.iterations = solver, columns, 0
+        self.solver, self.columns = solver, columns
         compiled = solver.blank.compiled
         self.lower, self.upper = compiled.lower[columns], compiled.upper[columns]
 
@@ -73,7 +73,6 @@ class Descent:
             gain, objective = -step @ (2 * slope + curvature @ step), point.objective
             if gain <= 1e-10 + 1e-14 * objective:
                 return point
-            self.iterations += 1
             for length in 0.5 ** np.arange(30 if gain > 1e-4 else 3):
                 trial = self._moved(point, length * step)
                 if trial is not None and trial.objective < objective - 1e-4 * length * gain:

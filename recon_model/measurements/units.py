@@ -5,8 +5,6 @@ from typing import Any
 
 from recon_model.measurements.spelling import UnitError, for_pint, fraction_of
 
-__all__ = ["UnitError", "dimension_of", "is_gauge", "linear_map", "meaning_of"]
-
 _GAUGE = {"barg": "bar", "mbarg": "mbar", "kPag": "kPa", "MPag": "MPa", "psig": "psi"}
 _MEANINGS = {
     "kg/s": "a mass flow",

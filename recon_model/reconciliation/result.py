@@ -191,7 +191,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as CSV, Excel or JSON, by the path's extension."""
-        from recon_model.files import write_result
+        from recon_model.files.results import write_result
 
         write_result(self, path)
 

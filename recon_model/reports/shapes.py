@@ -7,7 +7,7 @@ from recon_model.reports.parts import Part
 from recon_model.reports.text import plain
 from solvers.arrays import Floats
 
-INK, MUTED, RULE, BLUE = "#1d2733", "#586574", "#c5ced8", "#3b6ea5"
+INK, MUTED, RULE = "#1d2733", "#586574", "#c5ced8"
 RED, AMBER = "#b8320f", "#96600a"
 _FONTS = "Arial, Helvetica, 'Liberation Sans', sans-serif"
 
