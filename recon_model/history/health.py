@@ -12,8 +12,9 @@ from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.history.attribution import MOST_FAULTS, Attribution, Finding, Span
 from recon_model.history.frozen import Repeats
-from recon_model.history.periods import Periods
+from recon_model.history.periods import WILD_UNIT, Periods
 from recon_model.history.timeline import Window, as_timeline, by_tag, check_order
+from recon_model.history.wild import WildReadings
 from recon_model.measurements.sensors import Sensors
 from recon_model.reconciliation import Reconciler
 from recon_model.statistics.limits import NOT_TESTABLE, checked_alpha
@@ -87,6 +88,7 @@ class HealthLog:
         self._alpha = reconciler.alpha if alpha is None else checked_alpha(alpha)
         self._tolerance = by_tag(tolerance, self._sensors.tags, "tolerance", 0.0, np.inf)
         self._periods = Periods(reconciler, period)
+        self._wild = WildReadings(reconciler)
         self._repeats = [Repeats(frozen_after) for _ in self._sensors.tags]
         self._notes: dict[str, None] = {}
         # The last rows wait for the next chunk, which may show that they were frozen.
@@ -113,7 +115,9 @@ class HealthLog:
                 marks -= np.bincount(lasts + 1 - origin, minlength=len(index) + 1)
                 readings[marks.cumsum()[:-1] > 0, j] = np.nan
         ready = max(len(index) - self._held_back, 0)
-        self._periods.add(readings[:ready], index[:ready], self._rows + len(line.index))
+        self._wild.learn(readings[len(self._waiting) :])
+        wild = self._wild.among(readings[:ready])
+        self._periods.add(readings[:ready], wild, index[:ready], self._rows + len(line.index))
         self._waiting, self._index = readings[ready:].copy(), index[ready:].copy(deep=True)
         self._rows += len(line.index)
         self._readings += (~np.isnan(line.readings)).sum(axis=0)
@@ -124,7 +128,7 @@ class HealthLog:
         if self._index is None:
             raise DataError("The table of readings is empty.")
         periods = copy.copy(self._periods)
-        periods.add(self._waiting, self._index, self._rows)
+        periods.add(self._waiting, self._wild.among(self._waiting), self._index, self._rows)
         search = Attribution(
             periods.pulls, periods.information, periods.edges, periods.rows, periods.is_linear
         )
@@ -138,7 +142,8 @@ class HealthLog:
             d[p, suspects], w[p, suspects] = own[0][p, suspects], own[1][p, suspects]
         status = np.where(search.weights > 0, _OK, NOT_TESTABLE).astype(object)
         status[periods.counts == 0] = _NO_DATA
-        rows = self._errors(findings, periods, status) + self._frozen(periods, status)
+        rows = self._errors(findings, periods, status)
+        rows += self._wild_spells(periods, status) + self._frozen(periods, status)
 
         tags = pd.Index(self._sensors.tags, name="tag", dtype=str)
         faults = pd.DataFrame(rows, columns=_COLUMNS).sort_values("z", ascending=False)
@@ -178,6 +183,22 @@ class HealthLog:
             rows.append((tags[j], kind, *when, *size, *test, rivals, self._sensors.units[j]))
         return rows
 
+    def _wild_spells(self, periods: Periods, status: np.ndarray) -> list[Any]:
+        """Beside a wild reading the truth is nothing, so their mean is the fault's size."""
+        rows, sensors = [], self._sensors
+        for j in np.flatnonzero(periods.wild_counts.any(axis=0)):
+            edges = np.diff(periods.wild_counts[:, j] > 0, prepend=False, append=False)
+            sigma = periods.sigmas[:, j].sum() / max(periods.counts[:, j].sum(), 1)
+            for first, last in np.flatnonzero(edges).reshape(-1, 2):
+                count, over = periods.wild_counts[first:last, j].sum(), last < len(status)
+                brief = count < _PERSISTENT or (over and last - first == 1)
+                status[first:last, j] = kind = "transient" if brief else "bias"
+                when = periods.began[first], periods.ended[last - 1] if over else None
+                mean = periods.wild_sums[first:last, j].sum() / count * WILD_UNIT
+                figures = mean, sigma, np.nan, np.inf, 0.0
+                rows.append((sensors.tags[j], kind, *when, *figures, (), sensors.units[j]))
+        return rows
+
     def _frozen(self, periods: Periods, status: np.ndarray) -> list[Any]:
         rows, ends = [], periods.rows.cumsum()
         for j, repeats in enumerate(self._repeats):
@@ -199,7 +220,7 @@ class HealthLog:
             notes.append(f"Never read: {listing(tags[~read])}.")
         if (alone := read & ~tested & periods.counts.any(axis=0)).any():
             notes.append(f"Not redundant, so only freezing would show: {listing(tags[alone])}.")
-        if (still := periods.counts.sum(axis=0) < self._readings / 2).any():
+        if (still := (periods.counts + periods.wild_counts).sum(axis=0) < self._readings / 2).any():
             notes.append(
                 f"Readings that stand still for over {self._held_back} rows are left out of the "
                 f"balances, and that is most of those of {listing(tags[still])}."

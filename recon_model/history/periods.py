@@ -7,16 +7,18 @@ from recon_model.errors import DataError
 from recon_model.history.pooling import Pooler
 from recon_model.history.timeline import Window, first_rows, window_keys
 from recon_model.reconciliation import Reconciler
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 
 _CELLS = 100_000_000
 _USUAL, _MOST = 256, 10_000
-_SUMS = "pulls", "information", "counts", "sigmas", "rows"
+_SUMS = "pulls", "information", "counts", "sigmas", "rows", "wild_counts", "wild_sums"
+WILD_UNIT = 2.0**64  # of `wild_sums`, so that they cannot overflow
 
 
 class Periods:
     """Each period's pooled tests, its rows, and each sensor's count and sum of sigmas.
 
+    Wild readings are counted and summed apart, and are in nothing else.
     `began` and `ended` label its first and last row. Adding rows replaces the arrays and changes
     none, so a shallow copy is independent.
     """
@@ -25,7 +27,7 @@ class Periods:
         self._pooler, self._period, self._width = Pooler(reconciler), period, 1
         n, self.is_linear, self.failed = len(reconciler.sensors), self._pooler.is_linear, 0
         self._most = min(_CELLS // max(n, 1) ** 2, _USUAL if period is None else _MOST)
-        self.pulls, self.counts, self.sigmas = np.empty((3, 0, n))
+        self.pulls, self.counts, self.sigmas, self.wild_counts, self.wild_sums = np.empty((5, 0, n))
         self.information, self.rows = np.empty((0, n, n)), np.empty(0)
         self.began = self.ended = pd.Index([])
         self._keys: Ints = np.empty(0, dtype=np.intp)
@@ -53,7 +55,7 @@ class Periods:
                 f"sensors is {self._most:,}. Choose a longer period."
             )
 
-    def add(self, readings: Floats, index: pd.Index, total: int) -> None:
+    def add(self, readings: Floats, wild: Mask, index: pd.Index, total: int) -> None:
         """`total` is how many rows the history is known to have."""
         while self._period is None and total > self._most * self._width:
             self._width, self._keys = 2 * self._width, self._keys // 2
@@ -62,11 +64,15 @@ class Periods:
             keys = window_keys(index, window, int(self.rows.sum()))
             starts, before = first_rows(keys), self._pooler.failed
             rows = np.diff(starts, append=len(keys))
+            apart = np.where(wild, readings, 0.0) / WILD_UNIT
+            readings = np.where(wild, np.nan, readings)
             sums = (
                 *self._pooler.pooled(readings, np.repeat(np.arange(len(rows)), rows)),
                 np.add.reduceat(~np.isnan(readings), starts, dtype=float),
                 np.add.reduceat(np.nan_to_num(self._pooler.sensors.sigmas(readings)), starts),
                 rows,
+                np.add.reduceat(wild, starts, dtype=float),
+                np.add.reduceat(apart, starts),
             )
             self.failed += self._pooler.failed - before
             began, ended = index[starts], index[starts + rows - 1]

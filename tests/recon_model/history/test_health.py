@@ -154,6 +154,44 @@ def test_a_meter_that_falls_to_zero_or_spikes_blames_no_other():
     assert ("S1.F", "transient") in kinds(health)
 
 
+@pytest.mark.parametrize("sigma", [1.0, "0.5 + 1%"])
+@pytest.mark.parametrize("wild", [1e7, 1e10, -1e30, 1e70, 1.7e308])
+def test_a_wild_reading_blames_no_other_sensor_and_hides_no_fault(wild, sigma):
+    frame = bypass_history(2000, missing=0.05)
+    frame.iloc[1200:, 4] += 3
+    frame.iloc[500, 1] = wild
+    health = sensor_health(reconciler(sigma=sigma), frame, period=100)
+    assert kinds(health) == [("S2.F", "transient"), ("S5.F", "bias")]
+    faults = health.faults.set_index("tag")
+    assert list(faults["began"][["S2.F", "S5.F"]]) == list(frame.index[[500, 1200]])
+    assert faults.at["S2.F", "size"] == pytest.approx(wild)
+    assert faults.at["S5.F", "size"] == pytest.approx(3, abs=0.2)
+
+
+@pytest.mark.parametrize("row", [0, 150, 299])
+def test_a_wild_row_is_found_wherever_the_history_is_cut(row):
+    frame, log = bypass_history(300), HealthLog(reconciler())
+    frame.iloc[row] = 1e30
+    for chunk in (frame[:1], frame[1:150], frame[150:151], frame[151:]):
+        log.add(chunk)
+    assert kinds(log.result()) == [(tag, "transient") for tag in bypass.FLOWS]
+
+
+def test_a_wild_reading_of_a_nonlinear_model_is_named():
+    frame = cstr_history(60, p1=0.02, p2=12.5)
+    frame.iloc[20, 1] = 1e70
+    assert kinds(sensor_health(Reconciler(cstr(), CSTR_SIGMAS), frame)) == [("A", "transient")]
+
+
+def test_a_shut_plant_that_starts_is_not_wild():
+    frame = bypass_history(1000, sigma=0.0)
+    frame.iloc[:700] = 0.0
+    frame += np.random.default_rng(0).normal(0, 1e-4, frame.shape)
+    assert sensor_health(reconciler(sigma=1e-4), frame).faults.empty
+    frame.iloc[800, 1] = 1e10
+    assert kinds(sensor_health(reconciler(sigma=1e-4), frame)) == [("S2.F", "transient")]
+
+
 def test_frozen_without_redundancy_but_not_shut_rounded_or_held():
     fs, rng = Flowsheet(), np.random.default_rng(0)
     fs.node = Node(["stuck", "shut", "rounded", "held", "slow", "dead"], "out")
