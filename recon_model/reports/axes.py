@@ -1,6 +1,7 @@
 """The look of the reports' plots: lines, labels, legends, and text that stays text."""
 
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from recon_model.reports.text import plain, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _COLOURS = (CALM, ALARM, "#2a8a6b", "#8457a8", "#c28a12", "#333333", "#3aa0c4")
@@ -57,6 +59,17 @@ def name_periods(ax: "Axes", index: pd.Index) -> None:
         days = "%Y-%m-%d" if times.normalize().is_unique else "%Y-%m-%d\n%H:%M"
         labels = list(times.strftime(days + ":%S" * (not times.strftime(days).is_unique)))
     ax.set_xticks(places - 0.5, labels, fontsize="small", **literal("".join(labels)))
+
+
+def decimal_ticks(axis: "Axis") -> None:
+    """Label a logarithmic axis in plain decimals, however much or little it spans."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)) if high > 4 * low else MaxNLocator(5))
+    axis.set_major_formatter(lambda value, _: f"{Decimal(f'{value:.10g}'):,f}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def say(ax: "Axes", words: str) -> None:

@@ -85,8 +85,6 @@ def plot_scaling(
     Give `{size: comparison}`; or a table with the columns solver, size and seconds; or one with
     a row of seconds for each size and a column for each strategy. Repeats count by their median.
     """
-    from matplotlib.ticker import LogLocator, NullFormatter
-
     seconds = _seconds(record)
     ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
     for (label, times), look in zip(seconds.items(), style.styles(), strict=False):
@@ -96,13 +94,10 @@ def plot_scaling(
                 name += f" (slope {np.polyfit(np.log(sizes), np.log(times), 1)[0]:z.1f})"
             entries.append((ax.plot(sizes, times, **look)[0], name))
     ax.set(xscale="log", yscale="log")
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter(NullFormatter())
-    if (limits := ax.get_ylim())[1] < 100 * limits[0]:
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    for axis in (ax.xaxis, ax.yaxis):
+        style.decimal_ticks(axis)
     if len(seconds) <= 8:
-        ax.set_xticks(seconds.index, [f"{size:,g}" for size in seconds.index])
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.set_xticks(seconds.index)
     ax.grid(color=PALE)
     return style.finish(
         ax, "Time against size", str(seconds.index.name or "size"), "seconds", entries

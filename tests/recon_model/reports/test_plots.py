@@ -77,6 +77,20 @@ def test_scaling_finds_the_power_in_either_form_of_table():
         assert legend(ax) == ["_sparse (slope 1.0)", "dense (slope 3.0)"]
 
 
+@pytest.mark.parametrize("span", [1.2, 6, 1e7])
+@pytest.mark.parametrize("count", [3, 12])
+def test_scaling_has_plain_decimals_on_both_axes(span, count, ax):
+    growth = np.geomspace(1, span, count)
+    reports.plot_scaling(pd.DataFrame({"sqp": 6e-5 * growth}, (1000 * growth).round()), ax=ax)
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=True)
+        shown = {label.get_text(): place for place, label in ticks if low <= place <= high}
+        assert len(shown) > 1 and set("".join(shown)) <= set("0123456789,.")
+        assert [float(t.replace(",", "")) for t in shown] == pytest.approx(list(shown.values()))
+        assert not any(label.get_text() for label in axis.get_minorticklabels())
+
+
 def test_power_is_drawn_in_order_of_size_beside_the_false_alarms(ax):
     sizes, methods = [10, 2, (4, 6)], "measurement_test"
     study = power_study(
