@@ -170,7 +170,7 @@ def test_a_wild_reading_blames_no_other_sensor_and_hides_no_fault(wild, sigma):
 
 @pytest.mark.parametrize("row", [0, 150, 299])
 def test_a_wild_row_is_found_wherever_the_history_is_cut(row):
-    frame, log = bypass_history(300), HealthLog(reconciler())
+    frame, log = bypass_history(300), HealthLog(reconciler(), alpha=0.01)
     frame.iloc[row] = 1e30
     for chunk in (frame[:1], frame[1:150], frame[150:151], frame[151:]):
         log.add(chunk)
