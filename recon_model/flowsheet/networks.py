@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-import networkx as nx
-
 from recon_model.errors import ModelError
 from recon_model.flowsheet.topology import SURROUNDINGS
 from unit_library import Node, Stream
@@ -70,6 +68,8 @@ def table_links(table: Any) -> list[Link]:
 
 
 def graph_links(graph: Any, surroundings: Any) -> list[Link]:
+    import networkx as nx
+
     if not isinstance(graph, nx.DiGraph):
         raise ModelError("Streams have a direction: give a networkx DiGraph or MultiDiGraph.")
     outside: set[Any]

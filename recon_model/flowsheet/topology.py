@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-import networkx as nx
 from scipy import sparse
 
 from unit_library import Node, Unit
 from unit_library.balances import Side
 
 if TYPE_CHECKING:
+    import networkx as nx
+
     from recon_model.flowsheet.flowsheet import Flowsheet
 
 #: The node of a flowsheet's graph that feeds come from and products go to.
@@ -25,7 +26,9 @@ def ends(flowsheet: "Flowsheet") -> Ends:
     return {name: (source.get(name), target.get(name)) for name in flowsheet.streams}
 
 
-def graph(flowsheet: "Flowsheet") -> nx.MultiDiGraph:
+def graph(flowsheet: "Flowsheet") -> "nx.MultiDiGraph":
+    import networkx as nx
+
     result = nx.MultiDiGraph(name=flowsheet.title)
     result.add_nodes_from((name, {"unit": unit}) for name, unit in flowsheet.units.items())
     for name, (source, target) in ends(flowsheet).items():
@@ -48,11 +51,13 @@ def incidence_matrix(flowsheet: "Flowsheet") -> tuple[sparse.csr_array, list[str
 
 def merged_nodes(flowsheet: "Flowsheet", unmeasured: set[str]) -> dict[str, Node]:
     """The total balances that remain when units joined by unmeasured streams are taken as one."""
+    from networkx.utils import UnionFind
+
     sides = list(_sides(flowsheet))
     outside = len(sides)
     source = {s.label: k for k, (*_, side) in enumerate(sides) for s in side.outlets}
     target = {s.label: k for k, (*_, side) in enumerate(sides) for s in side.inlets}
-    groups = nx.utils.UnionFind(range(outside + 1))
+    groups = UnionFind(range(outside + 1))
     for name in unmeasured:
         groups.union(source.get(name, outside), target.get(name, outside))
     leaks = [unit.component(leak) for _, unit, leak, _ in sides]

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-import networkx as nx
 from pyomo.core import Block, Constraint, Expression
 from pyomo.core.expr import identify_variables
 
@@ -65,20 +64,30 @@ def _dead_ends(flowsheet: "Flowsheet") -> Iterator[str]:
     outside = len(sides)
     source = {s.label: k for k, (_, u, key) in enumerate(sides) for s in u.sides[key].outlets}
     target = {s.label: k for k, (_, u, key) in enumerate(sides) for s in u.sides[key].inlets}
-    graph = nx.DiGraph((source.get(s, outside), target.get(s, outside)) for s in flowsheet.streams)
-    graph.add_node(outside)
+    links = [(source.get(s, outside), target.get(s, outside)) for s in flowsheet.streams]
     for k, (_, unit, key) in enumerate(sides):
         if unit.component(f"{key}_leak" if key else "leak") is not None:
-            graph.add_edge(k, outside)
+            links.append((k, outside))
         if not unit.conserves_flow:
-            graph.add_edges_from([(k, outside), (outside, k)])
-    fed, drained = nx.descendants(graph, outside), nx.ancestors(graph, outside)
+            links += [(k, outside), (outside, k)]
+    fed, drained = _reached(outside, links), _reached(outside, ((b, a) for a, b in links))
     for stuck, trouble in (
         (fed - drained, "can never leave the flowsheet. Is a product or a purge missing?"),
         (drained - fed, "comes from no feed. Is a feed missing?"),
     ):
         if names := list(dict.fromkeys(sides[k][0] for k in sorted(stuck))):
             yield f"What flows through {listing(names, _MOST_NAMED)} {trouble}"
+
+
+def _reached(start: int, links: Iterable[tuple[int, int]]) -> set[int]:
+    """Every run checks its wiring, and importing networkx would take longer than that."""
+    following = defaultdict(list)
+    for source, target in links:
+        following[source].append(target)
+    reached = [start]
+    for node in reached:
+        reached += following.pop(node, ())
+    return set(reached)
 
 
 def _alike(products: Iterable[str], feeds: Iterable[str]) -> Iterator[tuple[str, str]]:

@@ -160,3 +160,12 @@ def test_an_ascii_terminal_and_a_closed_pipe(tmp_path):
     os.close(writer)
     assert (done.returncode, done.stderr.strip()) == (0, b"Wrote out.json")
     assert read_result(tmp_path / "out.json").dof == 1
+
+
+def test_a_plain_run_imports_no_library_that_it_does_not_use():
+    script = (
+        "import sys; from recon_model.cli import main; main(['run', 'bypass']); "
+        "print({'cyipopt', 'matplotlib', 'networkx', 'numba', 'pint'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "reconciled by" in done.stdout and done.stdout.splitlines()[-1] == "set()"
