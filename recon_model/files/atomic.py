@@ -10,17 +10,23 @@ from pathlib import Path
 from recon_model.errors import DataError
 
 
+def checked_target(path: str | os.PathLike[str]) -> Path:
+    """The file that writing to this path would make or replace."""
+    target = Path(os.path.realpath(Path(path).expanduser()))  # Write through a link, not over it.
+    if not target.parent.is_dir():
+        raise DataError(f'Cannot write {path}: there is no folder "{Path(path).parent}".')
+    if target.exists() and not target.is_file():
+        raise DataError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    return target
+
+
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, with the same extension, that replaces `path` when the block ends.
 
     If the block fails, or the process is killed, `path` stays as it was.
     """
-    target = Path(os.path.realpath(Path(path).expanduser()))  # Write through a link, not over it.
-    if not target.parent.is_dir():
-        raise DataError(f'Cannot write {path}: there is no folder "{Path(path).parent}".')
-    if target.exists() and not target.is_file():
-        raise DataError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    target = checked_target(path)
     draft = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{Path(path).suffix}")
     try:
         draft.touch(exist_ok=False)

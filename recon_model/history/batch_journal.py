@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from recon_model.errors import DataError
+from recon_model.files.atomic import checked_target
 from recon_model.files.documents import header
 from recon_model.files.writing import format_of, write_json
 from recon_model.history.batch import Batch
@@ -47,9 +48,7 @@ class Journal:
 
     def __init__(self, output: Path, job: dict[str, Any], restart: bool = False) -> None:
         self._kind, self._job, self._restart = format_of(output), job, restart
-        self._output = Path(os.path.realpath(output.expanduser()))
-        if self._output.exists() and not self._output.is_file():
-            raise DataError(f"Cannot write {output}: it is a folder or a device. Name a file.")
+        self._output = checked_target(output)
         self.folder = self._output.with_name(f"{self._output.name}.partial")
         self._progress, self.tally = self.folder / "progress.json", Tally()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from recon_model.comparison import Comparison
 from recon_model.errors import DataError
+from recon_model.files.atomic import checked_target
 from recon_model.flowsheet import Flowsheet
 from recon_model.gross_errors import Diagnosis, PowerStudy
 from recon_model.history import Batch, Health
@@ -68,10 +69,5 @@ def check_path(path: Any) -> None:
         raise DataError(f"Give the report's path after the record, not {type(path).__name__}.")
     if (target := Path(path).expanduser()).suffix.lower() not in (".html", ".htm"):
         raise DataError(f"Cannot write {path}: the name of a report ends in .html.")
-    folder = Path(os.path.realpath(target)).parent
-    if not folder.is_dir():
-        raise DataError(f'Cannot write {path}: there is no folder "{target.parent}".')
-    if target.exists() and not target.is_file():
-        raise DataError(f"Cannot write {path}: it is a folder or a device. Name a file.")
-    if not os.access(folder, os.W_OK):
+    if not os.access(checked_target(path).parent, os.W_OK):
         raise DataError(f'Cannot write {path}: the folder "{target.parent}" is read-only.')
