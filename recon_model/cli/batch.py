@@ -84,10 +84,11 @@ def batch(
     from recon_model.cli.executors import executor_for
     from recon_model.cli.loading import load
     from recon_model.files import iter_history
+    from recon_model.files.history_layout import rough_length
     from recon_model.history import batch_marks as marks
     from recon_model.history.batch_journal import Journal
     from recon_model.history.batch_run import Runner
-    from recon_model.history.batch_stream import Stream, chunk_size, rough_length
+    from recon_model.history.batch_stream import Stream, chunk_size
     from recon_model.history.health import HealthLog
 
     if scheduler is not None and workers > 1:

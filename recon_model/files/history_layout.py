@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from recon_model.errors import DataError
@@ -11,7 +12,7 @@ from recon_model.files.dates import is_stamp
 from recon_model.files.headings import is_summary, roles_in, split_unit, squeezed, unit_in
 from recon_model.files.numerals import CellError, Numerals, is_number
 from recon_model.files.sheet import Row, is_empty
-from recon_model.files.table import Kind, Table, as_text
+from recon_model.files.table import PARQUET, WORKBOOKS, Kind, Table, as_text
 from recon_model.measurements.missing import means_missing
 from recon_model.measurements.spelling import looks_like_unit
 from recon_model.wording import listing
@@ -152,6 +153,20 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
         numerals,
         sample,
     )
+
+
+def rough_length(path: Path) -> int | None:
+    """About how many rows a history has, if that is quick to tell."""
+    with path.expanduser().open("rb") as file:
+        start = file.read(4)
+        if start == PARQUET:
+            from pyarrow import parquet
+
+            return parquet.read_metadata(file).num_rows
+        if start in WORKBOOKS:
+            return None
+        lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+    return max(lines - 1, 0) or None
 
 
 def _label_columns(header: Row, sample: list[Row]) -> list[int]:

@@ -19,6 +19,8 @@ from recon_model.files.typed import frame_sheet, parquet_sheet
 from recon_model.wording import listing
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+# How files of these kinds begin.
+PARQUET, WORKBOOKS = b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TOP_ROWS = 200
 
 
@@ -157,9 +159,9 @@ def _sheets(
     with path.open("rb") as file:
         magic = file.read(4)
     is_history = limit != limits.TABLE_BYTES
-    if magic == b"PAR1" and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+    if magic == PARQUET and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         return [parquet_sheet(path, limit)]
-    if magic not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if magic not in WORKBOOKS:
         return text_sheets(path, encoding, streaming=is_history)
     from recon_model.files.workbook import workbook_sheets
 

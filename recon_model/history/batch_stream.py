@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -70,17 +69,3 @@ def chunk_size(reconciler: Reconciler) -> int:
     width = len(reconciler._compiled.variables) + len(reconciler.sensors)
     by_time = share_size(reconciler) * (4 if goes_together(reconciler) else 2)
     return max(min(by_time, 500_000 // max(width, 32)), 1)
-
-
-def rough_length(path: Path) -> int | None:
-    """About how many rows a history has, if that is quick to tell."""
-    with path.expanduser().open("rb") as file:
-        start = file.read(4)
-        if start == b"PAR1":
-            from pyarrow import parquet
-
-            return parquet.read_metadata(file).num_rows
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):  # a workbook
-            return None
-        lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
-    return max(lines - 1, 0) or None
