@@ -23,8 +23,8 @@ def strategy(choice: str | Strategy) -> Strategy:
     if isinstance(choice, str):
         if choice.startswith("pyomo:"):
             return import_module("solvers.pyomo_solver").PyomoSolver(choice.removeprefix("pyomo:"))
-        if choice in STRATEGIES:
-            module, name = STRATEGIES[choice].split(":")
+        if choice.lower() in STRATEGIES:
+            module, name = STRATEGIES[choice.lower()].split(":")
             return getattr(import_module(module), name)()
     elif isinstance(choice, Strategy) and not isinstance(choice, type):
         return choice

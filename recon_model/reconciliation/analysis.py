@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from recon_model.errors import ModelError, SolveError
+from recon_model.reconciliation.balance_names import balance_names
 from recon_model.reconciliation.snapshot import Snapshot
 from recon_model.statistics.classical import measurement_test
 from solvers import NoSolution, Problem, Unsupported
@@ -18,7 +19,6 @@ STATUSES = np.array(
     ["observable", "unobservable", "nonredundant", "redundant", "fixed", ""], dtype=object
 )
 OBSERVABLE, UNOBSERVABLE, NONREDUNDANT, REDUNDANT, FIXED, UNCLASSIFIED = range(6)
-_MOST_NAMES = 12
 
 
 class Analysis:
@@ -101,20 +101,7 @@ class Analysis:
     @cached_property
     def balance_names(self) -> tuple[list[str], Ints]:
         """A name for each of the projection's `balances`, and their order in the model."""
-        snapshot, rows = self.snapshot, self.projection.combinations
-        names, variables = list(self.problem.equations.names), self.problem.equations.variables
-        for k in self.projection.tied:
-            tag = snapshot.compiled.sensors.tags[snapshot.used[k]]
-            names.append(f"{tag} = {variables[self.problem.measured[k]]}")
-        rows.sort_indices()
-        firsts = rows.indices[rows.indptr[:-1]]
-        labels = [names[k] for k in firsts.tolist()]
-        for k in np.flatnonzero(np.diff(rows.indptr) > 1):
-            joined = rows.indices[rows.indptr[k] : rows.indptr[k + 1]]
-            shown = [names[row] for row in joined[:_MOST_NAMES]]
-            more = len(joined) - len(shown)
-            labels[k] = " + ".join([*shown, f"{more} more (balance {k + 1})"] if more else shown)
-        return labels, np.argsort(firsts, kind="stable")
+        return balance_names(self.snapshot, self.projection)
 
     def _project(self, problem: Problem, kept: bool = True) -> Projection:
         try:

@@ -58,6 +58,11 @@ class CompiledModel:
     def expressions(self) -> dict[str, Any]:
         return names.expressions(self.model)
 
+    @cached_property
+    def owners(self) -> dict[str, str]:
+        """The unit of each equation that has one."""
+        return names.owners(self.model)
+
     def is_stale(self) -> bool:
         """Whether a variable has been fixed or freed since compiling."""
         return [variable.fixed for variable in self._listed] != self._was_fixed
@@ -75,10 +80,22 @@ class CompiledModel:
             found = names.variables(self.model.model()).get(name)
         if found is None:
             kind = "flowsheet" if isinstance(self.model, Flowsheet) else "model"
-            hint = did_you_mean(name, [*self.variables, *self.expressions])
+            known = (
+                [f"{name}.F"]
+                if f"{name}.F" in self.variables
+                else [*self.variables, *self.expressions]
+            )
+            hint = f' Did you mean "{known[0]}"?' if len(known) == 1 else did_you_mean(name, known)
             start = f"{where}: no" if where else "No"
             raise DataError(f'{start} variable "{name}" in {kind} "{self.title}".{hint}')
         return found
+
+    def find_or_read(self, name: str) -> Any:
+        """The same, or else what the sensor with this tag reads."""
+        if name in self.sensors.positions and name not in self.variables:
+            target = self.sensors.variables[self.sensors.positions[name]]
+            return self.find(target) if isinstance(target, str) else target
+        return self.find(name)
 
     def spell(self, expression: Any) -> str:
         """A Pyomo variable or expression in the user's names, cut short if it is long."""

@@ -46,7 +46,7 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
     snapshot = analysis.snapshot
     model = snapshot.compiled
     labels = [one if isinstance(one, str) else model.spell(one) for one in wanted]
-    parts = [model.find(one) if isinstance(one, str) else one for one in wanted]
+    parts = [model.find_or_read(one) if isinstance(one, str) else one for one in wanted]
     functions, inputs = compiled(model.free, [(*row, 0) for row in zip(labels, parts, strict=True)])
     then = {id(part): value for part, value in zip(model.given, snapshot.given, strict=True)}
     for part in inputs:

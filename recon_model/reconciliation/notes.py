@@ -6,8 +6,33 @@ import numpy as np
 
 from recon_model.reconciliation.analysis import Analysis
 from recon_model.wording import listing
-from solvers.arrays import Ints
+from solvers.arrays import Ints, Mask
 from solvers.slopes import unmeasured
+
+
+def on_plausibility(analysis: Analysis) -> Iterator[str]:
+    """Readings that suggest a wrong unit or option, and not a faulty sensor."""
+    snapshot, problem = analysis.snapshot, analysis.problem
+    sensors, kinds = snapshot.compiled.sensors, problem.equations.kinds
+    if not kinds:
+        return
+
+    def unitless(kind: str, odd: Mask) -> list[str]:
+        places = snapshot.used[odd][np.isin(problem.measured[odd], kinds[kind])]
+        return [sensors.tags[k] for k in places if not sensors.units[k]]
+
+    if tags := unitless("fractions", problem.readings - 4 * problem.sigma > 1):
+        yield f"Fractions far above 1: {listing(tags)}. If they are percentages, give their unit."
+    if tags := unitless("temperatures", problem.readings < 200):
+        yield f"Taken as kelvin, though below 200: {listing(tags)}. If not, give their unit."
+    if len(kinds["fractions"]) and problem.objective(analysis.x) > 10 * len(problem.readings):
+        excess, names = problem.equations.residuals(problem.start), problem.equations.names
+        short = [names[k] for k in np.flatnonzero(excess < -0.3) if names[k].endswith(".fractions")]
+        if len(short) > 1:
+            yield (
+                f"The measured fractions sum to far less than 1 in {listing(short)}. If they are "
+                "only part of each stream, use Flowsheet(..., partial_assays=True)."
+            )
 
 
 def on_readings(analysis: Analysis) -> Iterator[str]:
@@ -17,7 +42,9 @@ def on_readings(analysis: Analysis) -> Iterator[str]:
     def tags(places: Ints) -> str:
         return listing(sensors.tags[k] for k in places)
 
-    if len(absent := np.flatnonzero(np.isnan(snapshot.readings))):
+    if len(left_out := np.array(snapshot.left_out, dtype=int)):
+        yield f"Left out: {tags(left_out)}."
+    if len(absent := np.setdiff1d(np.flatnonzero(np.isnan(snapshot.readings)), left_out)):
         yield f"No reading, so treated as unmeasured: {tags(absent)}."
     by_percentage = sensors.relative[snapshot.exact] > 0
     if not by_percentage.all():

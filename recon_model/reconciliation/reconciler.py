@@ -1,7 +1,10 @@
 """Compile a model once, and reconcile one set of readings after another."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from recon_model.errors import DataError, ModelError
 from recon_model.measurements import (
@@ -110,7 +113,11 @@ class Reconciler:
         given = compiled.given_values() if like is None else like.given
         sigmas = self.sensors.sigmas(readings) if sigmas is None else sigmas
         start = self._start if like is None else like.start
-        return pose(compiled, start, self._correlation, readings, sigmas, given)
+        snapshot = pose(compiled, start, self._correlation, readings, sigmas, given)
+        if like is None:
+            return snapshot
+        dropped = np.flatnonzero(np.isnan(readings) & ~np.isnan(like.readings)).tolist()
+        return replace(snapshot, left_out=(*like.left_out, *dropped))
 
     def _solve(self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...] = ()) -> Result:
         try:

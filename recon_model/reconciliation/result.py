@@ -91,6 +91,7 @@ class Result:
             *compiled.sensors.notes,
             *self._remarks,
             *self._solution.notes,
+            *notes.on_plausibility(self._analysis),
             *notes.on_readings(self._analysis),
             *notes.on_solution(self._analysis, self._statistics),
         ]
@@ -171,15 +172,17 @@ class Result:
         )
 
     def without(self, tags: Iterable[str] | str) -> "Result":
-        """The same readings reconciled again, with these sensors left out."""
+        """The same readings reconciled again, without these sensors or those on these variables."""
         snapshot = self._analysis.snapshot
         sensors, readings = snapshot.compiled.sensors, snapshot.readings.copy()
         for tag in [tags] if isinstance(tags, str) else tags:
-            if tag not in sensors.positions:
-                raise DataError(
-                    f'No sensor has the tag "{tag}".{did_you_mean(str(tag), sensors.tags)}'
-                )
-            readings[sensors.positions[tag]] = np.nan
+            if tag in sensors.positions:
+                readings[sensors.positions[tag]] = np.nan
+            elif (reading := snapshot.compiled.sensor_labels["variable"] == str(tag)).any():
+                readings[reading.to_numpy()] = np.nan
+            else:
+                hint = did_you_mean(str(tag), sensors.tags)
+                raise DataError(f'No sensor has the tag "{tag}".{hint}')
         again = self.reconciler._pose(readings, snapshot.sigmas, like=snapshot)
         return self.reconciler._solve(again, statistics=True, remarks=self._remarks)
 

@@ -28,6 +28,7 @@ class Snapshot:
     used: Ints
     exact: Ints
     problem: Problem
+    left_out: tuple[int, ...] = ()  # sensors that did have a reading
 
 
 def pose(

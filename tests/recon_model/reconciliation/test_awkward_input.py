@@ -334,3 +334,33 @@ def test_a_reading_of_zero_does_not_strand_the_solver_on_a_saddle(solver):
     model.square = pyo.Constraint(expr=model.y == model.x**2)
     result = reconcile(model, {"x": (0, 1), "y": (5, 1)}, solver=solver)
     assert result.objective == pytest.approx(4.5 + 0.5**2)
+
+
+def test_readings_in_the_wrong_unit_are_noted():
+    fs, readings = blender()
+    assert not noted(reconcile(fs, readings), "give their unit")
+    result = reconcile(fs, readings | {"A.T": (77, 1), "A.x[a]": (30, 1)})
+    assert noted(result, 'kelvin, though below 200: "A.T"') and noted(result, 'above 1: "A.x[a]"')
+    assert not noted(reconcile(fs, readings | {"A.T": (77, 1, "K")}), "kelvin")
+
+
+@pytest.mark.parametrize("partial", [False, True])
+def test_assays_that_are_only_partial_are_noted(partial):
+    fs = Flowsheet("cell", ["Cu", "Zn"], partial_assays=partial)
+    fs.cell = Node("in", "out")
+    readings = {f"{s}.x[{j}]": (0.02, 0.001) for s in ("in", "out") for j in ("Cu", "Zn")}
+    assert noted(reconcile(fs, readings), "partial_assays=True") != partial
+
+
+def test_tags_and_variables_stand_for_each_other():
+    sensors = [Measurement(name, *pair, tag=f"FI{name[1]}") for name, pair in READINGS.items()]
+    result = reconcile(bypass.flowsheet(), sensors)
+    assert result.estimate("FI2").value == pytest.approx(64.5)
+    assert result.without("S2.F").notes == result.without("FI2").notes == ['Left out: "FI2".']
+
+
+def test_a_long_combination_of_balances_is_named_by_its_units():
+    fs, readings = blender()
+    readings |= {"B.F": (1, 0.1), "B.x[a]": (0.4, 0.01), "B.T": (300, 1), "heat.duty": (3e4, 1e3)}
+    names = list(reconcile(fs, readings).balances.index)
+    assert len(set(names)) == 3 and "energy around mix + heat" in names
