@@ -127,8 +127,3 @@ def _network_history(rows: int) -> tuple[pd.DataFrame, pd.Series]:
     noise = np.random.default_rng(0).standard_normal((rows, len(truth)))
     times = pd.date_range("2025-01-01", periods=rows, freq="min", name="time")
     return pd.DataFrame(truth.to_numpy() * (1 + 0.025 * noise), times, truth.index), 0.025 * truth
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row)
