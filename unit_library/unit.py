@@ -13,6 +13,7 @@ from unit_library.balances import Side
 from unit_library.basis import Basis
 from unit_library.errors import ModelError
 from unit_library.faults import Tap
+from unit_library.signatures import explained
 from unit_library.stream import Stream
 
 Bounds = tuple[float | None, float | None]
@@ -31,6 +32,7 @@ class Unit(ScalarBlock):
     #: Whether total flow in equals total flow out, leaks apart.
     conserves_flow = True
 
+    @explained
     def __init__(
         self,
         inlets: Names,
@@ -48,6 +50,11 @@ class Unit(ScalarBlock):
         self.sides: dict[str, Side] = {}
         self._duty = duty
         self._faults = {"leak": leak, "heat_loss": heat_loss}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls):
+            cls.__init__ = explained(cls.__init__)  # type: ignore[method-assign]
 
     def build(self) -> None:
         """Add the unit's variables and constraints. The flowsheet calls this once."""

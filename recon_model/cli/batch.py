@@ -32,9 +32,6 @@ Output = Annotated[
     Path | None,
     _option("FILE", "The results; by default HISTORY.reconciled.csv.", "--output", "-o"),
 ]
-Sensors = Annotated[
-    Path | None, _option("FILE", "Tags, variables and sigmas, in place of the model's own.")
-]
 Statistics = Annotated[
     bool, Option("--statistics/--values-only", help="Whether to give sigmas and z.")
 ]
@@ -55,8 +52,9 @@ Progress = Annotated[bool, Option("--progress/--no-progress", help="Whether to s
 def batch(
     model: options.Model,
     history: History,
+    sensors: options.SensorsFile = None,
     output: Output = None,
-    sensors: Sensors = None,
+    named_sensors: options.SensorsOption = None,
     correlations: options.Correlations = None,
     solver: options.Solver = "auto",
     estimator: options.Estimator = None,
@@ -94,6 +92,7 @@ def batch(
     if scheduler is not None and workers > 1:
         raise DataError("Give --workers or --scheduler, not both.")
     window = _window(average, steady)
+    sensors = options.one_sensors_file(sensors, named_sensors)
     text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     problem = load(model, sensors, correlations, uncertainty=uncertainty, readings=False, **text)
     if problem.measurements is None:

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +13,8 @@ from recon_model.cli import scripts
 from recon_model.cli.cases import installed
 from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.files.table import NoTableError
+
+_MODEL_FILES = (".py", ".csv", ".xlsx", ".tsv")
 
 
 @dataclass(frozen=True)
@@ -82,12 +85,25 @@ def _module(model: str, path: Path) -> ModuleType | None:
         except Exception as error:
             raise ModelError(f'The case study "{entry.name}" cannot be loaded: {error}') from error
     if not path.suffix and not os.path.isfile(path):
-        raise DataError(f'There is no case study or file "{model}".{did_you_mean(model, cases)}')
+        hint = _beside(path) or did_you_mean(model, cases)
+        raise DataError(f'There is no case study or file "{model}".{hint}')
     if path.suffix.lower() != ".py":
         return None
     if not os.path.isfile(path):
-        raise DataError(f"There is no file {model}.")
+        raise DataError(f"There is no file {model}.{_beside(path)}")
     return scripts.run_script(path)
+
+
+def _beside(path: Path) -> str:
+    """A sentence that suggests a script or table of about this name, if the folder has one."""
+    try:
+        found = [one for one in path.parent.iterdir() if one.suffix.lower() in _MODEL_FILES]
+    except (OSError, ValueError):
+        return ""
+    found.sort(key=lambda one: _MODEL_FILES.index(one.suffix.lower()), reverse=True)
+    stems = {one.stem.casefold(): one for one in found}
+    close = get_close_matches(path.stem.casefold(), stems, n=1, cutoff=0.75)
+    return f' Did you mean "{stems[close[0]]}"?' if close else ""
 
 
 def _from_module(module: ModuleType, name: str, own_measurements: bool) -> Problem:

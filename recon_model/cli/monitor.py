@@ -22,10 +22,8 @@ def monitor(
         str | None,
         Argument(metavar="[MODEL]", help="A case study's name, a .py file, or a table of streams."),
     ] = None,
-    sensors: Annotated[
-        Path | None,
-        Argument(metavar="[SENSORS]", help="Tags and their sigmas, in place of the model's own."),
-    ] = None,
+    sensors: options.SensorsFile = None,
+    named_sensors: options.SensorsOption = None,
     components: Annotated[
         int | None, Option(metavar="N", help="How many; by default cross-validation chooses.")
     ] = None,
@@ -52,9 +50,10 @@ def monitor(
 
     if save_model is not None and (save_model.suffix.lower() != ".json" or save_model == output):
         raise DataError(f"--save-model takes a .json file of its own, not {save_model}.")
-    if model is None and (correlations or uncertainty):
+    sensors = options.one_sensors_file(sensors, named_sensors)
+    if model is None and (sensors or correlations or uncertainty):
         raise DataError(
-            "--correlations and --uncertainty describe the sensors of a MODEL. Name one."
+            "--sensors, --correlations and --uncertainty describe the sensors of a MODEL. Name one."
         )
     text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     inputs, flowsheet = [normal, new], {}

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from recon_model.errors import DataError
+
 Model = Annotated[
     str,
     Argument(metavar="MODEL", help="A case study's name, a .py file, or a table of streams."),
@@ -12,6 +14,13 @@ Model = Annotated[
 Measurements = Annotated[
     Path | None,
     Argument(metavar="MEASUREMENTS", help="A table of readings, in place of the model's own."),
+]
+SensorsFile = Annotated[
+    Path | None,
+    Argument(metavar="[SENSORS]", help="Tags, variables and sigmas, in place of the model's own."),
+]
+SensorsOption = Annotated[
+    Path | None, Option("--sensors", metavar="FILE", help="Another way to give SENSORS.")
 ]
 Correlations = Annotated[
     Path | None, Option(metavar="FILE", help="Correlations between sensors: pairs or a matrix.")
@@ -57,3 +66,9 @@ DayFirst = Annotated[
     bool | None,
     Option("--day-first/--month-first", help="How to read a date such as 01/02/2024."),
 ]
+
+
+def one_sensors_file(by_place: Path | None, by_name: Path | None) -> Path | None:
+    if by_place is not None and by_name is not None and by_place != by_name:
+        raise DataError(f"Give one table of sensors, not both {by_place} and --sensors {by_name}.")
+    return by_place or by_name

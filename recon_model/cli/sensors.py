@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,6 +53,7 @@ def sensors(
     """Rate each sensor, and choose the next ones. Nominal values will do for readings."""
     from recon_model.cli.loading import load
     from recon_model.design import SensorNetwork
+    from recon_model.design.guesses import NominalError
     from recon_model.files.documents import header
 
     if candidate and candidates:
@@ -75,8 +77,16 @@ def sensors(
             solver=solver,
         )
         wanted = observe or None
-        tables = {
-            "sensors": network.assess(kpi, power=power, alpha=alpha),
+        tables, unrated = {}, []
+        try:
+            tables["sensors"] = network.assess(kpi, power=power, alpha=alpha)
+        except NominalError as error:
+            # What is observable does not depend on the values, so that can still be answered.
+            if kpi is None and (wanted or "unobservable" in network.variables["status"].array):
+                unrated.append(str(error))
+            else:
+                raise
+        tables |= {
             "candidates": network.rank(kpi, observable=wanted),
             "variables": network.variables,
         }
@@ -97,6 +107,7 @@ def sensors(
                 budget=budget,
                 time_limit=time_limit,
             )
+    proposal = replace(proposal, notes=(*unrated, *proposal.notes))
     fields = "sensors cost optimal observable unobservable kpi sigma_before sigma_after summary"
     document = {
         **header("sensor design"),
@@ -116,7 +127,7 @@ def sensors(
 
 
 def _print(tables: dict[str, Any], proposal: Any, power: float) -> None:
-    if len(installed := tables["sensors"]):
+    if len(installed := tables.get("sensors", ())):
         shares = dict.fromkeys(["adjustability", "detectability", "kpi_share"], 3)
         terminal.print_table(terminal.pruned(installed).round(shares), "Installed sensors")
         terminal.print_text(

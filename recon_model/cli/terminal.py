@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS = 200
+_LONGEST_NAME = 40
 
 # Control codes, and the marks that turn the direction of text.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -62,13 +63,18 @@ def print_json(document: Any) -> None:
 def print_table(
     table: "pd.DataFrame", title: str = "", *, index: bool = True, most: int | None = MOST_ROWS
 ) -> None:
-    """Aligned columns that are never cut or wrapped; of a long table, the first `most` rows."""
+    """Aligned columns that are never wrapped; of a long table, the first `most` rows.
+
+    Numbers are never cut. A long name that stands before one loses its middle.
+    """
     if title:
         print_text(f"\n{title}", bold=True)
     shown = table.iloc[:most]
-    columns = [_column(name, column.tolist()) for name, column in shown.items()]
+    parts = [(name, column.tolist()) for name, column in shown.items()]
     if index:
-        columns.insert(0, _column(shown.index.name or "", [str(label) for label in shown.index]))
+        parts.insert(0, (shown.index.name or "", [str(label) for label in shown.index]))
+    last = max((k for k, (_, values) in enumerate(parts) if _is_numeric(values)), default=0)
+    columns = [_column(name, values, cut=k < last) for k, (name, values) in enumerate(parts)]
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     if len(shown) < len(table):
         lines.append(f"... and {len(table) - len(shown):,} more rows; --output writes them all.")
@@ -87,9 +93,19 @@ def safe(text: object) -> str:
     return _CONTROL.sub(lambda code: ascii(code[0])[1:-1], str(text))
 
 
-def _column(name: object, values: list[Any]) -> list[str]:
-    numeric = any(isinstance(v, int | float) and not isinstance(v, bool) and v == v for v in values)
-    cells = [_as_printed(cell) for cell in (str(name), *_figures(values))]
+def _is_numeric(values: list[Any]) -> bool:
+    return any(isinstance(v, int | float) and not isinstance(v, bool) and v == v for v in values)
+
+
+def _shortened(name: str) -> str:
+    """Names tend to differ at their ends, so both are kept."""
+    kept = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:kept]}…{name[1 - kept :]}"
+
+
+def _column(name: object, values: list[Any], cut: bool) -> list[str]:
+    numeric = _is_numeric(values)
+    cells = [_as_printed(_shortened(c) if cut else c) for c in (str(name), *_figures(values))]
     widths = [_width(cell) for cell in cells]
     widest = max(widths)
     return [

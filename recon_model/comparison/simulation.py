@@ -13,6 +13,7 @@ from recon_model.comparison.specification import released, steady_state
 from recon_model.errors import DataError, did_you_mean
 from recon_model.flowsheet import names
 from recon_model.measurements import Measurement, Sensors, as_correlations, as_sensors
+from recon_model.measurements.conversion import conversions
 from recon_model.measurements.sensors import culprit
 from recon_model.reconciliation import Result
 from recon_model.reconciliation.compiled import Bounds, check_model
@@ -85,9 +86,10 @@ def simulate(
     """Solve a specified model for its true values, and draw readings with Gaussian errors.
 
     sensors: `{variable: sigma}`, a table, or any measurements, whose readings are not used.
-    specification: `{variable or named expression: value}`, in the model's units. With the
-        model's fixed variables it must determine every variable.
+    specification: `{variable or named expression: value}`, in the model's units or as in
+        `(100, "t/h")`. With the model's fixed variables it must determine every variable.
     biases: `{tag: size}` in the sensor's own unit; a size is a number, or one for each snapshot.
+        A variable's name will do for the tag of its only sensor.
     free: fixed variables that specify the plant, but are unknown to whoever reconciles it.
 
     The model is not changed. A fixed variable that has a sensor, or is named in `specification`
@@ -98,7 +100,7 @@ def simulate(
     pairs = as_correlations(correlations, sensors.tags)
     correlation, shifts = correlation_matrix(pairs, sensors), _biases(biases, sensors, count)
     variables = names.variables(model)
-    given, notes = _given(specification, variables, model), sensors.notes
+    given, notes = _given(specification, variables, model, sensors), sensors.notes
 
     unknown = [free] if isinstance(free, str) else list(free)
     for name in unknown:
@@ -109,7 +111,7 @@ def simulate(
     )
     if fixed := [name for name in wanted if name in variables and variables[name].fixed]:
         present = {name: variables[name].value for name in fixed if name not in given}
-        given |= _given(present, variables, model)
+        given |= _given(present, variables, model, sensors)
         model, sensors = released(model, sensors, fixed)
         notes += (f"Fixed in your model, but free in this simulation's .model: {listing(fixed)}.",)
 
@@ -130,23 +132,42 @@ def simulate(
     )
 
 
-def _given(specification: Any, variables: Mapping[str, Any], model: Any) -> dict[str, float]:
+def _given(
+    specification: Any, variables: Mapping[str, Any], model: Any, sensors: Sensors
+) -> dict[str, float]:
     if specification is None:
         return {}
     if not isinstance(specification, Mapping | pd.Series):
         raise DataError("Give the specification as {variable: value}.")
     known, given = names.expressions(model) | dict(variables), {}
     by_identity = {id(part): name for name, part in known.items()}
+    units = {}
     for key, value in specification.items():
         name = key if isinstance(key, str) else by_identity.get(id(key), "")
         if name not in known:
             raise DataError(f'specification: no variable "{key}".{did_you_mean(str(key), known)}')
+        number = value
+        if isinstance(value, tuple | list) and len(value) == 2 and isinstance(value[1], str):
+            number, units[name] = value
         try:
-            given[name] = float(value)
+            given[name] = float(number)
         except (TypeError, ValueError):
             given[name] = np.nan
         if not np.isfinite(given[name]):
-            raise DataError(f'"{name}" is specified as {value!r}. Give it one finite number.')
+            raise DataError(
+                f'"{name}" is specified as {value!r}. Give it one finite number, '
+                'or a number and a unit as in (100, "t/h").'
+            )
+    if units:
+        # Sensors come first: where the model states no unit, theirs is the model's.
+        tags = [*sensors.tags, *units]
+        origins = [*[""] * len(sensors), *["specification"] * len(units)]
+        spelt, none = [*sensors.units, *units.values()], np.zeros(len(tags))
+        gain, offset, _ = conversions(
+            model, tags, [*sensors.variables, *units], spelt, origins, none
+        )
+        for k, name in enumerate(units, len(sensors)):
+            given[name] = float(gain[k] * given[name] + offset[k])
     return given
 
 
@@ -172,16 +193,27 @@ def _sensed(state: Result, sensors: Sensors) -> Floats:
     return values
 
 
+def _biased_tag(name: Any, sensors: Sensors) -> str:
+    if name in sensors.positions:
+        return name
+    named = {t: v for t, v in zip(sensors.tags, sensors.variables, strict=True) if type(v) is str}
+    if len(tags := [tag for tag, variable in named.items() if variable == name]) > 1:
+        raise DataError(f'biases: {listing(tags)} all read "{name}". Name one by its tag.')
+    if not tags:
+        hint = did_you_mean(str(name), dict.fromkeys([*sensors.tags, *named.values()]))
+        raise DataError(f'biases: no sensor has the tag "{name}", or reads it.{hint}')
+    return tags[0]
+
+
 def _biases(biases: Any, sensors: Sensors, count: int) -> dict[int, Floats]:
     if biases is None:
         return {}
     if not isinstance(biases, Mapping | pd.Series | pd.DataFrame):
         raise DataError("Give biases as {tag: size}.")
     shifts = {}
-    for tag, size in biases.items():
-        if tag not in sensors.positions:
-            hint = did_you_mean(str(tag), sensors.tags)
-            raise DataError(f'biases: no sensor has the tag "{tag}".{hint}')
+    for name, size in biases.items():
+        if sensors.positions[tag := _biased_tag(name, sensors)] in shifts:
+            raise DataError(f'biases: "{tag}" is named twice, by its tag and by its variable.')
         try:
             shift = np.asarray(size, dtype=float)
         except (TypeError, ValueError):

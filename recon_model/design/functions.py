@@ -25,7 +25,7 @@ class Functions:
     """`open` has each function's n, scaled to length 1 or 0; the true n is `lengths` times it."""
 
     def __init__(self, analysis: Analysis, gradients: Sparse) -> None:
-        problem, free = analysis.problem, _free_variables(analysis)
+        problem, free = analysis.problem, free_variables(analysis)
         count = len(problem.measured)
         if len(free):
             # Read by sensors that nothing checks, θ appears among the readings.
@@ -73,7 +73,7 @@ class Functions:
         return np.array([kept[k] for k in wanted]).T
 
 
-def _free_variables(analysis: Analysis) -> Ints:
+def free_variables(analysis: Analysis) -> Ints:
     """The fewest unmeasured variables whose values would determine the rest."""
     problem, x = analysis.problem, analysis.projection.x
     unknown = np.flatnonzero(unmeasured(problem) & analysis.projection.unobservable)

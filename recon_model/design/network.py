@@ -11,6 +11,7 @@ import pandas as pd
 from recon_model.arguments import checked_amount, checked_count
 from recon_model.design import candidates as offered
 from recon_model.design.assessment import assessment
+from recon_model.design.guesses import Guesses, SigmaAlone
 from recon_model.design.operating_point import OperatingPoint, installed_sensors, nominal_values
 from recon_model.design.proposal import Proposal
 from recon_model.design.question import Question
@@ -22,6 +23,7 @@ from recon_model.reconciliation.estimate import Estimate, estimate
 from recon_model.statistics.limits import checked_alpha
 from recon_model.wording import listing
 from solvers import Strategy
+from solvers.arrays import Floats
 
 
 class SensorNetwork:
@@ -30,6 +32,7 @@ class SensorNetwork:
     sensors: measurements as for `reconcile`, whose values are taken as nominal; or sensors without
         values as for `Reconciler`; or None if there are none yet.
     nominal: `{variable: value}` in the model's units, for any variables. They need not balance.
+        A question whose answer depends on values that are left open is refused.
     candidates: names, `{variable: sigma}`, or a table that may have a column "cost". By default,
         every variable without a sensor.
     costs: `{candidate: cost}`, or one cost for all. By default each costs 1.
@@ -58,6 +61,7 @@ class SensorNetwork:
         self._point = OperatingPoint(
             model, installed, readings, extra, hints, correlations, bounds=bounds, solver=solver
         )
+        self._guesses = Guesses(self._point)
         self._costs, remarks = offered.priced(extra, costs, tabled)
         self._notes = (*self._point.notes(), *remarks)
 
@@ -70,7 +74,7 @@ class SensorNetwork:
         """Each free variable's nominal value, and its sigma and status as things stand."""
         present, names = self._point.present, list(self._point.compiled.free)
         columns = {
-            "nominal": present.x,
+            "nominal": np.where(self._point.guessed, np.nan, present.x),
             "sigma": present.sigmas,
             "status": STATUSES[present.statuses(True)],
         }
@@ -91,7 +95,11 @@ class SensorNetwork:
 
     def estimate(self, kpi: Any) -> Estimate:
         """The KPI's nominal value, its sigma, and each installed sensor's share of its variance."""
-        return estimate(self._point.present, kpi)
+        found = estimate(self._point.present, kpi)
+        self._guesses.refuse(f"The sigma of {found.name}", lambda p: estimate(p.present, kpi).sigma)
+        if self._guesses.decide(lambda point: estimate(point.present, kpi).value):
+            return SigmaAlone(found.name, np.nan, found.sigma, found.shares, found.sensitivities)
+        return found
 
     def assess(
         self,
@@ -114,9 +122,13 @@ class SensorNetwork:
             )
         if test not in ("measurement", "global"):
             raise DataError(f'test is "measurement" or "global", not {test!r}.')
-        found = None if kpi is None else self.estimate(kpi)
-        present, count = self._point.present, len(self._point.installed)
-        return assessment(present, count, found, alpha, sidak, power, test)
+
+        def table(point: OperatingPoint) -> pd.DataFrame:
+            found = None if kpi is None else estimate(point.present, kpi)
+            return assessment(point.present, len(point.installed), found, alpha, sidak, power, test)
+
+        self._guesses.refuse("What each sensor is worth", lambda p: table(p).select_dtypes(float))
+        return table(self._point)
 
     def rank(self, kpi: Any = None, *, observable: Any = None) -> pd.DataFrame:
         """What each candidate would bring alone, best first.
@@ -124,11 +136,13 @@ class SensorNetwork:
         With a KPI that is `kpi_sigma`; else `observes`, the number of unobservable variables (all,
         or those in `observable`) that it would make observable.
         """
-        goal = self._ask(kpi, observable).goal(1)
+        question = self._ask(kpi, observable)
+        goal = question.goal(1)
         table = self.candidates
         if kpi is None:
             table["observes"] = (goal.loss - goal.next_losses()).astype(int)
             return table.sort_values(["observes", "cost"], ascending=[False, True], kind="stable")
+        self._refuse_guessed_choice(question, 1)
         losses = goal.next_losses()
         table["kpi_sigma"] = np.sqrt(np.where(np.isfinite(losses), losses, np.nan))
         return table.sort_values(["kpi_sigma", "cost"], kind="stable")
@@ -170,7 +184,10 @@ class SensorNetwork:
             if kpi is not None and len(cover.chosen) > most:
                 seeds.append(question.cover(np.ones(len(costs)), now + seconds / 2).chosen.tolist())
         search = Search(question.goal(most), costs, most, money, now + seconds)
-        return self._proposal(question, *search.run(seeds, question.related))
+        chosen, optimal = search.run(seeds, question.related)
+        if kpi is not None and (len(chosen) or (most and not question.is_open)):
+            self._refuse_guessed_choice(question, most)
+        return self._proposal(question, chosen, optimal)
 
     def cheapest(self, observable: Any = None, *, time_limit: float = 10.0) -> Proposal:
         """The cheapest way to observe these variables or expressions; by default, all."""
@@ -201,6 +218,18 @@ class SensorNetwork:
             )
         return Question.of_precision(self._point, kpi)
 
+    def _refuse_guessed_choice(self, question: Question, most: int) -> None:
+        """The KPI's variance with each candidate, and with all if several may go, is no guess."""
+
+        def variances(point: OperatingPoint) -> Floats:
+            alone = Question.of_precision(point, question.kpi).goal(1).next_losses()
+            if most == 1:
+                return alone
+            every = point.with_candidates(range(len(point.candidates)))
+            return np.r_[alone, estimate(every, question.kpi).sigma ** 2]
+
+        self._guesses.refuse(f"The best sensor for {question.names[0]}", variances)
+
     def _proposal(
         self, question: Question, chosen: Iterable[int], optimal: bool, *notes: str
     ) -> Proposal:
@@ -213,5 +242,9 @@ class SensorNetwork:
         table, notes = self.candidates.iloc[places], (*notes, *self._notes)
         if question.kpi is None:
             return Proposal(table, optimal, gained, missing, notes=notes)
+        self._guesses.refuse(
+            f"The sigma of {names[0]}",
+            lambda p: [estimate(p.with_candidates(on), question.kpi).sigma for on in ([], places)],
+        )
         old, new = (estimate(one, question.kpi).sigma for one in (point.present, after))
         return Proposal(table, optimal, gained, missing, names[0], old, new, notes)

@@ -40,6 +40,7 @@ class OperatingPoint:
     ) -> None:
         self.installed, self.candidates = installed, candidates
         hints, hinted = nominal
+        self._given = model, readings, nominal, correlations, options
         sensors = joined(installed, _renamed(candidates, "new"), _renamed(hints, "nominal"))
         pairs = as_correlations(correlations, installed.tags)
         self._reconciler = reconciler = Reconciler(model, sensors, correlations=pairs, **options)
@@ -59,7 +60,8 @@ class OperatingPoint:
         sigmas[self._last :] = _loose(hinted)
         self._snapshot = reconciler._pose(values, sigmas)
         self.x = reconciler._solve(self._snapshot, statistics=False)._analysis.x
-        self._guessed = Analysis(self._snapshot, self.x).unobservable
+        self.as_given = Analysis(self._snapshot, self.x)
+        self.guessed = self.as_given.unobservable
 
         self.readings = (self.x[columns] - sensors.offset) / sensors.gain
         self.sigmas = np.where(np.isnan(values), sensors.sigmas(self.readings), sigmas)
@@ -76,6 +78,15 @@ class OperatingPoint:
     def candidate_sigmas(self) -> Floats:
         """In each candidate's own unit."""
         return self.sigmas[self._first : self._last]
+
+    def with_nominal(self, more: dict[str, float]) -> "OperatingPoint":
+        """The point that these further nominal values lead to."""
+        model, readings, (hints, hinted), correlations, options = self._given
+        extra, values = nominal_values(more, model)
+        nominal = joined(hints, _renamed(extra, "guess")), np.r_[hinted, values]
+        return OperatingPoint(
+            model, self.installed, readings, self.candidates, nominal, correlations, **options
+        )
 
     def with_candidates(self, chosen: Iterable[int]) -> Analysis:
         """The statistics of the installed sensors and these candidates."""
@@ -101,11 +112,11 @@ class OperatingPoint:
         depends = np.zeros(len(self.x), bool)
         depends[compiled.sensor_columns[self._assumed | (sensors.relative > 0)]] = True
         depends[np.concatenate(compiled.equations.products()[1:])] = True
-        if len(guessed := np.flatnonzero(self._guessed & depends).tolist()):
+        if len(guessed := np.flatnonzero(self.guessed & depends).tolist()):
             yield (
-                "The nominal values leave these open, so sigmas that depend on their size rest on "
-                f"a guess: {listing(compiled.equations.variables[k] for k in guessed)}. Give "
-                "nominal values for them."
+                "The nominal values leave these open, so the sigmas listed for variables and "
+                "candidates may rest on a guess of their size: "
+                f"{listing(compiled.equations.variables[k] for k in guessed)}."
             )
 
 

@@ -78,7 +78,8 @@ class Flowsheet(ConcreteModel):
         balance: by default `SURROUNDINGS` or, without it, those with only inlets or only outlets.
         """
         links = networks.graph_links(graph, surroundings)
-        return networks.fill(cls(name or str(graph.name) or "flowsheet", **options), links)
+        empty = cls(name or str(graph.name) or "flowsheet", **options)
+        return networks.fill(empty, links, networks.IN_A_GRAPH)
 
     @property
     def title(self) -> str:

@@ -13,11 +13,15 @@ SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
 
 
 def kind_of(flowsheet: "Flowsheet", name: str) -> str | None:
-    kind = _exact_kind(flowsheet, name)
+    kind = exact_kind(flowsheet, name)
     return kind and _BROADER.get(kind, kind)
 
 
 def unit_of(flowsheet: "Flowsheet", name: str) -> str | None:
+    return units_by_kind(flowsheet).get(exact_kind(flowsheet, name) or "")
+
+
+def units_by_kind(flowsheet: "Flowsheet") -> dict[str, str]:
     mass, flow = flowsheet.basis.mass, flowsheet.flow_unit
     units = {
         "temperature": "K",
@@ -32,7 +36,7 @@ def unit_of(flowsheet: "Flowsheet", name: str) -> str | None:
         extent = f"({flow})*mol/g" if mass else flow
         units |= {"flow": flow, "extent": extent, "duty": duty, "ua": f"{duty}/K"}
         units["amount"] = amount_and_time(flow)[0]
-    return units.get(_exact_kind(flowsheet, name) or "")
+    return units
 
 
 def amount_and_time(flow_unit: str) -> tuple[str, str]:
@@ -41,7 +45,7 @@ def amount_and_time(flow_unit: str) -> tuple[str, str]:
     return (amount, time) if amount and time in SECONDS else (f"({flow_unit})*h", "h")
 
 
-def _exact_kind(flowsheet: "Flowsheet", name: str) -> str | None:
+def exact_kind(flowsheet: "Flowsheet", name: str) -> str | None:
     # Names of streams, units and species may hold dots themselves, so try each dot.
     for dot in (k for k, letter in enumerate(name) if letter == "."):
         owner, part = name[:dot], name[dot + 1 :]

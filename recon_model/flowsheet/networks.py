@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 Sheet = TypeVar("Sheet", bound="Flowsheet")
 _COLUMNS = ("stream", "from", "to")
+_MOST_ENDS = 5
+_IN_A_TABLE = 'leave that "from" or "to" cell empty: an empty cell is the surroundings'
+IN_A_GRAPH = "name it in surroundings=[...]"
 
 
 class Link(NamedTuple):
@@ -25,7 +28,7 @@ class Link(NamedTuple):
     target: str
 
 
-def fill(flowsheet: Sheet, links: Iterable[Link]) -> Sheet:
+def fill(flowsheet: Sheet, links: Iterable[Link], outside: str = _IN_A_TABLE) -> Sheet:
     """Add the streams in the order given, and a node for every unit that they name."""
     seen: dict[str, Link] = {}
     ports: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
@@ -40,6 +43,17 @@ def fill(flowsheet: Sheet, links: Iterable[Link]) -> Sheet:
             ports[link.target][0].append(link.stream)
     if not seen:
         raise ModelError("There are no streams to make a flowsheet from.")
+    if ends := [
+        f'Unit "{name}": it has no {"outlet" if inlets else "inlet"}.'
+        for name, (inlets, outlets) in ports.items()
+        if not inlets or not outlets
+    ]:
+        more = [f"So it is with {len(ends) - _MOST_ENDS:,} more."] * (len(ends) > _MOST_ENDS)
+        raise ModelError(
+            f"{' '.join(ends[:_MOST_ENDS] + more)} Where such a name is a source or a "
+            f"destination outside the balances, {outside}. Otherwise add the missing stream, "
+            "or check the name's spelling."
+        )
     for name, (inlets, outlets) in ports.items():
         flowsheet.add_unit(name, Node(inlets, outlets))
     return flowsheet

@@ -27,8 +27,15 @@ def conversions(
     units: Sequence[str],
     origins: Sequence[str],
     relative: NDArray[np.float64],
+    *,
+    described: Sequence[bool] = (),
+    tabled: bool = False,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], list[str]]:
-    """Gains, offsets and notes. Where the model has no unit, the first sensor of a kind sets it."""
+    """Gains, offsets and notes. Where the model has no unit, the first sensor of a kind sets it.
+
+    A `described` sensor (one with a sigma) may lack the unit that others of its kind state. If it
+    is `tabled`, that may be a forgotten cell, and is refused.
+    """
     scale = _ModelUnits(model)
     kinds = [scale.kind_of(variable) for variable in variables]
     gain, offset = np.ones(len(tags)), np.zeros(len(tags))
@@ -51,6 +58,22 @@ def conversions(
             "several. Give it one."
         )
     notes = scale.notes()
+    converted = np.flatnonzero(~np.isclose(gain, 1) | (offset != 0)).tolist()
+    blank = [n for n, counts in enumerate(described) if counts and not units[n]]
+    doubts = scale.doubts(variables, kinds, blank, converted)
+    for position, (other, own) in doubts.items():
+        if tabled:
+            raise DataError(
+                f'{culprit(tags[position], origins[position])} has no unit, while "{tags[other]}" '
+                f"is in {units[other]} and the model counts in {own}. Fill in its unit cell: "
+                f"{units[other]}, or {own} if that is meant."
+            )
+    if doubts:
+        owns = " or ".join(dict.fromkeys(own for _, own in doubts.values()))
+        notes.append(
+            "Unlike others of their kind, these state no unit and are read in the model's "
+            f"{owns}: {listing(tags[n] for n in doubts)}."
+        )
     if shifted := np.flatnonzero((relative > 0) & (offset != 0)).tolist():
         notes.append(
             f"The percentage sigma of {listing(tags[n] for n in shifted)} is of the reading in "
@@ -149,6 +172,23 @@ class _ModelUnits:
         elif fraction == (1.0, ""):
             return self._own.setdefault(_key(variable), unit)
         return self._own.setdefault(_key(variable), self._common(group, unit, tag))
+
+    def doubts(
+        self,
+        variables: Sequence[Any],
+        kinds: Sequence[str | None],
+        blank: list[int],
+        converted: list[int],
+    ) -> dict[int, tuple[int, str]]:
+        """For each blank with a converted sensor of its kind: that sensor, and the model's unit."""
+
+        def own(n: int) -> str | None:
+            if (stated := self.stated(variables[n])) or kinds[n] not in _ENERGY_KINDS:
+                return stated
+            return self._energy(str(kinds[n])) if "flow" in self._first else None
+
+        others = {own(n): n for n in reversed(converted)} if blank else {}
+        return {n: (others[u], u) for n in blank if others and (u := own(n)) and u in others}
 
     def advice(self, variable: Any, kind: str | None) -> str:
         if kind == "flow" and not self.stated(variable) and "flow" in self._first:

@@ -18,6 +18,7 @@ from recon_model.wording import listing
 
 # Tag, variable, reading, sigma, unit and origin, as given.
 Row = tuple[Any, Any, Any, Any, str, str]
+_Table = str | os.PathLike | pd.DataFrame
 
 _SIGMA_FORMS = 'Give one standard deviation: a number, or a percentage of the reading such as "1%".'
 
@@ -27,7 +28,7 @@ def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, NDArray[np
     if isinstance(source, Sensors):
         raise DataError("These sensors hold no readings. Use Reconciler(model, sensors).run(...).")
     rows, notes = _rows(source, with_readings=True)
-    return _assemble(rows, notes, model, with_readings=True)
+    return _assemble(rows, notes, model, isinstance(source, _Table), with_readings=True)
 
 
 def as_sensors(source: Any, model: Any = None) -> Sensors:
@@ -35,11 +36,11 @@ def as_sensors(source: Any, model: Any = None) -> Sensors:
     if isinstance(source, Sensors):
         return source
     rows, notes = _rows(source, with_readings=False)
-    return _assemble(rows, notes, model, with_readings=False)[0]
+    return _assemble(rows, notes, model, isinstance(source, _Table), with_readings=False)[0]
 
 
 def _rows(source: Any, with_readings: bool) -> tuple[list[Row], list[str]]:
-    if isinstance(source, str | os.PathLike | pd.DataFrame):
+    if isinstance(source, _Table):
         from recon_model.files.sensor_tables import sensor_rows
 
         return sensor_rows(source, with_readings=with_readings)
@@ -99,7 +100,7 @@ def _row(tag: int | None, variable: Any, entry: Any, with_readings: bool) -> Row
 
 
 def _assemble(
-    rows: list[Row], notes: list[str], model: Any, with_readings: bool
+    rows: list[Row], notes: list[str], model: Any, tabled: bool, with_readings: bool
 ) -> tuple[Sensors, NDArray[np.float64]]:
     given_tags, variables, values, sigmas, units, origins = (
         tuple(row[column] for row in rows) for column in range(6)
@@ -121,7 +122,10 @@ def _assemble(
     gain, offset = np.ones(len(rows)), np.zeros(len(rows))
     notes = notes + missing_note(words)
     if any(units):
-        gain, offset, unit_notes = conversions(model, tags, variables, units, origins, relative)
+        described = (~np.isnan(absolute)).tolist()
+        gain, offset, unit_notes = conversions(
+            model, tags, variables, units, origins, relative, described=described, tabled=tabled
+        )
         notes += unit_notes
     if vanishing := np.flatnonzero((readings == 0) & (absolute == 0) & (relative > 0)).tolist():
         notes.append(

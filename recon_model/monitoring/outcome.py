@@ -50,6 +50,7 @@ class Screening:
         cls,
         monitor: LatentModel,
         readings: pd.DataFrame,
+        units: tuple[str, ...],
         statistics: pd.DataFrame,
         verdicts: dict[int, Verdict],
         batch: "Batch | None",
@@ -73,8 +74,8 @@ class Screening:
             rows.index.repeat([len(one.findings) for one in every]),
             [field.name for field in fields(Finding)],
         ).astype(dict.fromkeys(["bias", "balance_bias", "z"], float))
-        units = dict(zip(map(str, monitor.columns), monitor._fit.units, strict=True))
-        suspects["unit"] = [units[tag] for tag in suspects["tag"]]
+        by_tag = dict(zip(map(str, monitor.columns), units, strict=True))
+        suspects["unit"] = [by_tag[tag] for tag in suspects["tag"]]
         return cls(
             monitor, readings, rows, suspects, batch, confidence, tuple(dict.fromkeys(notes))
         )

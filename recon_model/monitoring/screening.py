@@ -63,21 +63,24 @@ def screen(
     t2, spe, alarm, named = monitor._screen(z, confidence, MOST_SUSPECTS + 1)
     tags = [str(name) for name in fit.names]
     columns = {tag: column for column, tag in enumerate(tags)}
+    as_read = None
+    if model is not None:
+        options = {"solver": solver, "correlations": correlations, "bounds": bounds}
+        as_read, gains = _reconciled(model, sensors, new, monitor, 1 - confidence, options)
+    units = _units(monitor, new, as_read)
     alarms = {
         int(row): (
-            History(fit.plane, columns, fit.units, z[row]),
+            History(fit.plane, columns, units, z[row]),
             [tags[column] for column in named[row] if column >= 0],
         )
         for row in np.flatnonzero(alarm)
     }
     table = pd.DataFrame({"t2": t2, "spe": spe, "alarm": alarm}, new.index)
     batch = None
-    if model is None:
+    if as_read is None:
         verdicts = {row: without_balances(*case) for row, case in alarms.items()}
         empty = np.isnan(t2)
     else:
-        options = {"solver": solver, "correlations": correlations, "bounds": bounds}
-        as_read, gains = _reconciled(model, sensors, new, monitor, 1 - confidence, options)
         verdicts = _checked(as_read, gains, alarms, confidence)
         for name in ("objective", "dof", "p_value"):
             table[name] = as_read.summary[name].to_numpy()
@@ -85,7 +88,7 @@ def screen(
         batch = _without_confirmed(as_read, verdicts)
         notes += batch.notes
     verdicts |= {int(row): Verdict(said.NO_READINGS) for row in np.flatnonzero(empty)}
-    return Screening._of(monitor, readings, table, verdicts, batch, confidence, notes)
+    return Screening._of(monitor, readings, units, table, verdicts, batch, confidence, notes)
 
 
 def _table(source: Any) -> pd.DataFrame:
@@ -168,6 +171,17 @@ def _reconciled(
     batch = reconciler.run_many(converted.loc[:, known])
     note = f"Not in the flowsheet, so not reconciled: {listing(converted.columns[~known])}."
     return replace(batch, notes=(note, *batch.notes)), gains
+
+
+def _units(monitor: LatentModel, new: pd.DataFrame, batch: "Batch | None") -> tuple[str, ...]:
+    """Each column's unit: that of normal operation, or else of the new rows, or of its sensor."""
+    own: dict[str, str] = {}
+    if batch is not None:
+        own = dict(zip(batch.reconciler.sensors.tags, batch.reconciler.sensors.units, strict=True))
+    return tuple(
+        unit or new.attrs["units"].get(name) or own.get(str(name), "")
+        for name, unit in zip(monitor._fit.names, monitor._fit.units, strict=True)
+    )
 
 
 def _checked(

@@ -12,6 +12,7 @@ from recon_model.flowsheet.topology import ends
 from recon_model.reconciliation import Result
 from recon_model.reports.marks import CLEAR, SYMBOLS, Mark
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part
+from recon_model.reports.scales import Scales
 from recon_model.reports.text import figure, measure, short
 from recon_model.wording import counted
 
@@ -82,7 +83,12 @@ def bare_cards(flowsheet: Flowsheet, parts: Iterable[Part], marks: list[Mark]) -
 
 
 def add_values(
-    cards: dict[Part, Card], result: Result, original: Result, marks: list[Mark], flows_only: bool
+    cards: dict[Part, Card],
+    result: Result,
+    original: Result,
+    marks: list[Mark],
+    scales: Scales,
+    flows_only: bool,
 ) -> None:
     """Values come from `result` and readings from `original`, which still has the suspects'."""
     owners, levels = Owners.of(result), {mark.name: mark.level for mark in reversed(marks)}
@@ -108,30 +114,38 @@ def add_values(
                 continue  # A suspected leak, whose size its mark gives.
             label = "" if names[part] == [flow] else name.removeprefix(f"{part.name}.")
             label = label[2:-1] if flow and label.startswith("x[") else label
-            lines = _lines(result, name, label, sensors[name], levels)
+            lines = _lines(result, name, label, sensors[name], levels, scales)
             card.lines += [line for line in lines if name == flow or line.level or not flows_only]
         _trim(card, _MOST_LINES if flow else _MOST_UNIT_LINES)
 
 
 def _lines(
-    result: Result, name: str, label: str, sensors: list[Any], levels: dict[str, int]
+    result: Result,
+    name: str,
+    label: str,
+    sensors: list[Any],
+    levels: dict[str, int],
+    scales: Scales,
 ) -> Iterator[Line]:
-    """A variable with sensors is shown in their units, and any other in the model's."""
-    unit = result.model.unit_of(name) or ""
+    scale = scales.of(name)
     for sensor in sensors:
-        value, sigma = sensor.reconciled, sensor.reconciled_sigma
+        _, gain, offset = scales.sensors[sensor.Index]
+        read, value = (scale.value(gain * v + offset) for v in (sensor.measured, sensor.reconciled))
+        noise, sigma = (scale.size(gain * s) for s in (sensor.sigma, sensor.reconciled_sigma))
         yield Line(
             short(sensor.Index if len(sensors) > 1 else label, 20),
-            figure(sensor.measured, min(sigma, sensor.sigma) if sigma > 0 else sensor.sigma),
+            figure(read, min(sigma, noise) if sigma > 0 else noise),
             *_estimate(value, sigma, "exact" if sensor.sigma == 0 else ""),
-            _unit(sensor.unit or unit),
+            _unit(scale.unit),
             levels.get(sensor.Index, CLEAR),
             sensor.status == "nonredundant",
         )
     if not sensors:
         value, sigma, status = result.variables.loc[name]
-        estimate = _estimate(value, sigma, "fixed" if status == "fixed" else "")
-        yield Line(short(label, 20), "", *estimate, "" if math.isnan(value) else _unit(unit))
+        estimate = _estimate(
+            scale.value(value), scale.size(sigma), "fixed" if status == "fixed" else ""
+        )
+        yield Line(short(label, 20), "", *estimate, "" if math.isnan(value) else _unit(scale.unit))
 
 
 def _estimate(value: float, sigma: float, word: str) -> tuple[str, str]:

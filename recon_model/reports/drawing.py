@@ -20,6 +20,7 @@ from recon_model.reports.cards import add_values, bare_cards
 from recon_model.reports.marks import DOUBTFUL, SUSPECT, Mark
 from recon_model.reports.neighbourhood import everything, neighbourhood
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part
+from recon_model.reports.scales import Scales
 from recon_model.reports.scene import compose
 from recon_model.reports.shapes import Scene
 from recon_model.reports.text import plain, short
@@ -71,6 +72,7 @@ def draw(
     around: str | Iterable[str] | None = None,
     max_streams: int | None = None,
     flows_only: bool = False,
+    units: str | Iterable[str] | None = None,
     width: float = _WIDTH,
 ) -> Drawing:
     """The flowsheet from left to right, with readings, reconciled values, classes and suspects.
@@ -79,13 +81,15 @@ def draw(
         drawn whole, or if it is too large, around its suspects.
     max_streams: how many streams to draw at most, up to 500.
     flows_only: leave out every variable but total flows, unless it is marked.
+    units: units of measure to show, such as `["t/h", "°C"]`. Any other kind of quantity is in the
+        unit that most of its sensors use, or else in the model's.
     width: in pixels. A longer flowsheet is cut into rows; `math.inf` keeps it in one.
     """
     if max_streams is not None:
         checked_count(max_streams, "max_streams", 1, MOST_STREAMS)
     if not (isinstance(width, Real) and width >= 300):
         raise DataError(f"width is a number of pixels, 300 or more, not {width!r}.")
-    subject = Subject.of(record)
+    subject = Subject.of(record, units)
     centres = None if around is None else subject.find(around)
     return subject.drawn(centres, max_streams, flows_only, width)
 
@@ -100,9 +104,10 @@ class Subject:
     meanings: dict[int, str]
     result: Result | None = None
     original: Result | None = None
+    scales: Scales | None = None
 
     @classmethod
-    def of(cls, record: Any) -> "Subject":
+    def of(cls, record: Any, units: str | Iterable[str] | None = None) -> "Subject":
         if isinstance(record, Flowsheet):
             held = counted(len(record.units), "unit"), counted(len(record.streams), "stream")
             species = listed([short(name) for name in record.basis.species], most=8)
@@ -119,14 +124,23 @@ class Subject:
         result = with_statistics(result)
         if not isinstance(record, Diagnosis):
             marks = marking.of_result(result, Owners.of(result))
-            return cls(model, str(result.global_test), marks, _TESTED, result, result)
+            return cls(
+                model,
+                str(result.global_test),
+                marks,
+                _TESTED,
+                result,
+                result,
+                Scales(result, units),
+            )
         original = with_statistics(record.original)
         caption = f"As read, the global test {_OUTCOMES[original.global_test.passed]}."
         if record.suspects:
             after = _OUTCOMES[result.global_test.passed]
             caption += f" With the suspects allowed for, as drawn here, it {after}."
-        marks = marking.of_diagnosis(record, Owners.of(original))
-        return cls(model, caption, marks, _DIAGNOSED, result, original)
+        scales = Scales(original, units)
+        marks = marking.of_diagnosis(record, Owners.of(original), scales)
+        return cls(model, caption, marks, _DIAGNOSED, result, original, scales)
 
     def find(self, around: Any) -> list[Part]:
         known: dict[str, Any] = {}
@@ -170,8 +184,8 @@ class Subject:
         cards = bare_cards(flowsheet, parts, self.marks)
         if unseen := [short(mark.name) for mark in self.marks if mark.part not in cards]:
             caption += f" Also marked, but not drawn: {listed(unseen, most=4)}."
-        if self.result is not None and self.original is not None:
-            add_values(cards, self.result, self.original, self.marks, flows_only)
+        if self.result is not None and self.original is not None and self.scales is not None:
+            add_values(cards, self.result, self.original, self.marks, self.scales, flows_only)
         scene = compose(flowsheet.title, caption, cards, ends(flowsheet), self.meanings, width)
         return Drawing(streams, units, scene)
 

@@ -78,4 +78,5 @@ class Face:
 def _cells(line: Line, alone: bool) -> tuple[str, ...]:
     symbol = "" if alone and line.level else line.symbol  # The remark below it has the same one.
     reading = line.reading and f"{line.reading} →"
-    return symbol, line.label, reading, line.value, f"{line.sigma} {line.unit}".rstrip()
+    after = (line.sigma, line.unit) if line.sigma.startswith("±") else (line.unit, line.sigma)
+    return symbol, line.label, reading, line.value, " ".join(filter(None, after))

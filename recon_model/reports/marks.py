@@ -1,13 +1,14 @@
 """What is suspected of which stream or unit, and how strongly."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from recon_model.reconciliation import Result
 from recon_model.reports.parts import UNIT, Owners, Part, balance_owners
-from recon_model.reports.text import figure, short
+from recon_model.reports.scales import Scales
+from recon_model.reports.text import figure, measure, short
 from recon_model.wording import chance
 
 if TYPE_CHECKING:
@@ -49,7 +50,9 @@ def of_result(result: Result, owners: Owners) -> list[Mark]:
     return marks
 
 
-def of_diagnosis(diagnosis: "Diagnosis", owners: Owners) -> list[Mark]:
+def of_diagnosis(
+    diagnosis: "Diagnosis", owners: Owners, scales: Scales | None = None
+) -> list[Mark]:
     """The suspects, then what the balances cannot tell from them, then other likely faults."""
     faults, marks = diagnosis.faults, []
     groups = {name: group for group in open_groups(diagnosis) for name in group.faults}
@@ -60,10 +63,11 @@ def of_diagnosis(diagnosis: "Diagnosis", owners: Owners) -> list[Mark]:
         named = fault.suspect and name not in groups
         words = [_claim(name, fault.kind, fault.size, named)]
         if np.isfinite(fault.size):
-            size = abs(fault.size)
-            amount = f"{figure(size, fault.sigma)} ± {figure(fault.sigma, fault.sigma)}"
+            factor, unit = (1.0, fault.unit) if scales is None else _rescaling(name, fault, scales)
+            size, sigma = factor * abs(fault.size), factor * fault.sigma
+            amount = f"{figure(size, sigma)} ± {figure(sigma, sigma)}"
             way = f"too {'high' if fault.size > 0 else 'low'}" * (fault.kind == "bias")
-            words.append(" ".join(filter(None, [amount, short(fault.unit, 16), way])))
+            words.append(" ".join(filter(None, [amount, short(measure(unit), 16), way])))
         if group := groups.get(name):
             words.append(f"{group.count} of {len(group.faults):,} alike")
         elif not np.isnan(fault.probability):
@@ -90,6 +94,15 @@ def loss(name: str, size: float) -> str:
     """What "mix.hot_leak" is called: a hot leak, or if its size is negative, a hot inflow."""
     words = name.rpartition(".")[2].replace("_", " ")
     return words.replace("leak", "inflow").replace("loss", "gain") if size < 0 else words
+
+
+def _rescaling(name: str, fault: Any, scales: Scales) -> tuple[float, str]:
+    """A bias comes in its sensor's unit, and a loss in the model's."""
+    if fault.kind == "bias":
+        scale = scales.of_sensor(name)
+        return scale.size(scales.sensors[name].gain), scale.unit
+    scale = scales.of_kind("flow" if fault.kind == "leak" else "duty")
+    return scale.size(1.0), scale.unit or fault.unit
 
 
 def _claim(name: str, kind: str, size: float, named: bool) -> str:

@@ -1,7 +1,7 @@
 """`report`: any record as one HTML file."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,16 +40,20 @@ def report(
     *,
     title: str | None = None,
     model: Any = None,
+    units: str | Iterable[str] | None = None,
 ) -> Path:
     """Write one HTML file that works offline: the verdict, the flowsheet, tables and plots.
 
     title: by default the model's name.
     model: a flowsheet to draw, for a record that does not hold its own, such as a comparison.
+    units: the units of measure of the drawing, as for `draw`.
     """
     check_path(path)
     page = page_of(record)
     if page.subject is None and isinstance(model, Flowsheet):
         page = replace(page, name=page.name or model.title, subject=Subject.of(model))
+    if units is not None and page.subject is not None and page.subject.result is not None:
+        page = replace(page, subject=Subject.of(record, units))
     return write(page if title is None else replace(page, name=str(title)), path)
 
 

@@ -162,7 +162,9 @@ def test_cheapest_for_one_flow_is_a_minimum_cut():
 def test_a_search_that_is_cut_short_says_so_and_still_keeps_its_promises():
     rows, rng = grid(5), np.random.default_rng(1)
     costs = {f"{name}.F": float(rng.integers(1, 20)) for name, _, _ in rows} | {"h2_2.F": 500.0}
-    network = SensorNetwork(Flowsheet.from_table(rows), costs=costs)
+    network = SensorNetwork(
+        Flowsheet.from_table(rows), nominal=dict.fromkeys(costs, 10), costs=costs
+    )
     quick = network.cheapest("h2_2.F", time_limit=0)
     assert not quick.optimal and "heuristic" in str(quick)
     assert quick.observable == ("h2_2.F",)

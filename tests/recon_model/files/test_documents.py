@@ -28,7 +28,7 @@ COMMANDS = {
     "power-study": "study plant.csv --method measurement_test --trials 20 -o out.json",
     "screening": f"{MONITOR} --json",
     "screening-tables": f"{MONITOR} -o out.json",
-    "sensor-design": "sensors plant.csv --kpi S5.F -o out.json",
+    "sensor-design": "sensors plant.csv --kpi S5.F --nominal S5.F=40 -o out.json",
 }
 
 

@@ -77,7 +77,7 @@ def test_a_leak_that_would_flow_inwards_is_no_rival():
     assert "1 of 2 alike" in words(low["stream S6"]) and "possible leak" in words(low["unit mix"])
 
 
-def test_sensors_are_shown_in_their_own_units_and_under_their_tags():
+def test_sensors_are_shown_in_one_unit_and_under_their_tags():
     fs = Flowsheet("pipe", basis="mass", flow_unit="kg/h")
     fs.pipe = Node("in", "out")
     sensors = [
@@ -85,10 +85,10 @@ def test_sensors_are_shown_in_their_own_units_and_under_their_tags():
         Measurement("in.F", 1020, 10, tag="FT2", unit="kg/h"),
     ]
     drawn = groups(draw(reconcile(fs, sensors)))
-    assert "FT1 1.0000 → 1.0100 ± 0.0071 t/h FT2 1020.0 → 1010.0 ± 7.1 kg/h" in words(
+    assert "FT1 1.0000 → 1.0100 ± 0.0071 t/h FT2 1.0200 → 1.0100 ± 0.0071 t/h" in words(
         drawn["stream in"]
     )
-    assert words(drawn["stream out"]) == "out 1010.0 ± 7.1 kg/h"
+    assert words(drawn["stream out"]) == "out 1.0100 ± 0.0071 t/h"
 
 
 @pytest.mark.parametrize("case", [ammonia_loop, serth_heenan])
