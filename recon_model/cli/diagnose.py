@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import redirect_stdout
-from dataclasses import asdict
 from typing import Annotated, Any
 
 from typer import Option
@@ -50,31 +49,40 @@ def diagnose(
     sheet: options.Sheet = None,
 ) -> None:
     """Find the biased sensors or leaks that explain the readings."""
-    from recon_model import gross_errors, reconcile
+    from recon_model import gross_errors
     from recon_model.cli.loading import load
+    from recon_model.files.diagnoses import diagnosis_document, diagnosis_tables
 
     priors = dict(map(_prior, prior)) if prior else None
     text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(model, measurements, correlations, readings=True, **text)
     outputs.check(problem.inputs, output, report)
     with redirect_stdout(sys.stderr):
-        result = reconcile(
-            problem.model,
-            problem.measurements,
-            solver=solver,
-            correlations=problem.correlations,
-            alpha=alpha,
-        )
+        result = _reconciled(problem, solver, alpha)
         diagnosis = gross_errors.diagnose(
             result, method.replace("-", "_"), leaks=leaks, priors=priors, threshold=threshold
         )
     if as_json:
-        terminal.print_json(_document(diagnosis))
+        terminal.print_json(diagnosis_document(diagnosis))
     else:
         _print(diagnosis, problem.name)
     if output is not None:
-        outputs.write(output, _tables(diagnosis), _document(diagnosis))
+        outputs.write(output, diagnosis_tables(diagnosis), diagnosis_document(diagnosis))
     outputs.write_report(diagnosis, report, problem.name)
+
+
+def _reconciled(problem: Any, solver: str, alpha: float) -> Any:
+    """If a dead meter's exact zero leaves no solution, the zero is given a sigma."""
+    from recon_model import Reconciler
+    from recon_model.measurements import as_measurements
+    from recon_model.reconciliation.compiled import check_model
+    from recon_model.reconciliation.zeros import for_diagnosis
+
+    sensors, readings = as_measurements(problem.measurements, check_model(problem.model))
+    reconciler = Reconciler(
+        problem.model, sensors, solver=solver, correlations=problem.correlations, alpha=alpha
+    )
+    return for_diagnosis(reconciler, readings)
 
 
 def _prior(text: str) -> tuple[str, float]:
@@ -115,27 +123,3 @@ def _print(diagnosis: Any, name: str) -> None:
         if len(table):
             terminal.print_table(table, "Reconciled without the suspects")
     terminal.print_notes([*diagnosis.notes, *diagnosis.result.notes])
-
-
-def _document(diagnosis: Any) -> dict[str, Any]:
-    from recon_model.files.documents import header
-    from recon_model.files.results import result_document
-
-    return {
-        **header("diagnosis"),
-        "method": diagnosis.method,
-        "summary": diagnosis.summary,
-        "suspects": diagnosis.suspects,
-        "explanations": diagnosis.explanations.to_dict("records"),
-        "faults": diagnosis.faults,
-        "groups": [asdict(group) for group in diagnosis.groups],
-        "steps": diagnosis.steps.reset_index().to_dict("records"),
-        "notes": diagnosis.notes,
-        "result": result_document(diagnosis.result),
-    }
-
-
-def _tables(diagnosis: Any) -> dict[str, Any]:
-    tables = {"explanations": diagnosis.explanations, "faults": diagnosis.faults}
-    tables |= {"steps": diagnosis.steps} if len(diagnosis.steps) else {}
-    return tables | {"variables": diagnosis.result.variables}

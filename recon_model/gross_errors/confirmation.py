@@ -11,7 +11,7 @@ from recon_model.gross_errors.search import Sets
 from solvers.arrays import Floats, Ints, Mask
 
 LEADING = 0.05
-_MOST_SOLVES = 8
+_MOST_SOLVES, _MOST_RECALLED = 8, 200
 
 
 def is_exact(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Mask:
@@ -60,8 +60,9 @@ def confirmed(
 ) -> list[Neighbourhood]:
     """The sets weighted again by exp(−½ (true objective − linearised objective)).
 
-    Leading sets are solved, the most probable first. Any other takes the correction of the solved
-    set most like it. So does one for which the solver fails: that is no evidence against it.
+    Leading sets are solved, the most probable first, besides those solved already. Any other takes
+    the correction of the solved set most like it. So does one for which the solver fails: that is
+    no evidence against it.
     """
     if found and needs_no_solves(linear):
         (whole,) = found
@@ -69,6 +70,13 @@ def confirmed(
     bests = [part.best for part in found]
     excesses: list[dict[int, float]] = [{} for _ in found]
     current, solves = list(found), 0
+    if not refits.is_linear and not refits.is_large:
+        for n, part in enumerate(found):
+            for row in np.argsort(-part.sets.scores)[:_MOST_RECALLED].tolist():
+                faults = joined(linear, [part.faults(row), *bests[:n], *bests[n + 1 :]])
+                if refits.is_solved(known := linear.named(faults)):
+                    excesses[n][row] = refits.objective(known) - linear.objective(faults)
+            current[n] = _corrected(part, excesses[n])
     while solves < _MOST_SOLVES:
         chances = [part.sets.probabilities() for part in current]
         for chance, checked in zip(chances, excesses, strict=True):

@@ -1,6 +1,8 @@
 """`diagnose`: from a result to its diagnosis, in tables and in words."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,22 +10,26 @@ import numpy as np
 import pandas as pd
 
 from recon_model.arguments import checked_choice, checked_probability
-from recon_model.errors import DataError, did_you_mean
+from recon_model.errors import DataError, SolveError, did_you_mean
 from recon_model.gross_errors import explanations as tables
 from recon_model.gross_errors import posterior
-from recon_model.gross_errors.confirmation import joined
+from recon_model.gross_errors.confirmation import LEADING, joined
 from recon_model.gross_errors.diagnosis import Diagnosis
 from recon_model.gross_errors.explanations import Explanation
 from recon_model.gross_errors.faults import Leaks, Losses, leaking_units
-from recon_model.gross_errors.groups import groups
-from recon_model.gross_errors.methods import METHODS, Finding, Posterior, find
+from recon_model.gross_errors.groups import Group, groups
+from recon_model.gross_errors.held import likeliest_held
+from recon_model.gross_errors.methods import METHODS, Finding, Posterior, find, weighed
 from recon_model.gross_errors.prior import TYPICAL_SIZE
 from recon_model.gross_errors.refits import Refits
+from recon_model.gross_errors.rivals import PRICE, resize, unmentioned
 from recon_model.gross_errors.serial import Serial
 from recon_model.gross_errors.summary import notes, summary
 from recon_model.gross_errors.tables import checked_result
 from recon_model.reconciliation import Result
+from recon_model.reconciliation.zeros import reopened
 from recon_model.statistics.limits import checked_alpha
+from recon_model.wording import listed
 from solvers.arrays import Floats, Ints
 
 _AS_WELL = 2.0  # in the objective
@@ -47,7 +53,8 @@ def diagnose(
         posterior allows it, as rare; serial compensation, which has no priors, does not.
 
     For the posterior:
-    priors: the probability of a fault beforehand, by tag, unit or a name such as "mix.leak".
+    priors: the probability of a fault beforehand, by tag, measured variable, unit or a name such
+        as "mix.leak".
     typical_size: the spread of a bias, in its sensor's sigmas; 8 by default.
     threshold: the probability above which a fault is a suspect; 0.5 by default.
 
@@ -73,8 +80,59 @@ def diagnose(
             result.reconciler.sidak if sidak is None else bool(sidak),
             compensate=method == "serial_compensation",
         )
-    refits = Refits(result, units)
-    return _diagnosis(method, chosen, refits, find(refits, chosen))
+    doubting = reopened(result.reconciler, result._analysis.snapshot, result, result._remarks)
+    refits = Refits(doubting or result, units)
+    finding = weighed(refits, find(refits, chosen))
+    diagnosis = _diagnosis(method, chosen, refits, finding)
+    if doubting is not None:
+        diagnosis = _with_zeros_held(diagnosis, Refits(result, units), finding)
+    return _beside_held_values(diagnosis, refits, finding)
+
+
+def _with_zeros_held(diagnosis: Diagnosis, refits: Refits, finding: Finding) -> Diagnosis:
+    """A zero that was doubted and is not blamed is exact again in the result."""
+    snapshot, clean = refits.snapshot, diagnosis.result
+    with suppress(SolveError):
+        clean = refits.result(finding.linear.named(np.flatnonzero(finding.named)))
+    exact = [snapshot.compiled.sensors.tags[k] for k in snapshot.exact]
+    said = [
+        f"{tag} reads exactly 0, which its percentage sigma makes exact in a reconciliation. The "
+        "other readings dispute it: the meter may be dead."
+        for tag in exact
+        if tag in diagnosis.suspects
+    ]
+    return replace(diagnosis, result=clean, original=refits.original, notes=said + diagnosis.notes)
+
+
+def _beside_held_values(diagnosis: Diagnosis, refits: Refits, finding: Finding) -> Diagnosis:
+    """Blame no meter if one wrong exact or fixed value explains more; note one that ties."""
+    linear, best = finding.linear, finding.best
+    if refits.original.global_test.passed is not False:
+        return diagnosis
+    if (held := likeliest_held(linear, refits)) is None:
+        return diagnosis
+    solved = refits.is_solved(named := linear.named(best))
+    objective = refits.objective(named) if solved else linear.objective(best)
+    lead = objective + PRICE * (len(best) - 1) - held.objective
+    if lead < -_AS_WELL:
+        return diagnosis
+    if lead <= _AS_WELL:
+        note = f"Exact and fixed values are taken as right. It would fit as well if {held}."
+        return replace(diagnosis, notes=[*diagnosis.notes, note])
+    text = f"The readings are best explained if {held}: the global test then passes."
+    text += " Check it, or let it be estimated." if held.fixed else " Check it, or give it a sigma."
+    if diagnosis.suspects:
+        text += f" Only if it is right does suspicion fall on {listed(diagnosis.suspects)}."
+    return replace(
+        diagnosis,
+        summary=text,
+        suspects=[],
+        explanations=diagnosis.explanations.assign(probability=np.nan),
+        faults=diagnosis.faults.assign(probability=np.nan, suspect=False),
+        groups=[],
+        result=diagnosis.original,
+        notes=[f"The tables take {held.name} as right, and so give no probabilities."],
+    )
 
 
 def _diagnosis(
@@ -96,8 +154,20 @@ def _diagnosis(
         found, settings = linear.space.independent(named), _settings(finding, chances)
         steps = pd.DataFrame([], pd.Index([], name="step", dtype=int), tables.STEP_COLUMNS)
 
+    for faults in [found] if refits.is_large else [found, *(one.faults for one in ranking[:5])]:
+        resize(linear, refits, faults)
     clean = refits.result(linear.faults[k] for k in named)
     alike = groups(linear, found if len(found) else ranking[0].faults)
+    said = notes(finding)
+    if len(near := unmentioned(linear, refits, finding.named, alike)):
+        leading = (one.faults for one in ranking if not one.probability < LEADING)
+        names = linear.names(
+            np.unique(np.concatenate([near, *(f for f in leading if len(f) == 1)]))
+        )
+        if len(names) > 1:
+            alike.append(Group(names, 1, (), separable=False, exact=False))
+        else:
+            said.append(f"Leaving out {names[0]} alone would also pass the global test.")
     explanations = tables.explanation_table(linear, refits, ranking)
     return Diagnosis(
         name,
@@ -109,7 +179,7 @@ def _diagnosis(
         steps,
         clean,
         refits.original,
-        notes(finding),
+        said,
     )
 
 
@@ -181,11 +251,15 @@ def _checked_priors(priors: Any, result: Result, units: tuple[str, ...]) -> dict
     compiled = result._analysis.snapshot.compiled
     losses = Losses.of(compiled, units).faults if units else []
     known = dict.fromkeys([*compiled.sensors.tags, *units, *(fault.name for fault in losses)])
-    for name, _ in priors.items():
-        if name not in known:
-            hint = did_you_mean(str(name), known)
+    variables, checked = compiled.sensor_labels["variable"], {}
+    for name, value in priors.items():
+        tags = [name] if name in known else list(variables.index[variables == str(name)])
+        if not tags:
+            hint = did_you_mean(str(name), [*known, *variables])
             raise DataError(f'priors: no sensor, or unit that may leak, is called "{name}".{hint}')
-    return {
-        name: checked_probability(value, f'The prior of "{name}"', zero=True)
-        for name, value in priors.items()
-    }
+        if len(tags) > 1:
+            raise DataError(f'priors: "{name}" is read by {listed(tags)}. Name one by its tag.')
+        if tags[0] in checked:
+            raise DataError(f'priors: "{tags[0]}" is given twice, by its tag and its variable.')
+        checked[tags[0]] = checked_probability(value, f'The prior of "{name}"', zero=True)
+    return checked

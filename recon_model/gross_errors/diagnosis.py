@@ -1,5 +1,6 @@
 """What `diagnose` returns."""
 
+import os
 from dataclasses import dataclass
 
 import pandas as pd
@@ -18,7 +19,8 @@ class Diagnosis:
     suspects: tags of sensors and names of units, the strongest first.
     explanations: ranked sets of faults, with probability, sizes, sigmas and equivalent sets.
     faults: every fault considered, by name: kind, probability, size, sigma, unit, suspect.
-        A size is reading minus truth, or what a unit loses. It is NaN if no balance can see it.
+        A size is reading minus truth, or what a unit loses. It is NaN if no balance can see it,
+        or if no size would fit the full model.
     groups: the faults found that the balances cannot tell from others.
     steps: what a serial method did; empty for the posterior.
     result: reconciled without the suspect sensors, and with the suspect losses estimated.
@@ -40,6 +42,12 @@ class Diagnosis:
     def probabilities(self) -> pd.Series:
         """For each sensor, the probability that it is biased; NaN from a serial method."""
         return self.faults["probability"][self.faults["kind"] == BIAS].rename_axis("tag")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the diagnosis as JSON, Excel or CSV, by the path's extension."""
+        from recon_model.files.diagnoses import write_diagnosis
+
+        write_diagnosis(self, path)
 
     def _repr_html_(self) -> str:
         from recon_model.reports.notebook import cell

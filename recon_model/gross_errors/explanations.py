@@ -70,7 +70,8 @@ def explanation_table(
         exact = is_exact(linear, linear.readings[every], linear.z[every], sets)
     for one, holds in zip(ranking, exact, strict=True):
         faults, named = one.faults, [linear.faults[k] for k in one.faults]
-        alike = linear.names(np.setdiff1d(linear.space.span(faults), faults, assume_unique=True))
+        others = np.setdiff1d(linear.space.span(faults), faults, assume_unique=True)
+        alike = linear.names(others[~linear.ruled_out[others]])
         text = listed(described(linear, faults)) or "no fault"
         solved = refits.is_solved(named)
         objective = refits.objective(named) if solved else linear.objective(faults)
@@ -108,6 +109,7 @@ def fault_table(
             if np.isnan(size[other]):
                 exchanged = np.append(found[found != own[np.abs(share).argmax()]], other)
                 size[other], sigma[other] = (part[-1] for part in linear.estimates(exchanged))
+    size[linear.ruled_out] = sigma[linear.ruled_out] = np.nan
 
     def spread(values: np.ndarray, blank: float | bool) -> np.ndarray:
         every = np.full(len(linear.every), blank)

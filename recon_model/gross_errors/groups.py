@@ -24,22 +24,35 @@ class Group:
     """`count` of these faults explain the readings, and other choices of as many do equally well.
 
     Further sensors on the variables in `separated_by` would tell them apart: all of them if
-    `separable`, and otherwise some.
+    `separable`, and otherwise some. Those in `measured` have a sensor already. If the group
+    is not `exact`, its members fit differently, but too nearly as well to be sure of one.
     """
 
     faults: tuple[str, ...]
     count: int
     separated_by: tuple[str, ...]
     separable: bool
+    measured: tuple[str, ...] = ()
+    exact: bool = True
 
     def __str__(self) -> str:
         which, verb = ("one", "is") if self.count == 1 else (self.count, "are")
         text = f"The balances cannot tell which {which} of {listed(self.faults)} {verb} at fault"
+        if not self.exact:
+            text = f"These readings hardly tell which one of {listed(self.faults)} is at fault"
         if not self.separated_by:
             return text + "."
-        sensors = "an extra sensor" if len(self.separated_by) == 1 else "extra sensors"
+        new = [name for name in self.separated_by if name not in self.measured]
+        sensors = [
+            f"{one if len(names) == 1 else several} on {listed(names)}"
+            for names, one, several in [
+                (new, "an extra sensor", "extra sensors"),
+                (self.measured, "a second sensor", "second sensors"),
+            ]
+            if len(names)
+        ]
         outcome = "would" if self.separable else "would narrow it down"
-        return f"{text}; {sensors} on {listed(self.separated_by)} {outcome}."
+        return f"{text}; {', with '.join(sensors)}{',' * (len(sensors) > 1)} {outcome}."
 
 
 def circuits(linear: Linearised, faults: Ints) -> list[tuple[Ints, Ints, Floats]]:
@@ -47,6 +60,7 @@ def circuits(linear: Linearised, faults: Ints) -> list[tuple[Ints, Ints, Floats]
     from scipy.sparse.csgraph import connected_components
 
     others = np.setdiff1d(linear.space.span(faults), faults)
+    others = others[~linear.ruled_out[others]]
     if not len(others):
         return []
     rows = linear.space.rows(faults)
@@ -74,7 +88,10 @@ def groups(linear: Linearised, faults: Ints) -> list[Group]:
         shares = shares[:, :_MOST_MEMBERS]
         sensors, separable = plant.separating(members[: sum(shares.shape)], shares)
         whole = separable and len(others) <= _MOST_MEMBERS
-        found.append(Group(linear.names(np.sort(members)), len(own), sensors, whole))
+        variables = linear.problem.equations.variables
+        read = {variables[k] for k in linear.problem.measured.tolist()}
+        again = tuple(name for name in sensors if name in read)
+        found.append(Group(linear.names(np.sort(members)), len(own), sensors, whole, again))
     return found
 
 

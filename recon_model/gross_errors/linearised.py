@@ -46,6 +46,11 @@ class Linearised:
         )
         self.readings = self.problem.readings[None].copy()
         self.excess = np.zeros(len(seen))
+        # What the full model has said: the faults allowed for at x, those that cannot explain the
+        # readings as their twins do, and the size and sigma of each fault in some sets.
+        self.point: frozenset[Fault] = frozenset()
+        self.ruled_out = np.zeros(len(seen), bool)
+        self.sized: dict[frozenset[int], dict[int, tuple[float, float]]] = {}
 
     def rein_in(self, faults: Iterable[Fault]) -> None:
         """Shorten any absurd bias among these, which x was reconciled without.
@@ -90,12 +95,18 @@ class Linearised:
 
     def estimates(self, faults: Ints) -> tuple[Floats, Floats]:
         """The sizes of these faults, fitted together, and their sigmas, in the user's units."""
+        if known := self.sized.get(frozenset(faults.tolist())):
+            sizes, sigmas = np.array([known[k] for k in faults]).T
+            return sizes, sigmas
         covariance, scale = np.linalg.inv(self.space.among(faults)), self.space.sigmas[faults]
         sizes = covariance @ self.z[0, faults]
         if len(absurd := np.flatnonzero(self.excess)):
             shares = self.space.rows(absurd)[:, faults] @ covariance
             sizes += self.excess[absurd] @ np.where(np.abs(shares) > 1e-6, shares, 0.0)
         return sizes * scale, np.sqrt(np.diag(covariance)) * scale
+
+    def named(self, faults: Ints) -> frozenset[Fault]:
+        return frozenset(self.faults[k] for k in faults)
 
     def names(self, faults: Ints) -> tuple[str, ...]:
         return tuple(self.faults[k].name for k in faults)

@@ -1,7 +1,7 @@
 """The methods of diagnosis with their options, run on arrays or on the full model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from recon_model.gross_errors.linearised import ABSURD, Linearised
 from recon_model.gross_errors.posterior import Neighbourhood
 from recon_model.gross_errors.prior import LEAK_RARITY, TYPICAL_SIZE, Prior, default_probability
 from recon_model.gross_errors.refits import Refits
+from recon_model.gross_errors.rivals import WORSE, fits, fittest, weigh
 from recon_model.gross_errors.serial import Serial
 from solvers import NoSolution
 from solvers.arrays import Floats, Ints, Mask
@@ -78,17 +79,54 @@ def find(refits: Refits, method: Posterior | Serial) -> Finding:
         finding = _linear_finding(linear, method)
         if once:
             break
-        point = frozenset(linear.faults[k] for k in finding.best)
+        if refits.is_linear:
+            point = linear.named(finding.best)
+        else:
+            point = fittest(linear, refits, finding.best, point)
     assert finding is not None
     linear, settled = finding.linear, once or point in visited
     if isinstance(method, Serial):
-        return Finding(linear, finding.best, finding.named, finding.refused, settled=settled)
+        return _fitting(refits, replace(finding, settled=settled))
     found = confirmed(linear, refits, finding.neighbourhoods)
     chances = posterior.marginals(found, len(linear.space))[None]
     named = posterior.suspected(
         linear.space, chances, linear.is_bias, method.prior(linear), method.threshold
     )
     return Finding(linear, best_set(linear, found), named[0], None, found, settled)
+
+
+def weighed(refits: Refits, finding: Finding) -> Finding:
+    """The finding less the members of its groups that the full model rules out."""
+    linear, refused = finding.linear, finding.refused
+    if not len(finding.best):
+        return finding
+    best, fitting = weigh(linear, refits, finding.best)
+    named = finding.named.copy()
+    if refused is not None:
+        named[best if refits.is_linear else fitting] = True
+        refused = (refused | linear.ruled_out & finding.named) & ~np.isin(range(len(named)), best)
+    return replace(finding, best=best, named=named & ~linear.ruled_out, refused=refused)
+
+
+def _fitting(refits: Refits, finding: Finding) -> Finding:
+    """Steps that went astray give way to faults that pass the test, being fewer or far better.
+
+    Those tried are the ones that a nonlinear model was linearised at, and the dead meters.
+    """
+    linear, dof = finding.linear, finding.linear.projection.dof
+    found = linear.named(finding.best)
+    for other in frozenset() if refits.is_linear else linear.point, refits.dead:
+        if not other or other == found:
+            continue
+        if len(other) > max(len(found), 1) or any(f.name not in linear.positions for f in other):
+            continue
+        lead = refits.objective(found) - refits.objective(other)
+        fewer = len(other) < len(found) and lead > -WORSE / 2
+        if fits(refits, other, dof) and (fewer or (lead > WORSE and not fits(refits, found, dof))):
+            best = linear.space.independent(np.sort([linear.positions[f.name] for f in other]))
+            named, refused = (np.isin(range(len(linear.space)), k) for k in (best, finding.best))
+            return replace(finding, best=best, named=named, refused=refused & ~named)
+    return finding
 
 
 def _linear_finding(linear: Linearised, method: Posterior | Serial) -> Finding:

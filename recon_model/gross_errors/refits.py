@@ -9,7 +9,7 @@ from pyomo.core.expr import replace_expressions
 
 from recon_model.errors import ReconError, SolveError
 from recon_model.flowsheet import names
-from recon_model.gross_errors.faults import BIAS, Fault
+from recon_model.gross_errors.faults import BIAS, Fault, biases
 from recon_model.gross_errors.linearised import Linearised
 from recon_model.reconciliation import Reconciler, Result
 from recon_model.reconciliation.analysis import Analysis
@@ -34,6 +34,10 @@ class Refits:
         self.original, self.units, self.snapshot = result, units, result._analysis.snapshot
         self.is_linear = self.snapshot.problem.equations.is_linear
         self.is_large = len(self.snapshot.problem.start) > _LARGE
+        sensors, used = self.snapshot.compiled.sensors, self.snapshot.used
+        zeros = np.flatnonzero(sensors.sigmas(self.snapshot.readings)[used] == 0)
+        #: The readings of 0 that were given a sigma because the others dispute them.
+        self.dead = frozenset(biases(self.snapshot)[k] for k in zeros)
         self._models = {} if models is None else models
         self._solved: dict[frozenset[Fault], Result | SolveError] = {frozenset(): result}
         self._attempts: dict[frozenset[Fault], Analysis | None] = {}
@@ -56,7 +60,7 @@ class Refits:
             try:
                 return self.result(key)._analysis
             except SolveError:
-                return None
+                return self._attempts.get(key)
         if key not in self._attempts:
             try:
                 posed = self._pose(key)[1]
@@ -81,7 +85,9 @@ class Refits:
 
     def linearised(self, faults: frozenset[Fault]) -> Linearised:
         """All the readings, with the model linearised where these faults put the plant."""
-        original, there = self.original._analysis, self.result(faults)._analysis
+        original = self.original._analysis
+        solved = self._attempts.get(faults) if faults not in self._solved else None
+        there = solved or self.result(faults)._analysis
         if there is original:
             return Linearised(original, self.units)
         x = there.x
@@ -90,6 +96,7 @@ class Refits:
             x = x[[column[name] for name in original.problem.equations.variables]]
         linear = Linearised(Analysis(self.snapshot, x), self.units)
         linear.rein_in(faults)
+        linear.point = faults
         return linear
 
     def _pose(self, faults: frozenset[Fault]) -> tuple[Reconciler, Snapshot]:

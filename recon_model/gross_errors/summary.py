@@ -34,7 +34,7 @@ def summary(
         return (
             f"No one fault is probable enough to name, though the probability of none is "
             f"{chance(sound)}. Most likely: {', or '.join(leading[:_MOST_RIVALS])}."
-        )
+        ) + "".join(f" {group}" for group in groups if not group.exact)
     text = _suspects(finding, found, chances) or "No fault is found"
     if chances is None:
         others = [listed(described(linear, one.faults)) for one in ranking[1 : 1 + _MOST_RIVALS]]
@@ -86,9 +86,10 @@ def _suspects(finding: Finding, found: Ints, chances: Floats | None) -> str:
     for place, clause in enumerate(described(linear, found)[:_MOST_FAULTS]):
         members = np.flatnonzero((labels == labels[found[place]]) & finding.named)
         if len(rivals := members[members != found[place]]):
-            sets = (np.where(found == found[place], k, found) for k in rivals[:_MOST_RIVALS])
+            shown = rivals if len(rivals) == _MOST_RIVALS + 1 else rivals[:_MOST_RIVALS]
+            sets = (np.where(found == found[place], k, found) for k in shown)
             choices = [clause, *(described(linear, faults)[place] for faults in sets)]
-            if len(rivals) > _MOST_RIVALS:
+            if len(rivals) > len(shown):
                 choices.append(f"one of {len(rivals) - _MOST_RIVALS:,} more is at fault")
             clause = f"{'either' if place else 'Either'} {', or '.join(choices)}"
         if chances is not None:

@@ -116,7 +116,7 @@ class HealthLog:
                 readings[marks.cumsum()[:-1] > 0, j] = np.nan
         ready = max(len(index) - self._held_back, 0)
         self._wild.learn(readings[len(self._waiting) :])
-        wild = self._wild.among(readings[:ready])
+        wild = self._wild.errors(readings[:ready])
         self._periods.add(readings[:ready], wild, index[:ready], self._rows + len(line.index))
         self._waiting, self._index = readings[ready:].copy(), index[ready:].copy(deep=True)
         self._rows += len(line.index)
@@ -128,7 +128,7 @@ class HealthLog:
         if self._index is None:
             raise DataError("The table of readings is empty.")
         periods = copy.copy(self._periods)
-        periods.add(self._waiting, self._wild.among(self._waiting), self._index, self._rows)
+        periods.add(self._waiting, self._wild.errors(self._waiting), self._index, self._rows)
         search = Attribution(
             periods.pulls, periods.information, periods.edges, periods.rows, periods.is_linear
         )
@@ -184,7 +184,7 @@ class HealthLog:
         return rows
 
     def _wild_spells(self, periods: Periods, status: np.ndarray) -> list[Any]:
-        """Beside a wild reading the truth is nothing, so their mean is the fault's size."""
+        """The fault's size is the mean error of the wild readings."""
         rows, sensors = [], self._sensors
         for j in np.flatnonzero(periods.wild_counts.any(axis=0)):
             edges = np.diff(periods.wild_counts[:, j] > 0, prepend=False, append=False)
@@ -234,9 +234,11 @@ class HealthLog:
         if periods.failed:
             notes.append(f"Rows left out because they have no solution: {periods.failed:,}.")
         at_once = max((sum(s.first <= t.first < s.last for s in spans) for t in spans), default=0)
-        if at_once > 2 and 2 * at_once > search.dof:
+        # Rows linearised at different points span more, together, than any one of them does.
+        dof = min(search.dof, periods.dof)
+        if at_once > 2 and 2 * at_once > dof:
             notes.append(
-                f"{at_once} errors at once, listed or not, are many for {search.dof} independent "
+                f"{at_once} errors at once, listed or not, are many for {dof} independent "
                 "balances. Those that last throughout may each stand for several smaller ones."
             )
         if len(spans) >= MOST_FAULTS:

@@ -7,7 +7,7 @@ from recon_model.errors import DataError
 from recon_model.history.pooling import Pooler
 from recon_model.history.timeline import Window, first_rows, window_keys
 from recon_model.reconciliation import Reconciler
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints
 
 _CELLS = 100_000_000
 _USUAL, _MOST = 256, 10_000
@@ -33,6 +33,11 @@ class Periods:
         self._keys: Ints = np.empty(0, dtype=np.intp)
 
     @property
+    def dof(self) -> float:
+        """The most degrees of freedom that a row of a nonlinear model had; else infinite."""
+        return np.inf if self.is_linear else self._pooler.dof
+
+    @property
     def edges(self) -> Floats:
         """The bounds of the periods: in days if the rows have times, and otherwise in rows."""
         if isinstance(self.began, pd.DatetimeIndex | pd.TimedeltaIndex):
@@ -55,8 +60,8 @@ class Periods:
                 f"sensors is {self._most:,}. Choose a longer period."
             )
 
-    def add(self, readings: Floats, wild: Mask, index: pd.Index, total: int) -> None:
-        """`total` is how many rows the history is known to have."""
+    def add(self, readings: Floats, errors: Floats, index: pd.Index, total: int) -> None:
+        """`errors` is NaN but for wild readings. The history is known to have `total` rows."""
         while self._period is None and total > self._most * self._width:
             self._width, self._keys = 2 * self._width, self._keys // 2
         if len(readings):
@@ -64,7 +69,8 @@ class Periods:
             keys = window_keys(index, window, int(self.rows.sum()))
             starts, before = first_rows(keys), self._pooler.failed
             rows = np.diff(starts, append=len(keys))
-            apart = np.where(wild, readings, 0.0) / WILD_UNIT
+            wild = ~np.isnan(errors)
+            apart = np.where(wild, errors, 0.0) / WILD_UNIT
             readings = np.where(wild, np.nan, readings)
             sums = (
                 *self._pooler.pooled(readings, np.repeat(np.arange(len(rows)), rows)),

@@ -24,10 +24,13 @@ _CELLS = 2_000_000
 
 
 class Pooler:
-    """`failed` counts the rows that had no solution and were left out."""
+    """`failed` counts the rows that had no solution and were left out.
+
+    `dof` is the most that the rows solved together have had, on average.
+    """
 
     def __init__(self, reconciler: Reconciler) -> None:
-        self.sensors, self.failed = reconciler.sensors, 0
+        self.sensors, self.failed, self.dof = reconciler.sensors, 0, 0
         if len(self.sensors) > MOST_SENSORS:
             raise DataError(
                 f"Pooling {len(self.sensors):,} sensors over time is past the limit of "
@@ -131,6 +134,7 @@ class Pooler:
                 continue
             if not projection.dof:
                 continue
+            self.dof = max(self.dof, -(-projection.dof // len(joint.rows)))
             A, sensor = projection.A, joint.sensor
             places = np.arange(len(sensor)), sensor
             gather = sparse.csr_array((self.sensors.gain[sensor], places), (len(sensor), n))

@@ -21,6 +21,7 @@ from recon_model.reconciliation.correlation import correlation_matrix
 from recon_model.reconciliation.result import Result
 from recon_model.reconciliation.snapshot import Snapshot, pose
 from recon_model.reconciliation.start import StartValues
+from recon_model.reconciliation.zeros import held_or_reopened
 from recon_model.statistics.limits import checked_alpha
 from solvers import NoSolution, Strategy, Unsupported
 from solvers.arrays import Floats
@@ -120,6 +121,18 @@ class Reconciler:
         return replace(snapshot, left_out=(*like.left_out, *dropped))
 
     def _solve(self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...] = ()) -> Result:
+        if self.estimator is not None:
+            from recon_model.robust.result import reweighted
+
+            return reweighted(held_or_reopened(self, snapshot, statistics, remarks), self.estimator)
+        result = self._least_squares(snapshot, statistics, remarks)
+        if statistics:
+            _ = result._analysis.sigmas, result._analysis.z
+        return result
+
+    def _least_squares(
+        self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...]
+    ) -> Result:
         try:
             solution = solve(snapshot.problem, self.solver)
         except NoSolution as error:
@@ -128,15 +141,7 @@ class Reconciler:
             raise ModelError(
                 f'Solver "{self.solver.name}" cannot be used: {str(error).rstrip(".")}.'
             ) from None
-        analysis = Analysis(snapshot, solution.x)
-        result = Result(self, analysis, solution, statistics, remarks)
-        if self.estimator is not None:
-            from recon_model.robust.result import reweighted
-
-            return reweighted(result, self.estimator)
-        if statistics:
-            _ = analysis.sigmas, analysis.z
-        return result
+        return Result(self, Analysis(snapshot, solution.x), solution, statistics, remarks)
 
 
 def reconcile(

@@ -12,6 +12,7 @@ import pandas as pd
 from recon_model.errors import ModelError, SolveError
 from recon_model.reconciliation import estimate
 from recon_model.reconciliation.result import Result
+from recon_model.reconciliation.zeros import reopened
 from recon_model.robust.analysis import RobustAnalysis
 from recon_model.robust.culprits import rival
 from recon_model.robust.estimators import Estimator
@@ -113,8 +114,11 @@ class RobustResult(Result):
         return tuple(snapshot.compiled.sensors.tags[snapshot.used[k]] for k in readings)
 
 
-def reweighted(plain: Result, estimator: Estimator) -> RobustResult:
+def reweighted(stated: Result, estimator: Estimator) -> RobustResult:
     """Go on from a least-squares result to the estimator's optimum."""
+    plain = (
+        reopened(stated.reconciler, stated._analysis.snapshot, stated, stated._remarks) or stated
+    )
     reconciler, strategy = plain.reconciler, plain.reconciler.solver
     both = f'solver "{strategy.name}" with estimator "{estimator.name}"'
     try:
@@ -130,5 +134,5 @@ def reweighted(plain: Result, estimator: Estimator) -> RobustResult:
     if plain._statistics:
         _ = analysis.sigmas
     return RobustResult(
-        reconciler, analysis, solution, plain._statistics, plain._remarks, _plain=plain
+        reconciler, analysis, solution, plain._statistics, plain._remarks, _plain=stated
     )
