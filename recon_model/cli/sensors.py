@@ -142,7 +142,8 @@ def _print(tables: dict[str, Any], proposal: Any, power: float) -> None:
     terminal.print_text("\nProposal", bold=True)
     if proposal.kpi is None and not (proposal.observable or proposal.unobservable):
         terminal.print_text(
-            "All is observable. --kpi NAME finds the sensors that make one precise."
+            "No further sensor is needed for observability. --kpi NAME finds those that make a "
+            "variable precise."
         )
     elif not len(ranked):
         terminal.print_text("There are no candidates. Give --duplicates or --candidate NAME.")

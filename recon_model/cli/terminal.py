@@ -9,11 +9,13 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TextIO
 
+from recon_model.wording import shortened
+
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS = 200
-_LONGEST_NAME = 40
+_LONGEST_NAME = 52
 
 # Control codes, and the marks that turn the direction of text.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -97,15 +99,12 @@ def _is_numeric(values: list[Any]) -> bool:
     return any(isinstance(v, int | float) and not isinstance(v, bool) and v == v for v in values)
 
 
-def _shortened(name: str) -> str:
-    """Names tend to differ at their ends, so both are kept."""
-    kept = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[:kept]}…{name[1 - kept :]}"
-
-
 def _column(name: object, values: list[Any], cut: bool) -> list[str]:
     numeric = _is_numeric(values)
-    cells = [_as_printed(_shortened(c) if cut else c) for c in (str(name), *_figures(values))]
+    cells = [
+        _as_printed(shortened(c, _LONGEST_NAME) if cut else c)
+        for c in (str(name), *_figures(values))
+    ]
     widths = [_width(cell) for cell in cells]
     widest = max(widths)
     return [

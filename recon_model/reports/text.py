@@ -4,6 +4,8 @@ import math
 import unicodedata
 from functools import cache
 
+from recon_model.wording import shortened
+
 # Advance widths of Helvetica and Arial, in ems. Other narrow letters count as 0.56.
 _WIDTHS = {
     **dict.fromkeys("ijl'|", 0.24),
@@ -26,9 +28,7 @@ def plain(text: object) -> str:
 
 
 def short(text: object, most: int = 28) -> str:
-    """Cut in the middle, because tags tend to differ at their ends."""
-    text = plain(text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+    return shortened(plain(text), most)
 
 
 def width(text: str, size: float, bold: bool = False) -> float:
