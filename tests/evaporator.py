@@ -51,7 +51,7 @@ class Effect(Unit):
         self.balance_energy(heat=-LATENT * self.outlets[1].F, mixed=True)
 
 
-def evaporator(snapshots):
+def evaporator(snapshots, seed=3):
     """Its reconciler, and a simulation of sound readings."""
     species = [Species("water", cp_per_kg=4.18), Species("sugar", cp_per_kg=1.5)]
     fs = Flowsheet("evaporator", species, energy=True, basis="mass", flow_unit="kg/s")
@@ -63,5 +63,5 @@ def evaporator(snapshots):
     fs.split = Splitter("L2", ["product", "recycle"])
     fs.chest = Constraint(expr=fs.E2.duty == LATENT * fs.streams["V1"].F)
     sensors = pd.DataFrame(SENSORS, columns=["tag", "variable", "unit", "sigma"])
-    simulation = simulate(fs, sensors, specification=SPECIFICATION, seed=3, snapshots=snapshots)
+    simulation = simulate(fs, sensors, specification=SPECIFICATION, seed=seed, snapshots=snapshots)
     return Reconciler(fs, sensors), simulation

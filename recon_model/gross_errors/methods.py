@@ -105,7 +105,23 @@ def weighed(refits: Refits, finding: Finding) -> Finding:
     if refused is not None:
         named[best if refits.is_linear else fitting] = True
         refused = (refused | linear.ruled_out & finding.named) & ~np.isin(range(len(named)), best)
-    return replace(finding, best=best, named=named & ~linear.ruled_out, refused=refused)
+    named &= ~linear.ruled_out
+    if refused is None and _outdone(refits, linear, named, best):
+        named[:] = False
+    return replace(finding, best=best, named=named, refused=refused)
+
+
+def _outdone(refits: Refits, linear: Linearised, named: Mask, best: Ints) -> bool:
+    """Whether the suspects fail the test badly, while the best set, no larger, passes it.
+
+    A fault can be more likely than not by belonging to many pairs, and explain little itself.
+    """
+    found, dof = linear.space.independent(np.flatnonzero(named)), linear.projection.dof
+    if refits.is_linear or len(best) > len(found) or np.isin(best, linear.space.span(found)).all():
+        return False
+    suspects, others = linear.named(found), linear.named(best)
+    lead = refits.objective(suspects) - refits.objective(others)
+    return lead > WORSE and fits(refits, others, dof) and not fits(refits, suspects, dof)
 
 
 def _fitting(refits: Refits, finding: Finding) -> Finding:

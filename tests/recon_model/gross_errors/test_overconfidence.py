@@ -149,6 +149,14 @@ def test_alternatives_are_sized_on_the_full_model_or_dropped(method):
     assert np.isnan(warming.faults.loc["h1.F", "size"])
 
 
+def test_a_suspect_that_fails_the_test_does_not_beat_one_that_passes():
+    reconciler, simulation = evaporator(snapshots=2, seed=5)
+    readings = simulation.readings.iloc[0].to_dict()
+    diagnosis = diagnose(reconciler.run(readings | {"TI-301": readings["TI-301"] / 2}))
+    assert diagnosis.suspects == []
+    assert "Most likely: TI-301" in diagnosis.summary
+
+
 def test_wording_of_groups():
     summary = diagnose(exchanger("h2.T", 378)).summary
     assert "1 more" not in summary
