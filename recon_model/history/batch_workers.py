@@ -10,6 +10,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import nullcontext, suppress
 from typing import Any
 
+import numpy as np
+
 from recon_model.errors import DataError, ModelError, ReconError
 from recon_model.history.batch_rows import one_thread, reconcile_rows, room
 from recon_model.reconciliation import Reconciler
@@ -94,6 +96,9 @@ class Workers:
 def _work(digest: str, parcel: bytes, sender: int, readings: Floats, statistics: bool) -> Answer:
     if getattr(_unpacked, "digest", None) != digest:
         _unpacked.reconciler, _unpacked.digest = pickle.loads(parcel), digest
+        # Until it has freed one large block, glibc hands memory back to the system after each
+        # share, and faults it in again for the next (mallopt(3), dynamic mmap threshold).
+        np.empty(1 << 21)
     reconciler = _unpacked.reconciler
     out = room(reconciler, len(readings), statistics)
     # Workers that each start a BLAS thread for every core only get in one another's way.
