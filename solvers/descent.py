@@ -37,7 +37,8 @@ class Descent:
         self._gains: list[float] = []
         self._recent: deque[tuple[float, Floats]] = deque(maxlen=3)
         self._undamped = 0  # steps in a row
-        self._stalls, self._drift, self._factors_will_do = 0, 0.0, False
+        self._stalls = 0
+        self._near: Subproblem | None = None  # the last one, while its factors will do
 
     def run(self, max_iterations: int) -> Solution:
         with np.errstate(all="ignore"):
@@ -51,7 +52,8 @@ class Descent:
                     )
                 if finished := self._past_creeping():
                     return finished
-                self._advance()
+                if not self._coast():
+                    self._advance()
         return self.progress.solution(self.x, self.multipliers)
 
     def arrive(self, x: Floats) -> None:
@@ -78,6 +80,33 @@ class Descent:
         ratio = gains[-1] / (gains[-2] or 1.0) if self._undamped > 1 else 1.0
         return gains[-1] * min(max(ratio, 1e-3), 1.0) <= _LEVEL + 1e-16 * self.objective
 
+    def _coast(self) -> bool:
+        """Take a full step on the last factors, with no search, if it holds no surprise."""
+        problem, scaling, near = self.problem, self.scaling, self._near
+        if near is None:
+            return False
+        step = near.again(self.x, self.multipliers / scaling.rows, self.sides)
+        if step is None or not (gain := step.move @ near.times(step.move)) < 0.03 * self._gains[-1]:
+            return False
+        x = self.x + step.move * scaling.variables
+        if ((x < problem.lower) | (x > problem.upper)).any():
+            return False
+        multipliers = step.multipliers * scaling.rows
+        x = self.complete(x, multipliers)
+        self.progress.evaluations += 1
+        residuals = problem.evaluate(x)[0]
+        violation = scaling.violation(residuals).max(initial=0.0)
+        if not violation <= max(self.violation, _CLOSED):
+            return False
+        # Old factors only just close the balances, and large multipliers make the rest count.
+        if violation <= _CLOSED and abs(multipliers @ residuals) > 1e-8 * (1 + self.objective):
+            return False
+        self.multipliers = multipliers
+        self._gains.append(float(gain))
+        self._undamped += self._undamped > 0
+        self.arrive(x)
+        return True
+
     def _advance(self) -> None:
         problem, scaling = self.problem, self.scaling
         delta = min(max(1e-4 * self.violation, 1e-9), 1e-6)
@@ -88,7 +117,7 @@ class Descent:
         if self.curved:
             subproblem.convexify(self.sides)
         before = self.multipliers / scaling.rows
-        step = subproblem.solve(before, self.sides, self._factors_will_do)
+        step = subproblem.solve(before, self.sides)
         gain = abs(float(step.move @ subproblem.times(step.move)))
         if not np.isfinite(gain):
             raise NoSolution("its linear system could not be solved", self.x)
@@ -105,7 +134,7 @@ class Descent:
         contradicted = left_open.max(initial=0.0) > max(1e-3, delta * plausible)
         self.multipliers = step.multipliers * scaling.rows * (not contradicted)
         self.sides = step.sides
-        self._plan_next(x, step, gain, length)
+        self._plan_next(x, subproblem, step, gain, length)
 
         no_better = max(_CLOSED, 0.99 * self.violation)
         self.arrive(x)
@@ -114,7 +143,9 @@ class Descent:
         if self._stalls > 6:
             raise NoSolution("it could not close the balances", x)
 
-    def _plan_next(self, x: Floats, step: Step, gain: float, length: float) -> None:
+    def _plan_next(
+        self, x: Floats, subproblem: Subproblem, step: Step, gain: float, length: float
+    ) -> None:
         """Choose the next step's damping, curvature, scales and factors from how this one went."""
         gains = self._gains
         gains.append(gain)
@@ -124,17 +155,18 @@ class Descent:
         self.curved |= self.may_curve and len(gains) >= 6 and gain > 0.01 * gains[-3]
         # While the steps shrink quickly, the Jacobian hardly changes.
         quick = length == 1.0 and step.exact and len(gains) > 1 and gain < 0.01 * gains[-2]
-        self._drift = np.abs(step.move).max(initial=0.0) + self._drift * (not step.refactorised)
-        self._factors_will_do = bool(quick and self._drift < 1.0 and not self.curved)
+        short = quick and not self.curved and np.abs(step.move).max(initial=0.0) < 1.0
+        self._near = subproblem if short else None
         if (np.abs(x - self._scaled_at) > 30 * self.scaling.variables).any():
             self._rescale(x)
-            self._factors_will_do = False
+            self._near = None
 
     def _past_creeping(self) -> Solution | None:
         """If a small residual slips through the slack step after step, close it by projection."""
         left = [iterate.residual for iterate in self.progress.history[-3:]]
         creeping = len(self._gains) % 3 == 2 and max(0.1 * max(left), _CLOSED) < left[-1] < 1e-2
         if creeping and is_stiff(self.problem, self.x, self.scaling, 1e-3):
+            self._near = None  # the checks make other factors in its place
             with suppress(NoSolution):
                 so_far = self.progress.solution(self.x, self.multipliers)
                 return verified(

@@ -80,12 +80,10 @@ class Equations:
             rows.append(np.tile(group.rows, len(group.first)))
             columns.append(group.columns(group.first).ravel())
         self.pattern, places = merged_pattern(np.hstack(rows), np.hstack(columns), self.shape)
-        self._slopes = np.bincount(places[: linear.nnz], linear.data, self.pattern.nnz).astype(
-            float
-        )
-        every_row = np.hstack([np.empty(0, int), *(group.rows for group in groups)])
-        self._sum_values = self._summation(0, every_row, self.shape[0])
-        self._sum_gradients = self._summation(1, places[linear.nnz :], self.pattern.nnz)
+        slopes = np.bincount(places[: linear.nnz], linear.data, self.pattern.nnz)
+        self._offsets = np.concatenate([constant, slopes])
+        self._widths = [sum(len(g.tapes[k].outputs) * g.size for g in groups) for k in range(3)]
+        self._sums = [self._summation(order, places[linear.nnz :]) for order in (0, 1)]
 
     def with_inputs(self, inputs: Floats) -> "Equations":
         """The same equations with other values for the fixed variables and parameters."""
@@ -94,23 +92,22 @@ class Equations:
         return twin
 
     def residuals(self, x: Floats) -> Floats:
-        values = self._run(0, x)[0]
-        return self._linear @ x + self._constant + self._sum_values @ values
+        return self._sums[0] @ self._run(0, x) + self._constant
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         """The residuals, and the Jacobian's values in the order of `pattern`."""
-        values, gradients = self._run(1, x)
-        residuals = self._linear @ x + self._constant + self._sum_values @ values
-        return residuals, self._slopes + self._sum_gradients @ gradients
+        both = self._sums[1] @ self._run(1, x)
+        both += self._offsets
+        return both[: self.shape[0]], both[self.shape[0] :]
 
     def jacobian(self, x: Floats) -> Sparse:
         return with_values(self.pattern, self.evaluate(x)[1])
 
     def hessian(self, x: Floats, multipliers: Floats) -> Floats:
         """The values of Σ multiplier · ∇²c, in the order of `hessian_pattern`."""
-        weights = multipliers @ self._sum_values
+        weights = (multipliers @ self._sums[0])[len(x) :]
         _, places, owners = self._second_order
-        values = self._run(2, x)[1] * weights[owners]
+        values = self._run(2, x)[len(x) :] * weights[owners]
         return np.bincount(places, values, self.hessian_pattern.nnz).astype(float)
 
     @property
@@ -164,32 +161,37 @@ class Equations:
                 residuals[row] = residuals[row] + factor * term
         return residuals
 
-    def _run(self, order: int, x: Floats) -> tuple[Floats, Floats]:
-        """The terms (up to order 1) and their derivatives of that order, group after group."""
-        known = np.concatenate([x, self.inputs]) if len(self.inputs) else x
-        values, derivatives = [np.empty(0)], [np.empty(0)]
+    def _run(self, order: int, x: Floats) -> Floats:
+        """x, and then the outputs of each group's tape of that order."""
+        known, first = np.concatenate([x, self.inputs]) if len(self.inputs) else x, len(x)
+        outputs = np.empty(first + self._widths[order])
+        outputs[:first] = x
         with np.errstate(all="ignore"):
             for group in self._groups:
-                tape = group.tapes[order]
-                out = np.empty((len(tape.outputs), *group.slots.shape[1:]))
-                tape.run(known[group.slots], out)
-                cut = int(order < 2)
-                values.append(out[:cut].ravel())
-                derivatives.append(out[cut:].ravel())
-        return np.concatenate(values), np.concatenate(derivatives)
+                tape, shape = group.tapes[order], group.slots.shape[1:]
+                out = outputs[first : (first := first + len(tape.outputs) * group.size)]
+                leaves = known.take(group.slots)
+                tape.run(leaves, out.reshape(len(tape.outputs), *shape))
+        return outputs
 
-    def _summation(self, order: int, targets: Ints, height: int) -> Sparse:
-        """The matrix that adds the terms, or their first derivatives, into their targets."""
-        sources, factors, offset = [np.empty(0, int)], [np.empty(0)], 0
+    def _summation(self, order: int, places: Ints) -> Sparse:
+        """The matrix that adds what `_run` gives into the residuals, and at order 1 the slopes.
+
+        `places` says where in the pattern each first derivative of a term goes.
+        """
+        (m, first), linear = self.shape, self._linear
+        targets, sources, factors = [entry_rows(linear)], [linear.indices], [linear.data]
         for group in self._groups:
-            count = len(group.first) if order else 1
-            sources.append(
-                (offset + group.size * np.arange(count)[:, None] + group.instances).ravel()
-            )
+            count = len(group.tapes[order].outputs)
+            own, places = np.split(places, [(count - 1) * len(group.rows)])
+            targets += [group.rows, m + own]
+            starts = first + group.size * np.arange(count)
+            sources.append((starts[:, None] + group.instances).ravel())
             factors.append(np.tile(group.factors, count))
-            offset += count * group.size
-        places = targets.astype(np.int32), np.hstack(sources).astype(np.int32)
-        return sparse.csr_array((np.hstack(factors), places), shape=(height, offset))
+            first += count * group.size
+        entries = np.hstack(targets).astype(np.int32), np.hstack(sources).astype(np.int32)
+        shape = m + order * self.pattern.nnz, first
+        return sparse.csr_array((np.hstack(factors).astype(float), entries), shape=shape)
 
     @cached_property
     def _second_order(self) -> tuple[Sparse, Ints, Ints]:

@@ -40,7 +40,6 @@ class KKT:
         self._factors: Any = None
         self._pivoted: Any = None
         self._trusted = False
-        self.diagonal: Floats = np.empty(0)
 
     @classmethod
     def of(cls, equations: Equations, below: Ints, beside: Ints, purpose: str) -> "KKT":
@@ -57,7 +56,7 @@ class KKT:
             data[:] = 0.0  # values that cannot fail, to find the ordering
             data[self._diagonal] = 1.0
             self._factors = qdldl.Solver(self._upper, upper=True)
-        slopes, given = self.jacobian.data, diagonal
+        slopes = self.jacobian.data
         if pinned.any():
             slopes = np.where(pinned[self._columns], 0.0, slopes)
             diagonal = np.where(pinned, 1.0, diagonal)
@@ -69,7 +68,7 @@ class KKT:
             data[self._couplings] = 0.0
             np.add.at(data, self._couplings, couplings)
         self._factors.update(self._upper, upper=True)
-        self.diagonal, self._pivoted = given, None
+        self._pivoted = None
         # The order of elimination ignores stability, which only tiny pivots can threaten.
         self._trusted = not len(couplings) and diagonal.min(initial=1.0) * delta >= 1e-11
 

@@ -31,7 +31,7 @@ class Problem:
     start: Floats
     correlation: Sparse | None = None
     # What has been worked out for this problem, each with the point at which it holds.
-    memory: dict[str, tuple[Floats, Any]] = field(default_factory=dict, init=False, repr=False)
+    memory: dict[str, tuple[bytes, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def held(self) -> Mask:
@@ -41,7 +41,7 @@ class Problem:
     def covariance(self) -> Sparse:
         """Q."""
         if self.correlation is None:
-            return sparse.diags_array(self.sigma**2, format="csr")
+            return sparse.diags_array(self._variances, format="csr")
         return scale_rows(scale_columns(self.correlation, self.sigma), self.sigma)
 
     @cached_property
@@ -57,7 +57,7 @@ class Problem:
         """The Hessian of half the objective: its diagonal, and (row, column, value) below that."""
         n = len(self.start)
         if self.correlation is None:
-            diagonal = np.bincount(self.measured, self.sigma**-2.0, n).astype(float)
+            diagonal = np.bincount(self.measured, 1 / self._variances, n).astype(float)
             return diagonal, (np.empty(0, int), np.empty(0, int), np.empty(0))
         entries = self.precision.tocoo()
         i, j, values = self.measured[entries.row], self.measured[entries.col], entries.data
@@ -76,7 +76,11 @@ class Problem:
 
     def weighted(self, errors: Floats) -> Floats:
         """Q⁻¹ @ errors."""
-        return errors / self.sigma**2 if self.correlation is None else self.precision @ errors
+        return errors / self._variances if self.correlation is None else self.precision @ errors
+
+    @cached_property
+    def _variances(self) -> Floats:
+        return self.sigma**2
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         """`equations.evaluate(x)`, not repeated for the point last asked about."""
@@ -85,13 +89,13 @@ class Problem:
         )
 
     def remember(self, what: str, x: Floats, answer: Any) -> Any:
-        self.memory[what] = x.copy(), answer
+        self.memory[what] = x.tobytes(), answer
         return answer
 
     def recall(self, what: str, x: Floats) -> Any:
         """What was last remembered under this name, if that was at x; else None."""
         point, answer = self.memory.get(what, (None, None))
-        return answer if point is not None and (point == x).all() else None
+        return answer if point == x.tobytes() else None
 
 
 def _inverse_by_blocks(matrix: Sparse) -> Sparse:

@@ -12,13 +12,16 @@ from solvers.scaling import entry_places
 _NUDGE = 1e-7
 
 
-def shadowed_slopes(equations: Equations, x: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+def shadowed_slopes(
+    equations: Equations, x: Floats, slopes: Floats, entries: Ints | slice = slice(None)
+) -> tuple[Floats, Floats]:
     """The Jacobian's values with zero where terms cancel, as in F·(T₁ − T₂), and their shadows."""
-    shadows = slopes * jitter(len(slopes))
+    slopes, shadows = slopes[entries], slopes[entries] * jitter(len(slopes))[entries]
     if not equations.is_linear:
-        nudged = equations.evaluate(x * (1 + _NUDGE * jitter(len(x))))[1]
+        nudged = equations.evaluate(x * (1 + _NUDGE * jitter(len(x))))[1][entries]
         # A formula may jump where it switches branches; that is no sign of cancellation.
-        shadows += np.nan_to_num((nudged - slopes) / _NUDGE, posinf=0.0, neginf=0.0)
+        change = (nudged - slopes) / _NUDGE
+        shadows += np.where(np.isfinite(change), change, 0.0)
     return np.where(np.abs(slopes) > CANCELLED * np.abs(shadows), slopes, 0.0), shadows
 
 
@@ -57,13 +60,16 @@ def unobservable(problem: Problem, x: Floats, scale: Floats) -> Mask:
     if not unknown.any():
         return unknown
     equations, x = problem.equations, without_dust(problem, x, scale)
-    values, shadows = shadowed_slopes(equations, x, problem.evaluate(x)[1])
     rows, columns = entry_places(equations)
-    entries = np.flatnonzero(unknown[columns] & (values != 0))
+    entries = np.flatnonzero(unknown[columns])
+    values, shadows = shadowed_slopes(equations, x, problem.evaluate(x)[1], entries)
+    rows, columns, entries = rows[entries], columns[entries], np.flatnonzero(values)
     # Most are the only unknown of some equation, and need no elimination.
     for _ in range(5):
-        counts = np.bincount(rows[entries], minlength=equations.shape[0])
-        unknown[columns[entries[counts[rows[entries]] == 1]]] = False
+        alone = np.bincount(at := rows[entries])[at] == 1
+        if not alone.any():
+            break
+        unknown[columns[entries[alone]]] = False
         entries = entries[unknown[columns[entries]]]
     if not len(entries):
         return unknown

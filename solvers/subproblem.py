@@ -21,7 +21,6 @@ class Step:
     move: Floats
     multipliers: Floats
     sides: Ints
-    refactorised: bool = True
     exact: bool = False  # False for a point that is only close to its bounds
 
 
@@ -44,6 +43,7 @@ class Subproblem:
         curvature: Floats | None = None,
         frozen: Mask | None = None,
     ) -> None:
+        self._problem, self._scaling = problem, scaling
         scale, equations = scaling.variables, problem.equations
         residuals, slopes = problem.evaluate(x)
         self.gradient, self.residuals = problem.gradient(x) * scale, residuals * scaling.rows
@@ -86,22 +86,32 @@ class Subproblem:
         """c + J @ move."""
         return self.residuals + self.kkt.jacobian @ move
 
-    def solve(self, multipliers: Floats, sides: Ints, reuse: bool = False) -> Step:
-        """Swap variables on and off their bounds, from a guess; if that cycles, go inside.
-
-        `reuse` says that the last factors were for these sides and a point very near this one.
-        """
-        reuse = reuse and np.array_equal(self.diagonal, self.kkt.diagonal)
-        if step := self._by_active_set(multipliers, sides, reuse):
+    def solve(self, multipliers: Floats, sides: Ints) -> Step:
+        """Swap variables on and off their bounds, from a guess; if that cycles, go inside."""
+        if step := self._by_active_set(multipliers, sides):
             return step
         inside = self._by_interior_point(multipliers)
         return self._by_active_set(multipliers, inside.sides) or inside
+
+    def again(self, x: Floats, multipliers: Floats, sides: Ints) -> Step | None:
+        """The step from a point very near, on the same factors; None if a bound would let go."""
+        problem, scaling, kkt = self._problem, self._scaling, self.kkt
+        residuals, slopes = problem.evaluate(x)
+        np.multiply(slopes, scaling.entries, out=kkt.jacobian.data)
+        pull = problem.gradient(x) * scaling.variables + kkt.transposed @ multipliers
+        if (sides * pull).max(initial=0.0) > _WRONG_SIGN:
+            return None
+        pinned, residuals = self.held | (sides != 0), residuals * scaling.rows
+        pull[pinned] = 0.0
+        move, change = kkt.solve(-pull, -residuals)
+        move += self.closing(kkt.jacobian @ move + residuals)
+        return Step(move, multipliers + change, sides, exact=True)
 
     def closing(self, residuals: Floats) -> Floats:
         """The least move that removes these residuals, by the factors last made."""
         return self.kkt.solve(np.zeros(len(self.low)), -residuals)[0]
 
-    def _by_active_set(self, multipliers: Floats, sides: Ints, reuse: bool = False) -> Step | None:
+    def _by_active_set(self, multipliers: Floats, sides: Ints) -> Step | None:
         kkt = self.kkt
         pull = self.gradient + kkt.transposed @ multipliers
         for _ in range(_MOST_SWAPS):
@@ -112,11 +122,8 @@ class Subproblem:
                 fixed = np.where(sides < 0, self.low, np.where(sides > 0, self.high, 0.0))
                 top, bottom = top - self.times(fixed), -self.linearised(fixed)
             top[pinned] = 0.0
-            if not reuse:
-                kkt.factorize(self.diagonal, self.couplings, self.delta, pinned)
+            kkt.factorize(self.diagonal, self.couplings, self.delta, pinned)
             move, change = kkt.solve(top, bottom)
-            if reuse:
-                move += self.closing(kkt.jacobian @ move - bottom)
             wanted = (move > self.high + _PAST_BOUND).astype(np.int8) - (
                 move < self.low - _PAST_BOUND
             )
@@ -125,8 +132,8 @@ class Subproblem:
                 force = pull + self.times(move) + kkt.transposed @ change
                 wanted = np.where(bound, np.where(sides * force > _WRONG_SIGN, 0, sides), wanted)
             if np.array_equal(wanted, sides):
-                return Step(move, multipliers + change, sides, not reuse, exact=True)
-            sides, reuse = wanted, False
+                return Step(move, multipliers + change, sides, exact=True)
+            sides = wanted
         return None
 
     def _by_interior_point(self, centre: Floats) -> Step:

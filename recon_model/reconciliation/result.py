@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -105,8 +105,11 @@ class Result:
         status = np.full(len(fixed), classes.FIXED)
         value[fixed] = snapshot.given[len(snapshot.problem.equations.inputs) :]
         value[~fixed], sigma[~fixed], status[~fixed] = (part[:listed] for part in self._by_column)
-        columns = {"value": value, "sigma": sigma, "status": _WORDS.take(status)}
-        return pd.DataFrame(columns, snapshot.compiled.index, copy=False)
+        # Making text columns anew would be a tenth of a small plant's whole reconciliation.
+        columns = value, sigma, _words(status.astype(np.int8).tobytes()).copy()
+        table = pd.DataFrame(dict(enumerate(columns)), snapshot.compiled.index, copy=False)
+        table.columns = _COLUMNS.copy()
+        return table
 
     @cached_property
     def measurements(self) -> pd.DataFrame:
@@ -231,7 +234,13 @@ class Result:
 
 
 _WORDS = pd.Series(STATUSES, dtype=str).array
+_COLUMNS = pd.Index(["value", "sigma", "status"])
 _MOST_ROWS = 40
+
+
+@lru_cache(maxsize=1)
+def _words(statuses: bytes) -> Any:
+    return _WORDS.take(np.frombuffer(statuses, np.int8))
 
 
 def with_statistics(result: Result) -> Result:
