@@ -87,7 +87,7 @@ def plant_snapshots(rows: int = SNAPSHOTS) -> Iterator[Row]:
             lambda: ours(False),
             lambda: ours(True),
             lambda: ours(False, pool),
-            repeats=3,
+            repeats=7,
         )
     objectives = ours(False)[0]["objective"][:200]
     np.testing.assert_allclose(objectives, baselines[0]["objectives"], rtol=1e-6)

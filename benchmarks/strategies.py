@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import cycle
 
 from benchmarks import casadi_baseline, plant
@@ -111,21 +111,25 @@ def _decomposition() -> Iterator[Row]:
 
 
 def _missing_sensors(sections: int) -> Iterator[Row]:
-    ratios, worst = [], 0.0
+    times, worst = [], 0.0
     for seed in range(10):
         data = make_plant(sections, unmeasured=0.1, seed=seed)
         reconciler = Reconciler(plant.flowsheet(data), plant.sensors(data))
-        readings = plant.readings(data)
-        baselines = [casadi_baseline.reconcile(data) for _ in range(1 if sections > 20 else 5)]
-        (ours,) = medians(lambda r=reconciler, y=readings: values(r, y), repeats=9)
-        ratios.append(statistics.median(b["snapshot_s"] for b in baselines) / ours)
-        if (theirs := baselines[0]["objectives"][0]) is not None:
-            worst = max(worst, values(reconciler, readings).objective / theirs - 1)
-    ratio = statistics.median(ratios)
+        ours = partial(values, reconciler, plant.readings(data))
+        objective, our_times, their_times = ours().objective, [], []
+        for _ in range(1 if sections > 20 else 7):
+            baseline = casadi_baseline.reconcile(data)
+            their_times.append(baseline["snapshot_s"])
+            our_times += [seconds(ours) for _ in range(SNAPSHOTS)]
+        times.append((statistics.median(our_times), statistics.median(their_times)))
+        if (theirs := baseline["objectives"][0]) is not None:
+            worst = max(worst, objective / theirs - 1)
+    ratios = [b / a for a, b in times]
+    ratio, total = statistics.median(ratios), sum(b for _, b in times) / sum(a for a, _ in times)
     yield Row(
         f"A tenth of the sensors missing; {sections} sections, 10 seeds",
-        f"{ratio:.1f} times the baseline's speed (least {min(ratios):.1f}); no failure; "
-        f"objective at worst {worst:.0e} above",
+        f"{ratio:.1f} times the baseline's speed (least {min(ratios):.1f}, all ten together "
+        f"{total:.1f}); no failure; objective at worst {worst:.0e} above",
         "at least 5; no worse to 1e-6",
         ratio >= 5 and worst <= 1e-6,
     )
