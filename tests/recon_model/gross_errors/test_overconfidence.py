@@ -177,7 +177,7 @@ def test_save(tmp_path):
     for name in "found.json", "found.xlsx":
         diagnosis.save(tmp_path / name)
     assert json.loads((tmp_path / "found.json").read_text("utf-8"))["suspects"] == ["S4.F"]
-    assert "faults" in pd.read_excel(tmp_path / "found.xlsx", sheet_name=None, engine="openpyxl")
+    assert "faults" in pd.read_excel(tmp_path / "found.xlsx", sheet_name=None, engine="calamine")
 
 
 @pytest.mark.parametrize("reading", [0, 0.3])
