@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from html import escape
 
 from recon_model.reports.parts import Part
-from recon_model.reports.text import plain
+from recon_model.reports.text import plain, width
 from solvers.arrays import Floats
 
 INK, MUTED, RULE = "#1d2733", "#586574", "#c5ced8"
@@ -70,6 +70,9 @@ class Words:
     def svg(self) -> str:
         style = ' font-weight="bold"' * self.bold
         style += f' text-anchor="{self.anchor}"' * (self.anchor != "start")
+        if len(self.text) > 1:  # A viewer without Arial would set it wider, into its neighbour.
+            room = width(self.text, self.size, self.bold)
+            style += f' textLength="{room:.1f}" lengthAdjust="spacingAndGlyphs"'
         return (
             f'<text x="{self.x:.1f}" y="{self.y:.1f}" font-size="{self.size:g}" '
             f'fill="{self.colour}"{style}>{escape(self.text)}</text>'

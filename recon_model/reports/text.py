@@ -32,7 +32,7 @@ def short(text: object, most: int = 28) -> str:
 
 
 def width(text: str, size: float, bold: bool = False) -> float:
-    """About how wide the text is set, whichever sans-serif font the viewer has."""
+    """The room that the text gets: about its width in Arial."""
     return sum(map(_advance, text)) * size * (1.08 if bold else 1.02)
 
 

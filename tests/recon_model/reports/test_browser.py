@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -150,3 +151,17 @@ def test_other_records_open_with_their_plots(browser, tmp_path, kind):
         record = screen(frame, frame[:9] + 9 * np.eye(9, 6), n_components=1)
     with opened(browser, report(record, tmp_path / "a.html")) as page:
         assert page.locator("#verdict h2").is_visible() and page.locator("img").count() >= 2
+
+
+@pytest.mark.parametrize("font", ["DejaVu Sans", "monospace"])
+def test_a_wide_font_keeps_words_apart_and_in_their_boxes(browser, files, font):
+    edges = """(groups) => groups.map((group) => [...group.querySelectorAll("rect, text")]
+        .map((shape) => shape.getBoundingClientRect())
+        .map((box) => [box.left, box.right, (box.top + box.bottom) / 2]))"""
+    with opened(browser, files["sizes"]) as page:
+        page.locator("#flowsheet svg").evaluate("(svg, font) => svg.style.fontFamily = font", font)
+        cards = page.locator("#flowsheet g[data-part]").evaluate_all(edges)
+    assert sum(len(card) > 3 for card in cards) >= 5
+    for (start, end, _), *words in cards:
+        assert all(start < left and right < end for left, right, _ in words)
+        assert all(a[1] < b[0] for a, b in pairwise(words) if abs(a[2] - b[2]) < 4)
