@@ -149,6 +149,11 @@ class Projection:
             known = abs(block) @ (self._weight > 0) == 0
             yield block[:, self._columns], known
 
+    def in_equations(self, gradients: Sparse) -> Sparse:
+        """How the same functions move, at fixed readings, with a term added to each equation."""
+        blocks = self._echelon.reduce(Rows.of(gradients))
+        return sparse.vstack([block[:, self._constant + 1 :] for block in blocks], format="csr")
+
     def sensitivities(self, rows: Floats) -> Floats:
         """Dense functions of the reconciled readings as functions of the raw ones: t (I − QW)."""
         for _ in range(2):  # a projection, so the second pass only removes rounding

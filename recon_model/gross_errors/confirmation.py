@@ -14,12 +14,14 @@ LEADING = 0.05
 _MOST_SOLVES, _MOST_RECALLED = 8, 200
 
 
-def is_exact(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Mask:
+def is_exact(
+    linear: Linearised, readings: Floats, z: Floats, sets: Ints, leeway: float = 3.0
+) -> Mask:
     """For a linear model, whether each set's objective is already that of the full model.
 
     It is unless a bound is broken, or a spare equation, such as an overall balance, forbids a leak.
     """
-    exact = linear.outside(readings, z, sets).sum(axis=1) == 0
+    exact = linear.outside(readings, z, sets, leeway).sum(axis=1) == 0
     if linear.projection.dependent:
         exact &= ~((sets >= 0) & ~linear.is_bias[sets]).any(axis=1)
     return exact

@@ -20,6 +20,7 @@ from recon_model.gross_errors.faults import Leaks, Losses, leaking_units
 from recon_model.gross_errors.groups import Group, groups
 from recon_model.gross_errors.held import likeliest_held
 from recon_model.gross_errors.methods import METHODS, Finding, Posterior, find, weighed
+from recon_model.gross_errors.pressed import on_bounds, pressed_bound
 from recon_model.gross_errors.prior import TYPICAL_SIZE
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.rivals import PRICE, resize, unmentioned
@@ -83,10 +84,37 @@ def diagnose(
     doubting = reopened(result.reconciler, result._analysis.snapshot, result, result._remarks)
     refits = Refits(doubting or result, units)
     finding = weighed(refits, find(refits, chosen))
-    diagnosis = _diagnosis(method, chosen, refits, finding)
+    if isinstance(chosen, Posterior):
+        refits, finding, diagnosis = _within_bounds(chosen, refits, finding)
+    else:
+        diagnosis = _diagnosis(method, chosen, refits, finding)
+        if (column := pressed_bound(refits, finding)) is not None:
+            note = (
+                f"The readings push {finding.linear.problem.equations.variables[column]} past its "
+                'bound, which serial methods do not test. The method "posterior" does.'
+            )
+            diagnosis = replace(diagnosis, notes=[note, *diagnosis.notes])
     if doubting is not None:
         diagnosis = _with_zeros_held(diagnosis, Refits(result, units), finding)
     return _beside_held_values(diagnosis, refits, finding)
+
+
+def _within_bounds(
+    method: Posterior, refits: Refits, finding: Finding
+) -> tuple[Refits, Finding, Diagnosis]:
+    """A bound that was held to find the faults is only a bound again in the result."""
+    holding, finding, held = on_bounds(refits, method, finding)
+    diagnosis = _diagnosis("posterior", method, holding, finding)
+    if held:
+        where = listed([f"{name} is taken at its bound of {at:g}" for name, at in held.items()])
+        diagnosis = replace(
+            diagnosis,
+            summary=f"{diagnosis.summary} Here {where}, which the readings would break, so the "
+            "error may be larger.",
+            result=refits.result(finding.linear.named(np.flatnonzero(finding.named))),
+            original=refits.original,
+        )
+    return holding, finding, diagnosis
 
 
 def _with_zeros_held(diagnosis: Diagnosis, refits: Refits, finding: Finding) -> Diagnosis:

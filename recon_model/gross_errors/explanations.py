@@ -67,11 +67,11 @@ def explanation_table(
     if refits.is_linear:
         width, every = max(len(one.faults) for one in ranking), np.zeros(len(ranking), int)
         sets = np.vstack([widened(one.faults[None], width) for one in ranking])
-        exact = is_exact(linear, linear.readings[every], linear.z[every], sets)
+        exact = is_exact(linear, linear.readings[every], linear.z[every], sets, leeway=0.0)
     for one, holds in zip(ranking, exact, strict=True):
         faults, named = one.faults, [linear.faults[k] for k in one.faults]
-        others = np.setdiff1d(linear.space.span(faults), faults, assume_unique=True)
-        alike = linear.names(others[~linear.ruled_out[others]])
+        others = [np.empty(0, int), *(others for _, others, _ in circuits(linear, faults))]
+        alike = linear.names(np.sort(np.concatenate(others)))
         text = listed(described(linear, faults)) or "no fault"
         solved = refits.is_solved(named)
         objective = refits.objective(named) if solved else linear.objective(faults)

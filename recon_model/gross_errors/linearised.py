@@ -116,29 +116,33 @@ class Linearised:
         pulls = self.z[0, faults]
         return max(self._objective - pulls @ np.linalg.solve(self.space.among(faults), pulls), 0.0)
 
-    def outside(self, readings: Floats, z: Floats, sets: Ints) -> Floats:
+    def outside(self, readings: Floats, z: Floats, sets: Ints, leeway: float = 3.0) -> Floats:
         """By how many sigmas each set of faults would put each bounded variable out of bounds.
 
-        One that is read within three sigmas of its bound may pass it by that much: the flow of a
+        One that is read within three sigmas of its bound may pass it by `leeway`: the flow of a
         shut line is as often estimated below zero as above.
         """
-        slopes, constant, lower, upper, sigma, columns = self._bounded
+        slopes, constant, lower, upper, sigma, _ = self._bounded
         sizes = self.space.sizes(z, sets)
         raw = (slopes @ readings.T).T + constant
         values = (slopes @ self.reconciled(readings, sizes).T).T + constant
+        if not self.is_bias.all():
+            values += (self._drawn @ sizes[:, ~self.is_bias].T).T
         near = np.minimum(np.abs(raw - lower), np.abs(raw - upper)) < 3 * sigma
         beyond = np.maximum(lower - values, values - upper) / sigma
-        # With a leak, the unmeasured variables no longer follow from the readings alone.
-        measured = np.isin(columns, self.problem.measured)
-        known = measured | ~np.any(sizes[:, ~self.is_bias], axis=1, keepdims=True)
-        return np.where(known & (beyond > np.where(near, 3, 1e-6)), beyond, 0.0)
+        return np.where(beyond > np.maximum(leeway * near, 1e-6), beyond, 0.0)
+
+    @property
+    def bounded(self) -> Ints:
+        """The variable of each column of `outside`."""
+        return self._bounded[-1]
 
     @cached_property
     def sensor_of_bounded(self) -> Ints:
         """For each column of `outside`, the bias of a sensor on that variable, or −1."""
         faults = np.full(len(self.analysis.x), -1)
         faults[self.problem.measured[self.visible[self.is_bias]]] = np.flatnonzero(self.is_bias)
-        return faults[self._bounded[-1]]
+        return faults[self.bounded]
 
     def cost_of_bounds(self, readings: Floats, z: Floats, sets: Ints) -> Floats:
         """What keeping its worst-broken bound adds to each set's objective: (excess / sigma)².
@@ -165,7 +169,25 @@ class Linearised:
         faults = np.eye(len(self.space))
         moved = self.reconciled(readings, faults) - self.reconciled(readings, 0 * faults)
         gained = projection.factor.forms(slopes @ projection.Q @ projection.signatures)
-        return (slopes @ moved.T).T / sigma, np.maximum(1 - gained / sigma**2, 1e-9)
+        responses = (slopes @ moved.T).T
+        if not self.is_bias.all():
+            responses[~self.is_bias] += self._drawn.T.toarray()
+        return responses / sigma, np.maximum(1 - gained / sigma**2, 1e-9)
+
+    @cached_property
+    def _drawn(self) -> Sparse:
+        """What one sigma of each loss does to each bounded variable, besides through readings."""
+        losses = ~self.is_bias
+        effects = self.effects[self.visible[losses] - len(self.problem.measured)]
+        return (
+            self._through_equations(self.bounded) @ scale_rows(effects, self.space.sigmas[losses]).T
+        )
+
+    def _through_equations(self, columns: Ints) -> Sparse:
+        if not len(columns):
+            return sparse.csr_array((0, self.projection.P.shape[1]))
+        wanted = sparse.eye_array(len(self.analysis.x), format="csr")[columns]
+        return self.projection.in_equations(wanted)
 
     @cached_property
     def _bounded(self) -> tuple[Sparse, Floats, Floats, Floats, Floats, Ints]:
@@ -180,6 +202,9 @@ class Linearised:
             known = np.concatenate(masks) & (np.diff(slopes.indptr) > 0)
             slopes, columns = slopes[known], columns[known]
         constant = x[columns] - slopes @ x[problem.measured]
+        if any(fault.kind != BIAS for fault in self.point):  # then x leaves the equations open
+            open_by = problem.evaluate(x)[0]
+            constant += self._through_equations(columns)[:, : len(open_by)] @ open_by
         sigma = np.sqrt((slopes @ self.projection.Q * slopes).sum(axis=1))
         return slopes, constant, problem.lower[columns], problem.upper[columns], sigma, columns
 

@@ -137,7 +137,7 @@ def with_losses(result: Result, losses: Iterable[Fault]) -> Reconciler:
         replace(old.sensors, variables=tuple(map(moved, old.sensors.variables))),
         solver=old.solver,
         correlations=old.correlations or None,
-        bounds=old.bounds,
+        bounds=snapshot.compiled.bounds,
         alpha=old.alpha,
         sidak=old.sidak,
     )

@@ -85,12 +85,16 @@ class Analysis:
         return ((self.x == problem.lower) | (self.x == problem.upper)) & ~problem.held
 
     @cached_property
+    def cost_of_bounds(self) -> float:
+        """How much the active bounds add to the objective."""
+        unbounded = self.residuals @ self.projection.factor.solve(self.residuals)
+        cost = self.problem.objective(self.x) - unbounded
+        return float(cost) if cost > 1e-9 * (1 + unbounded) else 0.0
+
+    @cached_property
     def bound_dof(self) -> int:
         """How many degrees of freedom the active bounds add to the objective."""
-        if not self.active.any():
-            return 0
-        unbounded = self.residuals @ self.projection.factor.solve(self.residuals)
-        if self.problem.objective(self.x) - unbounded <= 1e-9 * (1 + unbounded):
+        if not (self.active.any() and self.cost_of_bounds):
             return 0
         lower, upper = (
             np.where(self.active, self.x, end) for end in (self.problem.lower, self.problem.upper)

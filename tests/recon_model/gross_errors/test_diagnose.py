@@ -134,7 +134,8 @@ def test_an_elimination_that_makes_a_flow_negative_is_refused(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_nonredundant_sensors_are_never_suspects(method):
-    diagnosis = diagnose(bypass_result((101.91, 640.0)), method)
+    # Above the feed, the reading would break a bound, which the posterior does check.
+    diagnosis = diagnose(bypass_result((101.91, 6.4 if method == "posterior" else 640.0)), method)
     assert diagnosis.suspects == []
     assert diagnosis.summary.startswith("Nothing can be tested")
     diagnosis = diagnose(bypass_result((120, 640.0, None, None, None, 1000)), method)
