@@ -56,7 +56,8 @@ class Equations:
     `variables` and `names` name the columns and rows. `inputs` holds the values of fixed
     variables and mutable parameters. `pattern` and `hessian_pattern` (lower triangle) are CSR
     arrays whose entries are in the order of the values returned here. `kinds` may name sets of
-    columns, for a strategy that treats some variables differently from others.
+    columns, for a strategy that treats some variables differently from others. If it names
+    "flows", `incidence` may have a column for each of them and a row for each unit.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class Equations:
         self.variables, self.names, self.inputs = variables, names, inputs
         self.shape: tuple[int, int] = linear.shape
         self.kinds: dict[str, Ints] = {}
+        self.incidence: Sparse | None = None
         self.workspace = Workspace()
         self._linear, self._constant, self._groups = linear, constant, groups
         self.is_linear = not any(len(group.second) for group in groups)

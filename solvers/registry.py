@@ -1,9 +1,11 @@
 """Strategies by name, and the one way in which they are run."""
 
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 from solvers.errors import Unsupported
+from solvers.floating import kept_flowing
 from solvers.optimality import verified
 from solvers.problem import Problem, Solution, Strategy
 
@@ -36,6 +38,11 @@ def strategy(choice: str | Strategy) -> Strategy:
 
 def solve(problem: Problem, chosen: Strategy) -> Solution:
     """The strategy's answer, once it has passed the checks for an optimum."""
+    run = partial(_checked, chosen)
+    return kept_flowing(problem, run(problem), run)
+
+
+def _checked(chosen: Strategy, problem: Problem) -> Solution:
     solution = chosen.solve(problem)
     if not isinstance(solution, Solution):
         raise Unsupported(f"its solve() returned {type(solution).__name__}, not a Solution")

@@ -89,7 +89,7 @@ class Contestant:
         started, answered = time.perf_counter(), False
         try:
             answer, answered = self._strategy.solve(problem), True
-            solution = solve(problem, _Answered(self._strategy.name, answer))
+            solution = solve(problem, _Answered(self._strategy, problem, answer))
             seconds = time.perf_counter() - started
             history = pd.DataFrame(solution.history, columns=Iterate._fields, dtype=float)
             figures = {
@@ -117,11 +117,16 @@ class Contestant:
 class _Answered:
     """An answer on its way through the usual checks, whose refusal of it is a failure."""
 
-    name: str
+    strategy: Strategy
+    problem: Problem
     answer: Solution
 
+    @property
+    def name(self) -> str:
+        return self.strategy.name
+
     def solve(self, problem: Problem) -> Solution:
-        return self.answer
+        return self.answer if problem is self.problem else self.strategy.solve(problem)
 
 
 def _is_built_in(chosen: Strategy) -> bool:

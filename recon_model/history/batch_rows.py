@@ -10,6 +10,7 @@ import pandas as pd
 from recon_model.errors import ModelError, ReconError, SolveError
 from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Reconciler
+from recon_model.reconciliation.exchangers import in_doubt
 from solvers import NoSolution
 from solvers.arrays import Floats
 from solvers.auto import Auto
@@ -74,6 +75,10 @@ def _reconcile_rows(
         given = reconciler._compiled.given_values()
         stack = _stack(reconciler, readings, given)
         solve_together(stack, _Starts(reconciler, stack, given), out, statistics)
+        if (compiled := reconciler._compiled).exchangers:
+            with np.errstate(invalid="ignore"):
+                sigmas = reconciler.sensors.sigmas(readings)
+                out.solved[in_doubt(compiled, out.x, readings, sigmas)] = False
     messages: dict[int, str] = {}
     tags = pd.Index(reconciler.sensors.tags)
     # A plant that is down repeats one row for days, and each failure may be slow.

@@ -18,6 +18,7 @@ from recon_model.flowsheet import Flowsheet, names
 from recon_model.measurements import Sensors
 from solvers import Equations, Unsupported, compile_equations
 from solvers.arrays import Floats, Ints
+from unit_library import HeatExchanger
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Row = tuple[str, Any, Any]
@@ -27,10 +28,18 @@ class CompiledModel:
     """The equations' columns are the model's free variables and then our own auxiliary ones.
 
     An auxiliary variable stands for an inequality's left side, or for what a sensor reads where
-    that is not a free variable. `sensor_columns` has the column of each sensor.
+    that is not a free variable. `sensor_columns` has the column of each sensor. The
+    constraints in `omitted` are left out.
     """
 
-    def __init__(self, model: Any, sensors: Sensors, bounds: Bounds | None = None) -> None:
+    def __init__(
+        self,
+        model: Any,
+        sensors: Sensors,
+        bounds: Bounds | None = None,
+        omitted: Sequence[Any] = (),
+    ) -> None:
+        self.omitted = omitted
         self.model, self.sensors, self.bounds = model, sensors, dict(bounds or {})
         self.title = model.title if isinstance(model, Flowsheet) else model.name
         self.notes = list(model.check()) if isinstance(model, Flowsheet) else []
@@ -62,6 +71,19 @@ class CompiledModel:
     def owners(self) -> dict[str, str]:
         """The unit of each equation that has one."""
         return names.owners(self.model)
+
+    @cached_property
+    def columns(self) -> dict[int, int]:
+        """The column of each free variable, by its id."""
+        return {id(variable): k for k, variable in enumerate(self.free.values())}
+
+    @cached_property
+    def exchangers(self) -> list[Any]:
+        """The exchangers whose UA equation is in use."""
+        units = self.model.units.values() if isinstance(self.model, Flowsheet) else ()
+        found = [unit for unit in units if isinstance(unit, HeatExchanger)]
+        used = set(map(id, self.constraints.values())) if found else ()
+        return [unit for unit in found if id(unit.component("transfer")) in used]
 
     def is_stale(self) -> bool:
         """Whether a variable has been fixed or freed since compiling."""
@@ -124,7 +146,8 @@ class CompiledModel:
             return name, expression, columns[name]
 
         rows: list[Row] = []
-        self.constraints = names.constraints(self.model)
+        every, omitted = names.constraints(self.model), set(map(id, self.omitted))
+        self.constraints = {name: c for name, c in every.items() if id(c) not in omitted}
         for name, constraint in self.constraints.items():
             low, body, high = constraint.to_bounded_expression()
             if constraint.equality:
@@ -150,6 +173,8 @@ class CompiledModel:
         self.equations, inputs = compiled(columns, rows)
         if isinstance(self.model, Flowsheet):
             self.equations.kinds = _stream_columns(self.model, position)
+            free = np.array([not stream.F.fixed for stream in self.model.streams.values()], bool)
+            self.equations.incidence = self.model.incidence_matrix()[0][:, free]
         outsiders = [part for part in inputs if part.is_variable_type() and not part.fixed]
         for variable in outsiders:
             if variable.model() is not self.model.model():

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 
 from recon_model.errors import DataError
@@ -47,6 +49,12 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
     model = snapshot.compiled
     labels = [one if isinstance(one, str) else model.spell(one) for one in wanted]
     parts = [model.find_or_read(one) if isinstance(one, str) else one for one in wanted]
+    for label, part in zip(labels, parts, strict=True):
+        if not isinstance(part, Real | NumericValue):
+            raise DataError(
+                f"{label} is no quantity ({type(part).__name__}). Give a variable, an "
+                'expression of variables, or a name such as "S1.F".'
+            )
     functions, inputs = compiled(model.free, [(*row, 0) for row in zip(labels, parts, strict=True)])
     then = {id(part): value for part, value in zip(model.given, snapshot.given, strict=True)}
     for part in inputs:
@@ -56,7 +64,7 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
     functions, x = functions.with_inputs(np.array(values)), analysis.projection.x[: len(model.free)]
     slopes = functions.evaluate(x)[1]
     value = functions.residuals(analysis.x[: len(x)])
-    gradients = shadowed_jacobian(functions, x, np.nan_to_num(slopes))
+    gradients = shadowed_jacobian(functions, x, np.where(np.isfinite(slopes), slopes, 0.0))
     gradients.resize(len(parts), len(analysis.x))
     smooth = np.isfinite(functions.jacobian(x).sum(axis=1))
     return labels, np.where(smooth & np.isfinite(value), value, np.nan), gradients

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon_model.errors import DataError, ModelError
+from recon_model.errors import DataError, ModelError, SolveError
 from recon_model.measurements import (
     Sensors,
     as_correlations,
@@ -14,7 +14,7 @@ from recon_model.measurements import (
     as_readings,
     as_sensors,
 )
-from recon_model.reconciliation import failure
+from recon_model.reconciliation import exchangers, failure
 from recon_model.reconciliation.analysis import Analysis
 from recon_model.reconciliation.compiled import Bounds, CompiledModel, check_model
 from recon_model.reconciliation.correlation import correlation_matrix
@@ -133,10 +133,28 @@ class Reconciler:
     def _least_squares(
         self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...]
     ) -> Result:
+        def again(like: Snapshot) -> Result:
+            posed = self._pose(like.readings, like.sigmas, like)
+            try:
+                return self._as_posed(posed, statistics, remarks)
+            except NoSolution as error:
+                raise SolveError(str(error)) from None
+
+        has_ua = bool(snapshot.compiled.exchangers)
+        try:
+            result = self._as_posed(snapshot, statistics, remarks)
+        except NoSolution as error:
+            x = error.x if isinstance(error.x, np.ndarray) else snapshot.problem.start
+            if has_ua and (eased := exchangers.eased(snapshot, None, x, again)):
+                return eased
+            raise failure.explained(error, self.solver.name, snapshot) from None
+        if has_ua:
+            return exchangers.eased(snapshot, result, result._analysis.x, again) or result
+        return result
+
+    def _as_posed(self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...]) -> Result:
         try:
             solution = solve(snapshot.problem, self.solver)
-        except NoSolution as error:
-            raise failure.explained(error, self.solver.name, snapshot) from None
         except Unsupported as error:
             raise ModelError(
                 f'Solver "{self.solver.name}" cannot be used: {str(error).rstrip(".")}.'

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from case_studies import bypass
-from recon_model import reconcile
+from recon_model import DataError, reconcile
 
 NAN = np.nan
 SOLVERS = ["auto", "linear", "ipopt", "linearization", "decomposition"]
@@ -101,3 +101,20 @@ def test_a_sum_of_unobservable_flows_can_be_observable():
     assert (both.value, both.sigma) == pytest.approx((100.395, 2**-0.5))
     assert np.isnan(result.estimate(streams["S2"].F - streams["S5"].F).value)
     assert result.covariance(["S1.F", "S2.F"]).isna().to_numpy().tolist() == [[0, 1], [1, 1]]
+
+
+def test_only_a_quantity_is_estimated():
+    fs = bypass.flowsheet()
+    result = reconcile(fs, bypass.measurements())
+    for other in (fs.streams["S1"], fs.streams["S1"].F >= 3, None):
+        with pytest.raises(DataError, match="is no quantity"):
+            result.estimate(other)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_estimate_with_an_infinite_slope_is_quietly_unknown():
+    fs = bypass.flowsheet()
+    result = reconcile(fs, {"S1.F": (64, 1), "S2.F": (70, 1), "S3.F": (-3, 1)})
+    flows = [fs.streams[name].F ** 0.5 for name in ("S3", "S5")]
+    assert np.isnan(result.estimate(flows[0]).value)
+    assert result.covariance(flows).isna().all(axis=None)
