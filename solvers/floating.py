@@ -18,7 +18,7 @@ from solvers.problem import Problem, Solution
 from solvers.scaling import scaling_at
 from solvers.slopes import unmeasured, unobservable
 
-VANISHED = 1e-5  # of a variable's start value
+_VANISHED = 1e-5  # of a variable's start value
 _MOST_ROUNDS = 4
 
 
@@ -29,20 +29,30 @@ def kept_flowing(
     if problem.equations.is_linear or problem.equations.incidence is None:
         return solution
     held: Ints = np.empty(0, int)
+    bases = _bases(problem, solution.x)
     for _ in range(_MOST_ROUNDS):
-        if not len(bases := _bases(problem, solution.x)):
-            break
-        if (found := _with_bases(problem, held, bases, run)) is None:
+        if not len(bases) or (found := _with_bases(problem, held, bases, run)) is None:
             break
         solution, held = found
-    if not len(held):
-        return solution
-    names = ", ".join(problem.equations.variables[k] for k in held[:5]) + ", …" * (len(held) > 5)
-    note = (
-        f"No reading sets the size of {names}, so it is taken to be flowing, and only ratios are "
-        "known there. If it is shut, give it a reading of 0."
-    )
-    return replace(solution, notes=(*solution.notes, note))
+        bases = _bases(problem, solution.x)
+    notes = solution.notes
+    if len(held):
+        notes += (
+            f"No reading sets the size of {_named(problem, held)}, so it is taken to be flowing, "
+            "and only ratios are known there. If it is shut, give it a reading of 0.",
+        )
+    if len(bases):
+        notes += (
+            f"The flows around {_named(problem, bases)} come out as 0, which would fit any "
+            "readings there, though no flow meter says so. If they are not shut, give one a "
+            "reading or a lower bound.",
+        )
+    return solution if notes is solution.notes else replace(solution, notes=notes)
+
+
+def _named(problem: Problem, columns: Ints) -> str:
+    names = [f'"{problem.equations.variables[k]}"' for k in columns[:5]]
+    return ", ".join(names) + ", …" * (len(columns) > 5)
 
 
 def _with_bases(
@@ -65,14 +75,14 @@ def _bases(problem: Problem, x: Floats) -> Ints:
     """The largest flow at the start of each group that has vanished, if no total fixes it."""
     equations, start = problem.equations, problem.start
     flows = equations.kinds["flows"]
-    if np.count_nonzero(x[flows] < VANISHED * start[flows]) < 2:
+    if np.count_nonzero(x[flows] < _VANISHED * start[flows]) < 2:
         return np.empty(0, int)
     from scipy.sparse.csgraph import connected_components
 
     unknown = unmeasured(problem)
     # Duties and extents vanish with the flows, and tie one side's size to the other's.
     size = np.maximum(np.abs(start), scaling_at(problem, start).variables)
-    gone = np.flatnonzero(unknown & (np.abs(x) < VANISHED * size))
+    gone = np.flatnonzero(unknown & (np.abs(x) < _VANISHED * size))
     links = equations.pattern[:, gone]
     groups = np.full(len(x), -1)
     groups[gone] = connected_components(links.T @ links, directed=False)[1]

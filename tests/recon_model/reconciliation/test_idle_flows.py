@@ -156,3 +156,14 @@ def test_a_batch_has_running_pinched_and_shut_rows():
     frame = pd.DataFrame([by_effectiveness(1), by_effectiveness(0.1), SHUT] * 3)
     batch = reconciler.run_many(frame)
     assert_allclose(batch.summary["objective"], [0, 0, 0.125] * 3, atol=1e-5)
+
+
+def test_a_branch_that_only_the_fit_shuts_is_noted():
+    """The assays put the branch's share at nothing, and those of its own cell disagree."""
+    fs, readings = cells()
+    fs.tee = Separator("main", ["f0", "rest"])
+    for metal, assay in zip(METALS, [0.05, 0.06, 0.2], strict=True):
+        readings |= {f"{stream}.x[{metal}]": (assay, 0.001) for stream in ("main", "rest")}
+    result = reconcile(fs, readings | {"main.F": (100, 1)})
+    assert result.variables.loc["f0.F", "value"] == 0
+    assert any("no flow meter says so" in note for note in result.notes)
