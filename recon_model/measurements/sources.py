@@ -127,11 +127,6 @@ def _assemble(
             model, tags, variables, units, origins, relative, described=described, tabled=tabled
         )
         notes += unit_notes
-    if vanishing := np.flatnonzero((readings == 0) & (absolute == 0) & (relative > 0)).tolist():
-        notes.append(
-            "A percentage of a reading of 0 is a sigma of 0, so these count as exact: "
-            f'{listing(tags[n] for n in vanishing)}. If they are not, write as in "0.1 + 1%".'
-        )
     for array in (absolute, relative, gain, offset):
         array.flags.writeable = False
     sensors = Sensors(
