@@ -40,7 +40,12 @@ Average = Annotated[
 ]
 Steady = Annotated[str | None, _option("WINDOW", "Leave out windows that are not steady.")]
 Health = Annotated[
-    Path | None, _option("FILE", "Also write the sensors' biases, drifts and frozen spells.")
+    Path | None,
+    _option(
+        "FILE",
+        "Also write the sensors' biases, drifts and frozen spells. Beside NAME.csv go "
+        "NAME.sensors.csv and NAME.status.csv; .xlsx and .json hold all three tables.",
+    ),
 ]
 Workers = Annotated[int, _option("N", "Share the work among this many processes.", min=1, max=256)]
 Scheduler = Annotated[str | None, _option("ADDRESS", "Share the work on this Dask cluster.")]
@@ -83,6 +88,7 @@ def batch(
     from recon_model.cli.loading import load
     from recon_model.files import iter_history
     from recon_model.files.history_layout import rough_length
+    from recon_model.files.writing import check_unnamed, record_unnamed
     from recon_model.history import batch_marks as marks
     from recon_model.history.batch_journal import Journal
     from recon_model.history.batch_run import Runner
@@ -103,8 +109,10 @@ def batch(
     )
     text |= {"sheet": sheet, "day_first": day_first}
     chunks = iter_history(history, chunk_rows=chunk_rows or chunk_size(reconciler), **text)
-    output = output or history.with_suffix(".reconciled.csv")
+    unnamed = [] if output else [history.with_suffix(".reconciled.csv")]
+    output = output or unnamed[0]
     _check_outputs(output, health, [history, *problem.inputs])
+    check_unnamed(unnamed, output)
     log = None if health is None else HealthLog(reconciler)
     stream = Stream(reconciler, window, average is not None, steady is not None, log)
     if report is not None:
@@ -143,7 +151,9 @@ def batch(
             notes += _report_health(log.result(), health)
         if report is not None:
             page.read(journal.parts, journal.tally.rows)
+        check_unnamed(unnamed, output)  # A long run leaves time for one to appear.
         journal.finish()
+        record_unnamed(unnamed, output)
     terminal.print_notes([*stream.notes, *notes])
     outputs.announce(output)
     if report is not None:
@@ -163,16 +173,14 @@ def _window(average: str | None, steady: str | None) -> int | str | None:
 
 
 def _check_outputs(output: Path, health: Path | None, inputs: list[Path]) -> None:
-    from recon_model.files.writing import format_of
+    from recon_model.files.writing import side_paths
 
-    paths = [output]
-    if health is not None:
-        paths.append(health)
-        if format_of(health) not in ("xlsx", "json"):
-            paths += [health.with_suffix(f".{n}{health.suffix}") for n in ("sensors", "status")]
+    beside = "sensors", "status"
+    paths = [output] if health is None else [output, health, *side_paths(health, beside)]
     if len({path.expanduser().resolve() for path in paths}) < len(paths):
         raise DataError("--health and --output name the same file. Choose another name.")
-    outputs.check_paths(paths, inputs)
+    outputs.check_paths([output], inputs)
+    outputs.check(inputs, health, beside=beside)
 
 
 def _work(

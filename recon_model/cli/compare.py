@@ -63,7 +63,7 @@ def compare(
         decimal=decimal,
         sheet=sheet,
     )
-    outputs.check(problem.inputs, output, report)
+    outputs.check(problem.inputs, output, report, beside=["summary"])
     # A model's true values belong to its own readings, not to another file's.
     truth = find_data(problem.module, "truth") if problem.module and not measurements else None
     names = [name.strip() for given in solvers or () for name in given.split(",") if name.strip()]

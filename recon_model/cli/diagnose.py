@@ -56,7 +56,8 @@ def diagnose(
     priors = dict(map(_prior, prior)) if prior else None
     text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(model, measurements, correlations, readings=True, **text)
-    outputs.check(problem.inputs, output, report)
+    beside = ["faults", "variables"] + ["steps"] * (method != "posterior")
+    outputs.check(problem.inputs, output, report, beside=beside)
     with redirect_stdout(sys.stderr):
         result = _reconciled(problem, solver, alpha)
         diagnosis = gross_errors.diagnose(

@@ -69,7 +69,8 @@ def monitor(
             "sensors": problem.measurements,
             "correlations": problem.correlations,
         }
-    outputs.check(inputs, output, report)
+    beside = ["suspects", "notes"] + ["values", "sigmas"] * (model is not None)
+    outputs.check(inputs, output, report, beside=beside)
     outputs.check_paths([save_model], inputs)
 
     text |= {"day_first": day_first, "sheet": sheet}
@@ -87,10 +88,10 @@ def monitor(
         terminal.print_json(_document(screening))
     else:
         _print(screening)
-    for path, save in ((output, screening.save), (save_model, screening.monitor.save)):
-        if path is not None:
-            save(path)
-            outputs.announce(path)
+    outputs.write(output, screening._tables())
+    if save_model is not None:
+        screening.monitor.save(save_model)
+        outputs.announce(save_model)
     outputs.write_report(screening, report, new.name)
 
 

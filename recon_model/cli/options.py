@@ -43,7 +43,13 @@ Alpha = Annotated[float, Option(help="The tests' chance of a false alarm.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Output = Annotated[
     Path | None,
-    Option("--output", "-o", metavar="FILE", help="Also write a .csv, .xlsx or .json file."),
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Also write a .csv, .xlsx or .json file. Any further tables go beside NAME.csv, as "
+        "NAME.TABLE.csv.",
+    ),
 ]
 Report = Annotated[
     Path | None, Option(metavar="FILE", help="Also write a report, as one .html file.")

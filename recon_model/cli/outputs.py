@@ -9,13 +9,23 @@ from recon_model.cli import terminal
 from recon_model.errors import DataError
 
 
-def check(inputs: Iterable[Path], output: Path | None, report: Path | None = None) -> None:
-    """For `--output` and `--report`: refuse a path that cannot be written as it is named."""
-    from recon_model.files.writing import format_of
+def check(
+    inputs: Iterable[Path],
+    output: Path | None,
+    report: Path | None = None,
+    *,
+    beside: Iterable[str] = (),
+) -> None:
+    """For `--output` and `--report`: refuse a path that cannot be written as it is named.
 
+    `beside` names the tables after the first, which in CSV and Parquet get files of their own.
+    """
+    from recon_model.files.writing import check_unnamed, side_paths
+
+    others = [] if output is None else side_paths(output, beside)
+    check_paths([output, report, *others], inputs)
     if output is not None:
-        format_of(output)
-    check_paths([output, report], inputs)
+        check_unnamed(others, output)
     if report is not None:
         from recon_model.reports.reporting import check_path
 

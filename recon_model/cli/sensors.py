@@ -64,7 +64,8 @@ def sensors(
     problem = load(
         model, measurements, correlations, uncertainty=uncertainty, readings=False, **reading
     )
-    outputs.check([*problem.inputs, *([candidates] if candidates else [])], output)
+    inputs = [*problem.inputs, *([candidates] if candidates else [])]
+    outputs.check(inputs, output, beside=["candidates", "variables", "proposal"])
     with redirect_stdout(sys.stderr):
         network = SensorNetwork(
             problem.model,

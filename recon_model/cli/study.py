@@ -72,7 +72,7 @@ def study(
     }
     text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
     problem = load(model, measurements, correlations, readings=True, **text)
-    outputs.check(problem.inputs, output)
+    outputs.check(problem.inputs, output, beside=["by_fault"])
     with redirect_stdout(sys.stderr), ExitStack() as stack:
         own = problem.module if measurements is None else None
         found = power_study(

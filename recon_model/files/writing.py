@@ -2,12 +2,13 @@
 
 import dataclasses
 import datetime
+import hashlib
 import json
 import math
 import os
 import re
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,15 @@ from recon_model.files.documents import header
 _FORMATS = ("csv", "tsv", "xlsx", "json", "parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_RECEIPT = "# recon-model wrote these files, and replaces them only while they are unchanged."
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> list[Path]:
     """Write tables in the format of the path's extension, and return the files written.
 
     A workbook has a sheet for each, and JSON a list of rows for each. CSV and Parquet hold one
-    table, so the first goes to `path` and the others beside it, as "out.NAME.csv".
+    table, so the first goes to `path` and the others beside it, as "out.NAME.csv". Those
+    replace nothing but our own earlier output: see `check_unnamed`.
     """
     target, kind = Path(path), format_of(path)
     flat = {str(name): _with_index(table) for name, table in tables.items()}
@@ -40,8 +43,9 @@ def write_tables(tables: Mapping[str, pd.DataFrame], path: str | os.PathLike[str
     if kind == "xlsx":
         _write_workbook(flat, target)
         return [target]
-    others = (re.sub(r"\W+", "_", name) for name in list(flat)[1:])
-    paths = [target, *(target.with_suffix(f".{name}{target.suffix}") for name in others)]
+    others = side_paths(target, list(flat)[1:])
+    check_unnamed(others, target)
+    paths = [target, *others]
     with ExitStack() as drafts:
         for table, one in zip(flat.values(), paths, strict=True):
             draft = drafts.enter_context(atomic_write(one))
@@ -53,7 +57,40 @@ def write_tables(tables: Mapping[str, pd.DataFrame], path: str | os.PathLike[str
                 draft.write_bytes(
                     text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
                 )
+    record_unnamed(others, target)
     return paths
+
+
+def side_paths(path: Path, names: Iterable[str]) -> list[Path]:
+    """The files beside `path` for the tables after the first; none if the format holds them all."""
+    if format_of(path) in ("xlsx", "json"):
+        return []
+    words = (re.sub(r"\W+", "_", name) for name in names)
+    return [path.with_suffix(f".{word}{path.suffix}") for word in words]
+
+
+def check_unnamed(paths: list[Path], main: Path) -> None:
+    """Refuse to replace files that the user did not name, unless they are ours and unchanged.
+
+    A heading proves nothing, since a user's table may have the same. So a hidden receipt beside
+    `main` keeps a checksum of each.
+    """
+    marks = _receipt_marks(main) if paths else {}
+    for path in (path.expanduser() for path in paths):
+        if os.path.lexists(path) and (path.name not in marks or marks[path.name] != _mark(path)):
+            why = "has changed since" if path.name in marks else "exists, with no record that"
+            raise DataError(
+                f"{path} {why} recon-model wrote it. It would be replaced, so nothing is written. "
+                "Move it, or choose another name for the output."
+            )
+
+
+def record_unnamed(paths: list[Path], main: Path) -> None:
+    """Enter files just written in the receipt, so that a rerun may replace them."""
+    if paths:
+        marks = _receipt_marks(main) | {path.name: _mark(path.expanduser()) for path in paths}
+        with atomic_write(_receipt(main)) as draft:
+            draft.write_text(f"{_RECEIPT}\n{json.dumps(marks, indent=2)}\n", encoding="ascii")
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
@@ -109,6 +146,29 @@ def defused(cell: Any) -> Any:
     if isinstance(cell, tuple | list):
         cell = ", ".join(map(str, cell))
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _receipt(main: Path) -> Path:
+    return main.expanduser().with_name(f".{main.name}.recon")
+
+
+def _receipt_marks(main: Path) -> dict[str, str | None]:
+    if not os.path.lexists(receipt := _receipt(main)):
+        return {}
+    with suppress(OSError, TypeError, ValueError):
+        first, _, rest = receipt.read_text(encoding="ascii").partition("\n")
+        if first == _RECEIPT:
+            return dict(json.loads(rest))
+    raise DataError(
+        f"{receipt} is not a receipt as recon-model keeps one under that name, so nothing is "
+        "written. Move it, or choose another name for the output."
+    )
+
+
+def _mark(path: Path) -> str | None:
+    with suppress(OSError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:

@@ -123,16 +123,22 @@ class Screening:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the tables as CSV, Excel, Parquet or JSON, by the path's extension."""
+        """Write the tables as CSV, Excel, Parquet or JSON, by the path's extension.
+
+        Beside out.csv go out.suspects.csv and so on, which never replace a file of the user's.
+        """
         from recon_model.files import write_tables
 
+        write_tables(self._tables(), path)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"rows": self.rows, "suspects": self.suspects}
         if self.batch is not None:
             tables |= {"values": self.batch.values, "sigmas": self.batch.sigmas}
         label = self.rows.index.names if any(self.rows.index.names) else ["row"]
         if self.rows.index.nlevels == len(label):
             tables = {name: table.rename_axis(label) for name, table in tables.items()}
-        write_tables(tables | {"notes": pd.DataFrame({"note": self.notes})}, path)
+        return tables | {"notes": pd.DataFrame({"note": self.notes})}
 
     def _repr_html_(self) -> str:
         from recon_model.reports.notebook import cell
