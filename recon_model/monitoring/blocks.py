@@ -37,6 +37,8 @@ class Blocks:
         blocks = min(10, count) if count < _LONG else 5
         self._spans = list(pairwise(np.linspace(0, count, blocks + 1).astype(int)))
         self._moments = None
+        # The rows, sums and sums of squares of each stretch that is read at one time.
+        self._stretches: list[tuple[int, np.ndarray, np.ndarray]] = []
         if condense and count > 4 * width:
             with np.errstate(over="ignore", invalid="ignore"):
                 self._moments = self._read()
@@ -47,11 +49,17 @@ class Blocks:
 
     def sample(self, block: int) -> np.ndarray:
         """Positions of the block's rows; of a long block, some of them."""
-        (start, stop), most = self._spans[block], _SAMPLED_ROWS // len(self)
-        if stop - start <= most:
-            return np.arange(start, stop)
-        # Steps of the golden ratio cover the block evenly, and keep time with no cycle in the data.
-        return start + np.sort((np.arange(most) * 0.6180339887 % 1 * (stop - start)).astype(int))
+        start, stop = self._spans[block]
+        return start + evenly(stop - start, _SAMPLED_ROWS // len(self))
+
+    def roughest(self, centre: np.ndarray) -> np.ndarray:
+        """For the first columns, the largest mean square about `centre` in any stretch."""
+        sizes, sums, squares = (np.array(part) for part in zip(*self._stretches, strict=True))
+        width = len(centre)
+        shift = centre - self._values[0, :width]
+        about = squares[:, :width] - 2 * shift * sums[:, :width] + sizes[:, None] * shift**2
+        # A short last stretch is not to count for more than the others.
+        return about.max(axis=0) / sizes.max()
 
     def centred(self, without: int | None = None) -> Centred:
         start, stop = (0, 0) if without is None else self._spans[without]
@@ -83,11 +91,21 @@ class Blocks:
                 rows = np.subtract(
                     self._values[first : first + size], origin[:size], shifted[:size]
                 )
-                sums[block] += ones[:size] @ rows
-                products[block] += rows.T @ rows
+                total, product = ones[:size] @ rows, rows.T @ rows
+                sums[block] += total
+                products[block] += product
+                self._stretches.append((size, total, product.diagonal().copy()))
             if not np.trace(products[block]) < LARGEST**2:
                 return None
         return sums, products
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """Positions among `count` rows: all of them, or `most`."""
+    if count <= most:
+        return np.arange(count)
+    # Steps of the golden ratio cover the rows evenly, and keep time with no cycle in the data.
+    return np.sort((np.arange(most) * 0.6180339887 % 1 * count).astype(int))
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:

@@ -88,7 +88,8 @@ def matching_columns(
     maps = np.array([unit_map(*one) for one in zip(names, columns.units, units, strict=True)])
     if (maps == (1, 0)).all():
         return columns
-    return replace(columns, values=columns.values * maps[:, 0] + maps[:, 1], units=units)
+    now = tuple(own and (wanted or own) for own, wanted in zip(columns.units, units, strict=True))
+    return replace(columns, values=columns.values * maps[:, 0] + maps[:, 1], units=now)
 
 
 def unit_map(name: Hashable, source: str, target: str) -> tuple[float, float]:

@@ -17,6 +17,9 @@ from recon_model.wording import joined
 
 MOST_SUSPECTS = 3
 _MOST_RIVALS = 12
+_SETS_TRIED = 20
+# In the objective: a leak's lead over a bias that is more than a tie, and a bias of 8 sigmas.
+_BETTER, _PLAIN = 2.0, 64.0
 # Two estimates of a bias agree if they differ by less than this share of it.
 _AGREEMENT = 0.3
 
@@ -72,7 +75,7 @@ class Hearing:
         )
         remarks = [_remark(self._history, finding, rivals.get(finding.tag)) for finding in findings]
         if leaks:
-            remarks.append(f"Leaking at {joined(leaks)} would explain it more simply.")
+            remarks.append(f"Leaking at {joined(leaks)} would explain it as well, or better.")
         if not self._hold(faulty):
             remarks.append("That does not mend the balances: something else is wrong too.")
         verdict = said.AMBIGUOUS if set(faulty) <= set(doubtful) else said.SENSOR_FAULT
@@ -174,8 +177,18 @@ class Hearing:
         ]
 
     def _simpler_leaks(self, faulty: tuple[str, ...]) -> list[str]:
-        """The broken balances, if they are fewer than the biases that would have to coincide."""
-        broken = self._balances.broken() if len(faulty) > 1 else []
+        """Where fewer faults, leaks among them, would fit about as well; or as many, better."""
+        balances, objective = self._balances, self._balances.objective(faulty)
+        # The biases were picked from many sets for their fit, so they must win by a wide margin.
+        objectives = [objective + sidak_chi2(self._confidence, _SETS_TRIED)] * (len(faulty) - 1)
+        # Large biases that mend the balances leave a leak no room, which saves a search each row.
+        plain = self._hold(faulty) and balances.objective() - objective > _PLAIN * len(faulty)
+        if objective > _BETTER and not plain:
+            objectives.append(objective - _BETTER)
+        if objectives and (leaks := balances.leaking(faulty, objectives)):
+            return leaks
+        # A stray inflow is no leak, nor has a plain Pyomo model any; the nodal tests still tell.
+        broken = balances.broken() if len(faulty) > 1 else []
         return broken if len(broken) < len(faulty) else []
 
     def _findings(

@@ -1,6 +1,7 @@
 """What every fitted model does with new rows: scores, limits, alarms and contributions."""
 
 import os
+import warnings
 from collections.abc import Hashable
 from typing import Any, Literal
 
@@ -14,10 +15,11 @@ from recon_model.monitoring.columns import matching_columns
 from recon_model.monitoring.plane import biases
 from recon_model.monitoring.suspects import joint_biases, name_suspects
 from recon_model.monitoring.training import Fit
-from recon_model.wording import counted
+from recon_model.wording import counted, listing
 
 SpeMethod = Literal["cross-validated", "box", "jackson-mudholkar"]
 SPE_METHODS = ("cross-validated", "box", "jackson-mudholkar")
+_ELSEWHERE = 5.0  # sigmas of normal operation
 
 
 class LatentModel:
@@ -48,6 +50,11 @@ class LatentModel:
     def columns(self) -> list[Hashable]:
         """The names of X's columns; an array's are 0, 1, 2 and so on."""
         return list(self._fit.names)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was wrong with the training rows, such as wild readings."""
+        return self._fit.notes
 
     @property
     def n_components(self) -> int:
@@ -179,7 +186,27 @@ class LatentModel:
 
     def _scaled(self, X: Any, role: str = "X") -> tuple[np.ndarray, pd.Index]:
         columns = matching_columns(X, self._fit.names, self._fit.units, role)
-        return self._fit.plane.scaled(columns.values), columns.index
+        z = self._fit.plane.scaled(columns.values)
+        if isinstance(X, pd.DataFrame):
+            self._doubt_units(z, columns.units, role)
+        return z, columns.index
+
+    def _doubt_units(self, z: np.ndarray, units: tuple[str, ...], role: str) -> None:
+        """Warn of a column that only one side gives a unit, if all of it is far from normal."""
+        fit = self._fit
+        unsure = [k for k, unit in enumerate(units) if bool(unit) != bool(fit.units[k])]
+        if not unsure or not len(z):
+            return
+        # Without autoscaling z is not in sigmas.
+        sigmas = np.sqrt(fit.plane.loadings**2 @ fit.plane.variances + fit.plane.noise)
+        nearest = np.fmin.reduce(np.abs(z[:, unsure])) / sigmas[unsure]
+        if names := [fit.names[k] for k in np.array(unsure)[nearest > _ELSEWHERE]]:
+            warnings.warn(
+                f"Only one of {role} and the training rows states a unit for {listing(names)}, "
+                "so nothing is converted, and every reading is far from normal. If the units "
+                'differ, state both in the headings or in .attrs["units"].',
+                stacklevel=4,
+            )
 
     def _form(self, statistic: str) -> np.ndarray:
         checked_choice(statistic, "statistic", ("combined", "spe"))

@@ -1,9 +1,9 @@
 """What history and the balances each say of one row, with some readings set aside."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import TYPE_CHECKING
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from recon_model.statistics.limits import FAILED
 
 if TYPE_CHECKING:
     from recon_model.history import Batch
+    from recon_model.reconciliation import Result
 
 _MOST_AHEAD = 512
 
@@ -81,6 +82,8 @@ class Trials:
 
     def __init__(self, batch: "Batch", rows: list[int]) -> None:
         self.reconciler, self.readings = batch.reconciler, batch.readings.iloc[rows]
+        #: Copies of the flowsheet with leaks, which all rows share.
+        self.leaking: dict[Any, Any] = {}
         self._batch, self._rows = batch, rows
         self._answers: dict[frozenset[str], tuple[Batch, range]] = {}
 
@@ -113,6 +116,7 @@ class Balances:
 
     def __init__(self, trials: Trials, turn: int, gains: dict[str, float]) -> None:
         self._reconciler, self._gains = trials.reconciler, gains
+        self._leaking = trials.leaking
         self._readings = trials.readings.iloc[turn].to_dict()
         self._trial = cache(partial(trials.trial, turn))
 
@@ -149,8 +153,22 @@ class Balances:
 
     def broken(self) -> list[str]:
         """The balances that fail the nodal test on the row as read."""
-        try:
-            tests = self._reconciler.run(self._readings).balances
-        except (SolveError, DataError):
+        if self._as_read is None:
             return []
+        tests = self._as_read.balances
         return list(tests.index[tests["verdict"] == FAILED])
+
+    def leaking(self, biased: Sequence[str], objectives: Sequence[float]) -> list[str]:
+        """Where leaks, in a set of k + 1 faults, would bring the objective below objectives[k]."""
+        from recon_model.monitoring.leaks import leaking_within
+
+        if self._as_read is None:
+            return []
+        return leaking_within(self._as_read, biased, objectives, self._leaking)
+
+    @cached_property
+    def _as_read(self) -> "Result | None":
+        try:
+            return self._reconciler.run(self._readings)
+        except (SolveError, DataError):
+            return None

@@ -1,6 +1,7 @@
 """PCA, PLS, and the two regressions to compare PLS with."""
 
 import os
+import warnings
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -53,11 +54,15 @@ class PCA(LatentModel):
 
     def fit(self, X: Any) -> Self:
         """Learn from rows of normal operation, in time order. NaN is a missing value."""
+        self._learn(X)
+        _warn(self.notes)
+        return self
+
+    def _learn(self, X: Any) -> None:
         options = self._options
         algorithm = _principal(options["method"], options["tol"], options["max_iter"])
         training = Training(training_columns(X, "X"), None, algorithm, options["scale"])
         self._learnt = training.fit(_possible(options["n_components"], training))
-        return self
 
     def fit_transform(self, X: Any) -> pd.DataFrame:
         return self.fit(X).transform(pd.DataFrame(X))
@@ -77,6 +82,7 @@ class _Regression(LatentModel):
             at_most="n_components" not in self._options,
             flat_y=not isinstance(Y, dict) and np.ndim(Y) == 1,
         )
+        _warn(self.notes)
         return self
 
     def fit_transform(self, X: Any, Y: Any) -> pd.DataFrame:
@@ -208,6 +214,11 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise storage.damaged(path, error) from None
     model._learnt = fit
     return model
+
+
+def _warn(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
 
 
 def _count(n_components: Any) -> Count:

@@ -1,7 +1,6 @@
 """Screen new rows against history, then reconcile them without the readings that are proved bad."""
 
 import os
-from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,18 +10,20 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.monitoring import verdicts as said
-from recon_model.monitoring.columns import matching_columns, training_columns, unit_map
+from recon_model.monitoring.columns import matching_columns, unit_map
 from recon_model.monitoring.confirmation import MOST_SUSPECTS, Hearing, imbalance, without_balances
 from recon_model.monitoring.detection import LatentModel
 from recon_model.monitoring.evidence import Balances, History, Trials
 from recon_model.monitoring.limits import check_confidence
-from recon_model.monitoring.models import PCA, Count, load
+from recon_model.monitoring.models import Count, load
+from recon_model.monitoring.normal import fitted, in_known_units
 from recon_model.monitoring.outcome import Screening
 from recon_model.monitoring.verdicts import Verdict
 from recon_model.wording import listing
 
 if TYPE_CHECKING:
     from recon_model.history import Batch
+    from recon_model.reconciliation import Reconciler
 
 
 def screen(
@@ -54,20 +55,29 @@ def screen(
         raise DataError("There are no new rows to screen.")
     notes = list(new.attrs.get("notes", ()))
     monitor = _monitor(normal, new, n_components, notes)
+    notes += monitor.notes
+    reconciler = None
+    if model is not None:
+        from recon_model.reconciliation import Reconciler
+
+        options = {"solver": solver, "correlations": correlations, "bounds": bounds}
+        reconciler = Reconciler(model, sensors, alpha=1 - confidence, **options)
+    monitor, new = in_known_units(monitor, new, reconciler, notes)
     fit = monitor._fit
-    new = _with_all_columns(new, fit.names, fit.units, notes)
     watched = matching_columns(new, fit.names, fit.units, "The new table")
     readings = pd.DataFrame(watched.values, new.index, monitor._labels, copy=True)
+    readings.attrs["units"] = dict(zip(fit.names, fit.units, strict=True))
 
     z = fit.plane.scaled(watched.values)
     t2, spe, alarm, named = monitor._screen(z, confidence, MOST_SUSPECTS + 1)
     tags = [str(name) for name in fit.names]
     columns = {tag: column for column, tag in enumerate(tags)}
     as_read = None
-    if model is not None:
-        options = {"solver": solver, "correlations": correlations, "bounds": bounds}
-        as_read, gains = _reconciled(model, sensors, new, monitor, 1 - confidence, options)
-    units = _units(monitor, new, as_read)
+    if reconciler is not None:
+        as_read, gains = _reconciled(reconciler, new, monitor)
+    units = tuple(
+        own or new.attrs["units"].get(name, "") for name, own in readings.attrs["units"].items()
+    )
     alarms = {
         int(row): (
             History(fit.plane, columns, units, z[row]),
@@ -115,51 +125,16 @@ def _monitor(normal: Any, new: pd.DataFrame, count: Count, notes: list[str]) -> 
         if count != "auto":
             raise DataError("The model is fitted already, so its components cannot be chosen.")
         return normal
-    normal = _table(normal)
-    notes[:0] = normal.attrs.get("notes", ())
-    values = pd.DataFrame(training_columns(normal, "Normal operation").values)
-    shared = normal.columns.isin(new.columns)
-    varying = (values.max() - values.min() > 1e-12 * values.abs().max()).to_numpy()
-    varying = varying | np.isinf(values).any().to_numpy()  # Fitting says where it is.
-    for left_out, why in (
-        (~shared, "the new rows have no such column"),
-        (shared & ~varying, "constant or empty in normal operation"),
-    ):
-        if left_out.any():
-            notes.append(f"Not monitored ({why}): {listing(normal.columns[left_out])}.")
-    if not (shared & varying).any():
-        raise DataError(
-            f"No column varies in normal operation ({listing(normal.columns)}) and is also "
-            f"among the new rows' ({listing(new.columns)}). Give both the same tags."
-        )
-    if extra := [name for name in new.columns if name not in normal.columns]:
-        notes.append(f"Not monitored (no history of normal operation): {listing(extra)}.")
-    return PCA(count).fit(normal.loc[:, shared & varying])
-
-
-def _with_all_columns(
-    new: pd.DataFrame, names: tuple[Hashable, ...], units: tuple[str, ...], notes: list[str]
-) -> pd.DataFrame:
-    """A column that is absent is missing, and one that states no unit has normal operation's."""
-    absent = [name for name in names if name not in new.columns]
-    whole = new.copy(deep=False)
-    if absent and len(absent) < len(names) and new.columns.is_unique:
-        notes.append(f"No column in the new rows, so treated as missing: {listing(absent)}.")
-        whole = new.reindex(columns=[*new.columns, *absent])
-    stated = [*zip(names, units, strict=True), *new.attrs.get("units", {}).items()]
-    whole.attrs = {"units": {name: unit for name, unit in stated if unit}}
-    return whole
+    return fitted(_table(normal), new, count, notes)
 
 
 def _reconciled(
-    model: Any, sensors: Any, new: pd.DataFrame, monitor: LatentModel, alpha: float, options: dict
+    reconciler: "Reconciler", new: pd.DataFrame, monitor: LatentModel
 ) -> tuple["Batch", dict[str, float]]:
     """Every row reconciled as read; and the gains from history's units to the sensors'."""
     from recon_model.measurements.conversion import in_sensor_units
-    from recon_model.reconciliation import Reconciler
 
-    reconciler = Reconciler(model, sensors, alpha=alpha, **options)
-    converted = in_sensor_units(new, reconciler.sensors, model)
+    converted = in_sensor_units(new, reconciler.sensors, reconciler.model)
     gains = {
         str(name): unit_map(name, unit or new.attrs["units"].get(name, ""), target)[0]
         for name, unit in zip(monitor.columns, monitor._fit.units, strict=True)
@@ -171,17 +146,6 @@ def _reconciled(
     batch = reconciler.run_many(converted.loc[:, known])
     note = f"Not in the flowsheet, so not reconciled: {listing(converted.columns[~known])}."
     return replace(batch, notes=(note, *batch.notes)), gains
-
-
-def _units(monitor: LatentModel, new: pd.DataFrame, batch: "Batch | None") -> tuple[str, ...]:
-    """Each column's unit: that of normal operation, or else of the new rows, or of its sensor."""
-    own: dict[str, str] = {}
-    if batch is not None:
-        own = dict(zip(batch.reconciler.sensors.tags, batch.reconciler.sensors.units, strict=True))
-    return tuple(
-        unit or new.attrs["units"].get(name) or own.get(str(name), "")
-        for name, unit in zip(monitor._fit.names, monitor._fit.units, strict=True)
-    )
 
 
 def _checked(

@@ -108,6 +108,7 @@ def _fit(content: dict[str, Any]) -> Fit:
         explained_y=_array(content, "explained_y", count if y_width else 0),
         spread=spread,
         press=_array(content, "press", -1, 3) if content["press"] else np.empty((0, 3)),
+        notes=tuple(map(str, content.get("notes", ()))),
     )
 
 

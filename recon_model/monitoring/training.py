@@ -19,6 +19,7 @@ from recon_model.monitoring.validation import (
     last_strong,
     press_table,
 )
+from recon_model.monitoring.wild import wild_notes
 from recon_model.wording import listing
 
 _MOST_REFILLS = 100
@@ -53,6 +54,7 @@ class Fit:
     explained_y: np.ndarray
     spread: Spread
     press: np.ndarray  # a row per number of components tried: mean square, its sigma, Q²
+    notes: tuple[str, ...] = ()
 
 
 class Training:
@@ -67,6 +69,7 @@ class Training:
         self._blocks = Blocks(self._joined(self._x), condense=self._condense)
         # Condensing succeeds only on a clean table, which saves reading a large one twice.
         self._complete = self._blocks.condensed or x.check()
+        self._notes = (*wild_notes(x, self._blocks), *(wild_notes(y) if y else ()))
         if not self._complete:
             read = ~np.isnan(self._x).all(axis=1)
             self._x, self._y = self._x[read], self._y[read]
@@ -96,7 +99,7 @@ class Training:
         spread = self._spread(plane)
         return Fit(
             *(self._names, self._y_names, *self._units, flat_y, self.rows),
-            *(plane, response, np.array(explained), spread, press),
+            *(plane, response, np.array(explained), spread, press, self._notes),
         )
 
     def _joined(self, x: np.ndarray) -> np.ndarray:

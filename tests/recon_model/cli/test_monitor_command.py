@@ -57,3 +57,15 @@ def test_a_saved_model_stands_in_for_history_and_needs_no_flowsheet(recon):
 def test_bad_input_exits_with_2(recon, line, message):
     code, _, error = recon(line)
     assert code == 2 and message in error
+
+
+def test_units_are_converted_and_a_wild_reading_is_named(recon):
+    normal, new = pd.read_csv("normal.csv"), pd.read_csv("new.csv")
+    normal.loc[9, "S2.F"] = -9999
+    normal.to_csv("normal.csv", index=False)
+    new["S2.F (t/h)"] = new.pop("S2.F") / 1000
+    new.to_csv("new.csv", index=False)
+    Path("sensors.csv").write_text("variable,sigma,unit\nS2.F,1,kg/h\nS4.F,1,kg/h\n")
+    document = json.loads(recon("normal.csv new.csv bypass sensors.csv --json")[1])
+    assert [row["verdict"] for row in document["rows"]] == ["normal", "sensor fault", "normal"]
+    assert any('left out as missing: "S2.F" (-9999' in note for note in document["notes"])

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from recon_model import DataError, Flowsheet, Reconciler
-from recon_model.monitoring import PCA, PLS, screen
+from recon_model.monitoring import PCA, PLS, load, screen
 from tests.watched_plant import NORMAL, SIGMAS, flowsheet, readings
 from unit_library import Mixer
 
@@ -106,6 +106,15 @@ def test_a_leak_is_not_taken_for_two_equal_biases():
     assert "Leaking at exchanger" in rows["reason"].iloc[0]
 
 
+def test_no_pair_of_meters_is_dropped_where_one_leak_fits():
+    new = readings(40, S4=-5, S6=-5)
+    rows = screened(new).rows
+    leaking = Reconciler(flowsheet().with_faults([("exchanger", "leak")]), SIGMAS)
+    fits = leaking.run_many(new.drop(columns="TI")).summary["p_value"] > 0.01
+    assert (rows["verdict"][fits] == "ambiguous").sum() > 10
+    assert rows["dropped"][fits].map(len).max() < 2
+
+
 def test_a_bias_that_history_shares_breaks_the_balances_alone():
     normal = readings(300, seed=0, S5=8)
     rows = screened(readings(S5=8), normal=normal).rows
@@ -141,12 +150,50 @@ def test_a_row_that_cannot_be_solved_says_why():
 def test_history_and_sensors_may_differ_in_unit():
     fs = Flowsheet.from_graph(flowsheet().graph, flow_unit="kg/h", basis="mass")
     normal = NORMAL.copy()
-    normal.attrs["units"] = dict.fromkeys(SIGMAS, "t/h")
-    screening = screen(normal, readings(S2=12), fs, dict.fromkeys(SIGMAS, 1000.0))
+    new = readings(S2=12)
+    normal.attrs["units"] = new.attrs["units"] = dict.fromkeys(SIGMAS, "t/h")
+    screening = screen(normal, new, fs, dict.fromkeys(SIGMAS, 1000.0))
     assert usual(screening.rows["dropped"]) == ("S2.F",)
     assert_allclose(screening.suspects[["bias", "balance_bias"]].median(), 12, atol=0.8)
     assert screening.batch.values["S1.F"].mean() == pytest.approx(1e5, rel=0.05)
     assert "t/h high" in screening.summary
+
+
+def in_tonnes(table):
+    stated = table.assign(**{"S2.F": table["S2.F"] / 1000})
+    stated.attrs["units"] = {"S2.F": "t/h"}
+    return stated
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_column_with_no_unit_is_in_its_sensors(listed, tmp_path):
+    fs = Flowsheet.from_graph(flowsheet().graph, flow_unit=None if listed else "kg/h")
+    sensors = dict.fromkeys(SIGMAS, (None, 1.0, "kg/h")) if listed else SIGMAS
+    new = readings(5, S2=[0, 0, 12, 0, 0])
+    expected = screened(new).rows
+    MONITOR.save(saved := tmp_path / "pca.json")
+    pairs = [(normal, in_tonnes(new)) for normal in (NORMAL, MONITOR, saved)]
+    for normal, rows in [*pairs, (in_tonnes(NORMAL), new)]:
+        screening = screen(normal, rows, fs, sensors)
+        assert_allclose(screening.rows[["spe", "objective"]], expected[["spe", "objective"]])
+        assert list(screening.rows["dropped"]) == list(expected["dropped"])
+        assert_allclose(screening.suspects["balance_bias"], screening.suspects["bias"], rtol=0.2)
+    assert not any(MONITOR._fit.units)
+
+
+def test_a_saved_model_keeps_its_sensors_units(tmp_path):
+    sensors = dict.fromkeys(SIGMAS, (None, 1.0, "kg/h"))
+    screened(readings(1), sensors).monitor.save(tmp_path / "pca.json")
+    found = load(tmp_path / "pca.json").monitor(in_tonnes(readings()))
+    assert_allclose(found["spe"], MONITOR.monitor(readings())["spe"])
+
+
+def test_a_unit_that_nothing_gives_is_noted():
+    for normal, new in ((MONITOR, in_tonnes(readings())), (in_tonnes(NORMAL), readings())):
+        screening = screen(normal, new)
+        assert 'no unit for "S2.F", and no sensor list' in screening.notes[0]
+        with pytest.warns(UserWarning, match='states a unit for "S2.F"'):
+            screening.monitor.monitor(new)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,111 @@
+"""Training readings so far from their column's others that they would blind the model to it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon_model.monitoring.blocks import Blocks, evenly
+from recon_model.monitoring.columns import Columns
+from recon_model.wording import counted, listed
+
+_FAR = 10.0  # robust sigmas from the median
+_GAP = 2.0  # times as far as the last reading before them, which a long tail seldom is
+_RARE = 0.02
+_FEWEST_ROWS = 10
+_SAMPLED_ROWS = 200
+_LARGE = 2_000_000  # cells
+_SIGMAS_IN_MAD = 1.4826
+
+
+@dataclass(frozen=True)
+class Far:
+    """Some `rows` of a column. Too many to be `wild` may be another way of running the plant."""
+
+    column: int
+    rows: np.ndarray
+    wild: bool
+
+
+def far_readings(values: np.ndarray, blocks: Blocks | None = None) -> list[Far]:
+    """A few rows say which columns need a close look. `blocks` saves rereading a large table."""
+    if len(values) < _FEWEST_ROWS:
+        return []
+    sample = values[evenly(len(values), _SAMPLED_ROWS)]
+    centre = _medians(sample)
+    with np.errstate(invalid="ignore", over="ignore"):
+        sigma = _SIGMAS_IN_MAD * _medians(np.abs(sample - centre))
+        doubted = np.ones(values.shape[1], dtype=bool)
+        if blocks is not None and blocks.condensed and values.size >= _LARGE:
+            doubted = ~(blocks.roughest(centre) < 2 * sigma**2)
+        some = values if doubted.all() else values[:, doubted]
+        above, below = (
+            np.fmax.reduce(some) - centre[doubted],
+            centre[doubted] - np.fmin.reduce(some),
+        )
+        columns = np.flatnonzero(doubted)[~(np.maximum(above, below) <= _FAR / 2 * sigma[doubted])]
+    return [far for column in columns.tolist() for far in _in_column(values[:, column], column)]
+
+
+def described(table: Columns, found: list[Far]) -> str:
+    """As in: "FI1" (-9999 in row 500)."""
+    parts = []
+    for far in found:
+        value = table.values[far.rows[0], far.column]
+        more = f", and {counted(len(far.rows) - 1, 'other')}" * (len(far.rows) > 1)
+        parts.append(
+            f'"{table.names[far.column]}" ({value:g} in row {table.index[far.rows[0]]}{more})'
+        )
+    return listed(parts)
+
+
+def wild_notes(table: Columns, blocks: Blocks | None = None) -> list[str]:
+    if not (wild := [far for far in far_readings(table.values, blocks) if far.wild]):
+        return []
+    return [
+        f"The model was fitted to wild readings in {table.role}, which can blind it to faults "
+        f"of these sensors: {described(table, wild)}. Write them as NaN and fit again."
+    ]
+
+
+def _medians(sample: np.ndarray) -> np.ndarray:
+    """Of each column's readings. NaN sorts last, and this is far quicker than np.nanmedian."""
+    ordered, read = np.sort(sample.T), np.count_nonzero(~np.isnan(sample), axis=0)
+    return ordered[np.arange(len(ordered)), (read - 1) // 2]
+
+
+def _in_column(values: np.ndarray, column: int) -> Iterator[Far]:
+    rows = np.flatnonzero(np.isfinite(values))
+    if len(rows) < _FEWEST_ROWS:
+        return
+    values = values[rows]
+    centre = float(np.median(values))
+    away = np.abs(values - centre)
+    if not away.any():
+        return
+    # Where most readings are equal, the usual step from them serves, unless it dwarfs them.
+    sigma = _SIGMAS_IN_MAD * np.median(away) or min(
+        np.median(away[away > 0]), abs(centre) or np.inf
+    )
+    few = max(_RARE * len(rows), min(3, len(rows) // 10))
+    far, wild = np.zeros((2, len(rows)), dtype=bool)
+    for side in (values > centre, values < centre):
+        steps = np.sort(away[side])
+        before = np.concatenate([[0.0], steps[:-1]])
+        for gap in np.flatnonzero((steps > _FAR * sigma) & (steps > _GAP * before)):
+            beyond = side & (away >= steps[gap])
+            far |= beyond
+            wild |= beyond & (beyond.sum() <= few)
+    if far.any():
+        wild[far] |= _are_codes(values[far], values[~far], sigma)
+    for chosen, is_wild in ((wild, True), (far & ~wild, False)):
+        if chosen.any():
+            yield Far(column, rows[chosen], is_wild)
+
+
+def _are_codes(far: np.ndarray, usual: np.ndarray, sigma: float) -> np.ndarray:
+    """A failure's code, such as -9999, repeats exactly and is absurd in sign or in size."""
+    _, which, counts = np.unique(far, return_inverse=True, return_counts=True)
+    absurd = np.abs(far) > 10 * np.abs(usual).max(initial=sigma)
+    absurd |= (far < -_FAR * sigma) & (usual >= 0).all()
+    return absurd & (counts[which] >= max(0.1 * len(far), 2))
