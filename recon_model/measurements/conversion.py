@@ -1,7 +1,7 @@
 """From each sensor's own unit to the model's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from recon_model.errors import DataError
 from recon_model.measurements.sensors import Sensors, culprit
 from recon_model.measurements.spelling import UnitError, fraction_of
-from recon_model.measurements.units import dimension_of, is_gauge, linear_map, meaning_of
+from recon_model.measurements.units import (
+    assumptions,
+    dimension_of,
+    is_gauge,
+    linear_map,
+    meaning_of,
+)
 from recon_model.wording import listing
 
 _FLOWS = ("a mass flow", "a mole flow", "a volume flow", "a flow in Sm3", "a flow in scf")
@@ -39,6 +45,7 @@ def conversions(
     scale = _ModelUnits(model)
     kinds = [scale.kind_of(variable) for variable in variables]
     gain, offset = np.ones(len(tags)), np.zeros(len(tags))
+    pairs: dict[tuple[str, str], None] = {}
     # Flows come first, because the unit of a duty follows from theirs.
     for position in sorted(range(len(tags)), key=lambda position: kinds[position] != "flow"):
         variable, unit = variables[position], units[position]
@@ -46,6 +53,7 @@ def conversions(
             if unit:
                 target = scale.target(variable, kinds[position], unit, tags[position])
                 gain[position], offset[position] = linear_map(unit, target) if target else (1, 0)
+                pairs[unit, target or unit] = None
         except UnitError as error:
             raise DataError(
                 f'{culprit(tags[position], origins[position])} on "{variable}": {error}'
@@ -57,7 +65,7 @@ def conversions(
             f"{culprit(tags[position], origins[position])} has no unit, and the other flows have "
             "several. Give it one."
         )
-    notes = scale.notes()
+    notes = scale.notes() + _assumed(pairs)
     converted = np.flatnonzero(~np.isclose(gain, 1) | (offset != 0)).tolist()
     blank = [n for n, counts in enumerate(described) if counts and not units[n]]
     doubts = scale.doubts(variables, kinds, blank, converted)
@@ -95,9 +103,24 @@ def in_sensor_units(history: pd.DataFrame, sensors: Sensors, model: Any = None) 
     sigma is in, so columns of one dimension must then share their unit.
     """
     stated = {tag: unit for tag, unit in history.attrs.get("units", {}).items() if unit}
-    scale, converted = _ModelUnits(model), {}
-    for tag in (tag for tag in stated if tag in sensors.positions and tag in history.columns):
-        position, unit = sensors.positions[tag], stated[tag]
+    maps, notes = sensor_maps({t: u for t, u in stated.items() if t in history}, sensors, model)
+    if not maps:
+        return history
+    result = history.assign(**{t: gain * history[t] + zero for t, (gain, zero, _) in maps.items()})
+    result.attrs = {**history.attrs, "units": stated | {tag: to[2] for tag, to in maps.items()}}
+    if notes:
+        result.attrs["notes"] = (*history.attrs.get("notes", ()), *notes)
+    return result
+
+
+def sensor_maps(
+    stated: Mapping[str, str], sensors: Sensors, model: Any
+) -> tuple[dict[str, tuple[float, float, str]], list[str]]:
+    """Gain, offset and new unit for each tag whose stated unit is not its sensor's; and notes."""
+    scale, maps = _ModelUnits(model), {}
+    for tag, unit in stated.items():
+        if not unit or (position := sensors.positions.get(tag)) is None:
+            continue
         variable = sensors.variables[position]
         try:
             target = sensors.units[position] or scale.stated(variable)
@@ -112,12 +135,12 @@ def in_sensor_units(history: pd.DataFrame, sensors: Sensors, model: Any = None) 
                 f'The history\'s column "{tag}" is in {unit} and others are in {common}. '
                 "Give each sensor its unit."
             )
-        converted[tag], stated[tag] = gain * history[tag] + offset, target
-    if not converted:
-        return history
-    result = history.assign(**converted)
-    result.attrs = {**history.attrs, "units": stated}
-    return result
+        maps[tag] = gain, offset, target
+    return maps, _assumed({(stated[tag], to[2]) for tag, to in maps.items()})
+
+
+def _assumed(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    return sorted({note for pair in pairs for note in assumptions(*pair)})
 
 
 class _ModelUnits:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from recon_model.errors import DataError, did_you_mean
+from recon_model.measurements.conversion import sensor_maps
 from recon_model.measurements.missing import missing_note
 from recon_model.measurements.sensors import Sensors
 from recon_model.measurements.values import to_reading
@@ -26,16 +27,20 @@ class _Layout:
     notes: tuple[str, ...]
 
 
-def as_readings(source: Any, sensors: Sensors) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+def as_readings(
+    source: Any, sensors: Sensors, model: Any = None
+) -> tuple[NDArray[np.float64], tuple[str, ...]]:
     """Readings by tag, from a mapping or a Series, as an array in the sensors' order; and notes.
 
-    A tag that is absent, or whose reading is a historian's word, is NaN.
+    A tag that is absent, or whose reading is a historian's word, is NaN. A row of a history
+    (a Series with `.attrs["units"]`) is brought to the sensors' units, or else the `model`'s.
     """
+    units = None
     if isinstance(source, pd.Series):
         layout = sensors._layouts.get("index")
         if layout is None or not layout.keys.equals(source.index):
             layout = sensors._layouts["index"] = _layout(source.index, sensors)
-        values = source.to_numpy()
+        values, units = source.to_numpy(), source.attrs.get("units")
     elif isinstance(source, Mapping):
         layout, keys = sensors._layouts.get("keys"), list(source)
         if layout is None or layout.keys != keys:
@@ -66,7 +71,15 @@ def as_readings(source: Any, sensors: Sensors) -> tuple[NDArray[np.float64], tup
         )
     for position in np.flatnonzero(np.isnan(sensors.absolute) & ~np.isnan(readings)):
         raise DataError(f'Sensor "{sensors.tags[position]}" has a reading but was given no sigma.')
-    return readings, (*layout.notes, *missing_note(words))
+    notes = (*layout.notes, *missing_note(words))
+    if isinstance(units, dict):
+        stated = {tag: unit for tag, unit in units.items() if tag in source.index}
+        maps, assumed = sensor_maps(stated, sensors, model)
+        for tag, (gain, offset, _) in maps.items():
+            place = sensors.positions[tag]
+            readings[place] = gain * readings[place] + offset
+        notes += tuple(assumed)
+    return readings, notes
 
 
 def _layout(keys: Any, sensors: Sensors) -> _Layout:

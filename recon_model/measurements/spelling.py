@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import lru_cache, partial
 
 
 class UnitError(ValueError):
@@ -14,38 +14,94 @@ _SPELLINGS = """
     degC: c °c oc degc celsius centigrade;  degF: f °f degf fahrenheit;  K: k °k degk kelvin;
     degR: °r degr rankine;  s: s sec secs second seconds;  min: min mins minute minutes;
     hour: h hr hrs hour hours;  day: d day days;  year: y yr year;
-    kg: kg kgs;  g: g;  tonne: t te tonne tonnes mt;  kilotonne: kt;  lb: lb lbs lbm;  klb: klb;
-    mol: mol mole moles gmol gmole;  kmol: kmol kmole kgmol kgmole;  lbmol: lbmol lbmole;
-    m: m;  m**2: m2;  cm**2: cm2;  kgf: kgf;
-     m**3: m3 am3 cum;  liter: l lt ltr liter litre;  ft**3: ft3 cf acf;
-    kiloliter: kl;  gallon: gal usgal;  oil_barrel: bbl;  Nm3: nm3;  kiloNm3: knm3;
-    Sm3: sm3;  kiloSm3: ksm3;  scf: scf;  megascf: mmscf;
-    tonne/hour: tph;  tonne/day: tpd mtpd;  kg/hour: kgh;  lb/hour: pph;  klb/hour: kpph;
-    gallon/min: gpm usgpm;  liter/min: lpm;  oil_barrel/day: bpd;  ft**3/min: cfm acfm;
-    scf/min: scfm;  scf/hour: scfh;  megascf/day: mmscfd;
-    W: w;  kW: kw;  GW: gw;  J: j;  kJ: kj;  GJ: gj;  kWh: kwh;  MWh: mwh;  Btu: btu;
-    megaBtu: mmbtu;  cal_it: cal;  kilocal_it: kcal;  megacal_it: mcal;  gigacal_it: gcal;
+    kg: kg kgs;  g: g;  tonne: t te tonne tonnes mt;  kilotonne: kt kts kmt ktonne ktonnes;
+    mol: mol mole moles gmol gmole;  kmol: kmol kmole kgmol kgmole;
+    m: m;  m**2: m2;  cm**2: cm2;  kgf: kgf;  m**3: m3 am3 cum;
+    liter: l lt ltr liter litre liters litres;  kiloliter: kl;  ft**3: ft3 cf acf;
+    imperial_gallon: igal impgal ukgal;  imperial_gallon/min: igpm;
+    Nm3: nm3;  kiloNm3: knm3;  milliNm3: nl;  microNm3: nml;  milliNm3/min: nlpm;
+    Sm3: sm3;  kiloSm3: ksm3;  megaSm3: mmsm3;  milliSm3/min: slpm slm;  microSm3/min: sccm;
+    tonne/hour: tph mtph;  tonne/day: tpd mtpd;  kg/hour: kgh;  liter/min: lpm;
+    ft**3/min: cfm acfm;  short_ton: short_ton;  long_ton: long_ton;
+    W: w;  kW: kw;  GW: gw;  J: j;  kJ: kj;  GJ: gj;  kWh: kwh;  MWh: mwh;
+    cal_it: cal calorie calories;  kilocal_it: kcal kcals kilocalorie kilocalories;
+    megacal_it: mcal;  gigacal_it: gcal;  teracal_it: tcal;
     Pa: pa;  kPa: kpa kpaa;  bar: bar bara;  mbar: mbar mbara;  psi: psi psia;  atm: atm;
     mmHg: mmhg;  torr: torr;  barg: barg;  kPag: kpag;  MPag: mpag;  psig: psig;  mbarg: mbarg;
+    technical_atmosphere: ata;  atg: atg atü;
     rpm: rpm;  Hz: hz;  percent: % pct percent;  ppm: ppm;  ppb: ppb
 """
-_WORDS = {
-    word: entry.split(":")[0].strip()
-    for entry in _SPELLINGS.split(";")
-    for word in entry.split(":")[1].split()
+# Before these, k is a thousand and MM a million, but M is either. Pint's barrel is 31.5 gallons.
+_CUSTOMARY = """
+    lb: lb lbs lbm pound pounds;  lb/hour: pph;  lbmol: lbmol lbmole lbmols lbmoles;  Btu: btu btus;
+    gallon: gal gals gallon gallons usgal;  gallon/min: gpm usgpm;  gallon/hour: gph;
+    gallon/day: gpd;  oil_barrel: bbl bbls barrel barrels;  oil_barrel/hour: bph;
+    oil_barrel/day: bpd bopd bpsd;  scf: scf;  scf/min: scfm;  scf/hour: scfh;  scf/day: scfd
+"""
+
+
+def _by_word(spellings: str) -> dict[str, str]:
+    entries = (entry.split(":") for entry in spellings.split(";"))
+    return {word: unit.strip() for unit, words in entries for word in words.split()}
+
+
+_WORDS = _by_word(_SPELLINGS) | {
+    letters + word: prefix + unit
+    for word, unit in _by_word(_CUSTOMARY).items()
+    for letters, prefix in (("", ""), ("k", "kilo"), ("mm", "mega"))
 }
 # A small m is milli and a capital mega, so these count only as written here.
-_EXACT = {"MW": "MW", "MJ": "MJ", "MPa": "MPa", "MPA": "MPa", "MPaa": "MPa", "Mt": "megatonne"}
+_EXACT = {"MW": "MW", "MJ": "MJ", "MPa": "MPa", "MPA": "MPa", "MPaa": "MPa"}
 _EXACT |= {
     word: word for word in ("mW", "mg", "mm", "cm", "mL", "ml", "mmol", "kV", "V", "A", "mA")
 }
+# Pint has other meanings for these, but in a heading's brackets they need not be units at all.
+_RARE = {"R": "degR", "cp": "centipoise", "PS": "metric_horsepower", "Nm": "(N*m)"}
 _AMBIGUOUS = {
-    "ton": 'a ton may be metric, short or long. Write "t", "short_ton" or "long_ton"',
-    "mlb": 'M may be a thousand or a million. Write "klb"',
-    "mbtu": 'M may be a thousand or a million. Write "kBtu" or "MMBtu"',
-    "mscf": 'M may be a thousand or a million. Write "scf" or "MMscf"',
+    f"m{word}": f'M may be a thousand or a million. Write "k{word}" or "MM{word}"'
+    for word in (*_by_word(_CUSTOMARY), "sm3")
 }
-_AMBIGUOUS["tons"] = _AMBIGUOUS["ton"]
+_AMBIGUOUS["mnm3"] = 'M may be a thousand or a million. Write "kNm3" or "megaNm3"'
+_AMBIGUOUS |= {
+    prefix + word: 'a ton may be metric, short or long. Write "t", "kt", "short_ton" or "long_ton"'
+    for prefix in ("", "k", "m", "mm", "kilo", "mega")
+    for word in ("ton", "tons")
+}
+# These are ambiguous only in this letter case.
+_AMBIGUOUS_AS_WRITTEN = {
+    "Mt": 'it may be a metric ton or a million of them. Write "t" or "megatonne"',
+    "LT": 'it may be a litre or a long ton. Write "L" or "long_ton"',
+    "MG": 'it may be a milligram, a tonne or a million gallons. Write "mg", "t" or "MMgal"',
+    "Mg": 'it may be a milligram or a tonne. Write "mg" or "t"',
+    "Mmol": 'M may be milli, a thousand or a million. Write "mmol", "kmol" or "megamole"',
+    "gr": 'it may be a gram or a grain. Write "g" or "grain"',
+    "dt": 'it may be a dry ton or a tenth of a tonne. Write "t" or "decitonne"',
+    "cwt": 'it may be 100 or 112 lb. Write "lb" or "kg"',
+    "ppt": 'it may be parts per thousand or per trillion. Write "ppm" or "ppb"',
+}
+_AMBIGUOUS_AS_WRITTEN |= dict.fromkeys(
+    ("ML", "Ml"), 'it may be a millilitre or a megalitre. Write "mL" or "megaliter"'
+)
+_AMBIGUOUS_AS_WRITTEN |= dict.fromkeys(
+    ("RT", "TR"), 'a ton of refrigeration differs by country. Write "kW"'
+)
+# Spellings of several words, and those that their neighbours settle.
+_PHRASES = {
+    r"(?i)\bmetric[ _]?ton(?:ne)?s?\b": "t",
+    r"(?i)\b(short|long)[ _]?tons?\b": r"\1_ton",
+    r"(?i)\b(us|uk|imp)(?:erial)?[ .]+gal(?:lon)?s?\b": r"\1gal",
+    r"(?i)\bcu[ .]+(m|ft)\b": r"\g<1>3",
+    r"(?i)^([ns])[ .-](?=m3)": r"\1",
+    r"(?i)^m3 ?(?:\(n\)|n\b)": "Nm3",
+    r"(?i)^(k|mm?) (?=lb|bbl|barrel|gal|btu|scf|[ns]m3)": r"\1",
+    r"(?i)\b(k|mm?|)b(?=/(?:d|day|h|hr)\b)": r"\1bbl",
+    r"(?i)^(k|mm?)bd$": r"\1bpd",
+    r"(?i)^kgf?/cm2[ .]?(?:g|\(g\))$": "atg",
+    r"(?i)^kgf?/cm2[ .]?(?:a|\(a\))?$": "ata",
+    r"\bMt(?=/(?:a|y|yr|year)\b)": "megatonne",
+    r"\bM[Ll](?=/(?:d|day)\b)": "megaliter",
+    r"\bMg(?=/(?:s|min|h|d|a)\b)": "t",
+}
 _SCALES = {"%": 1e-2, "pct": 1e-2, "percent": 1e-2, "‰": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
 _SCALES |= dict.fromkeys(("fraction", "frac", "fr"), 1.0)
 _BASES = dict.fromkeys(("mol", "mole", "molar", "molmol"), "mole")
@@ -83,9 +139,10 @@ def for_pint(unit: str) -> str:
     top, stroke, bottom = text.partition("/")
     if stroke and not re.search(r"[/()*]", bottom):
         text = f"{top}/({re.sub(r'(?<=[^-^])[ .-](?=[^0-9])', '*', bottom)})"
-    return re.sub(r"[°%]?[^\W\d]\w*|%", _respelt, text)
+    return re.sub(r"[°%]?[^\W\d]\w*|%", partial(_respelt, unit), text)
 
 
+@lru_cache(maxsize=4096)
 def looks_like_unit(text: str) -> bool:
     """Whether text beside a name or a number is a unit, rather than a remark or a subscript."""
     if not text or len(text) > 40 or text[0].isdigit():
@@ -106,11 +163,14 @@ def _tidy(unit: str) -> str:
     text = re.sub(r"(?i)\b(kg|lb|g)[ -](mol)", r"\1\2", text).replace("∕", "/").replace("−", "-")
     text = re.sub(r"(?i)(m|ft)\^([23])", r"\1\2", text.replace(" per ", "/"))
     text = re.sub(r"(?<=[A-Za-z])(-\d)\b", r"^\1", re.sub("[·⋅]", " ", text))
-    return re.sub(r"\s*/\s*", "/", re.sub(r"\b(m2)(K|°C)", r"\1 \2", text))
+    text = re.sub(r"\s*/\s*", "/", re.sub(r"\b(m2)(K|°C)", r"\1 \2", text))
+    for phrase, word in _PHRASES.items():
+        text = re.sub(phrase, word, text)
+    return text
 
 
-def _respelt(match: re.Match[str]) -> str:
+def _respelt(unit: str, match: re.Match[str]) -> str:
     word = match[0]
-    if word.lower() in _AMBIGUOUS:
-        raise UnitError(f'"{match.string}" is ambiguous: {_AMBIGUOUS[word.lower()]}.')
-    return _EXACT.get(word) or _WORDS.get(word.lower(), word)
+    if doubt := _AMBIGUOUS_AS_WRITTEN.get(word) or _AMBIGUOUS.get(word.lower()):
+        raise UnitError(f'"{unit}" is ambiguous: {doubt}.')
+    return _EXACT.get(word) or _RARE.get(word) or _WORDS.get(word.lower(), word)

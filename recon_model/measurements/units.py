@@ -1,11 +1,15 @@
 """The straight line that takes a value from one unit of measure to another."""
 
+import math
+import re
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 from recon_model.measurements.spelling import UnitError, for_pint, fraction_of
 
 _GAUGE = {"barg": "bar", "mbarg": "mbar", "kPag": "kPa", "MPag": "MPa", "psig": "psi"}
+_GAUGE["atg"] = "technical_atmosphere"
 _MEANINGS = {
     "kg/s": "a mass flow",
     "mol/s": "a mole flow",
@@ -19,6 +23,11 @@ _MEANINGS = {
     "kg": "a mass",
     "mol": "an amount",
     "m3": "a volume",
+}
+_ASSUMED = {
+    "(?<!imperial_)gallon": 'A gallon is taken as the US one, 3.785 L. The imperial one is "igal".',
+    "Nm3": "Nm3 is taken as an ideal gas at 0 °C and 101.325 kPa.",
+    r"year|/\(?a\b": "A year is taken as 365.25 days, not as a plant's hours on stream.",
 }
 
 
@@ -44,6 +53,28 @@ def linear_map(source: str, target: str, *, difference: bool = False) -> tuple[f
     if difference or "delta_" in source + target:
         return gain / target_gain, 0.0
     return gain / target_gain, (zero - target_zero) / target_gain
+
+
+def same_unit(units: Sequence[str]) -> bool:
+    """Whether these are all spellings of one unit."""
+    try:
+        maps = [linear_map(unit, units[0]) for unit in units[1:]]
+    except UnitError:
+        return False
+    return all(math.isclose(gain, 1) and abs(offset) < 1e-9 for gain, offset in maps)
+
+
+def assumptions(source: str, target: str) -> list[str]:
+    """Notes on the sizes that a conversion rests on, where plants also use another."""
+    if source == target or fraction_of(source) or fraction_of(target):
+        return []
+    ours, theirs = for_pint(source), for_pint(target)
+    return [
+        note
+        for word, note in _ASSUMED.items()
+        if bool(re.search(word, ours)) != bool(re.search(word, theirs))
+        and not (word.endswith("gallon") and re.search(r"(?i)us ?g", source + target))
+    ]
 
 
 def dimension_of(unit: str) -> Any:

@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 from case_studies import bypass
-from recon_model import DataError, Flowsheet, Measurement, reconcile
-from recon_model.measurements import as_measurements, as_sensors, in_sensor_units
+from recon_model import DataError, Flowsheet, Measurement, Reconciler, reconcile
+from recon_model.measurements import as_measurements, as_readings, as_sensors, in_sensor_units
 from recon_model.measurements.spelling import UnitError
 from recon_model.measurements.units import linear_map
 from unit_library import Heater, Species
@@ -38,6 +38,26 @@ from unit_library import Heater, Species
         (1, "kW", "(kmol/h)*J/mol", 3600),
         (2, "bar(a)", "kPa", 200),
         (2, "bar (g)", "kPag", 200),
+        (2, "kg/cm2", "kPa", 196.133),
+        (2, "kgf/cm²(g)", "barg", 1.96133),
+        (491.67, "R", "K", 273.15),
+        *(
+            (1, unit, "gal/d", 42)
+            for unit in ("bbl/d", "bbls/d", "barrel/day", "Barrels/Day", "b/d")
+        ),
+        *((1, unit, "bbl/d", 1e3) for unit in ("kbbl/d", "KBBL/D", "kBPD", "kb/d", "kbd")),
+        (1, "MMbbl/d", "bbl/d", 1e6),
+        (1, "MM Btu/h", "kBtu/h", 1e3),
+        (1, "Klbs/hr", "kg/h", 453.59237),
+        (1, "imp gal/min", "L/min", 4.54609),
+        (1, "metric tons/h", "MT/h", 1),
+        (1, "short tons/h", "lb/h", 2000),
+        (1, "Mt/y", "kt/y", 1000),
+        (1, "ML/d", "m3/d", 1000),
+        (1, "Mg/h", "t/h", 1),
+        (1, "kilocalorie/h", "W", 1.163),
+        (1000, "nl/h", "N m3/h", 1),
+        (1000, "slpm", "Sm3/h", 60),
     ],
 )
 def test_known_conversions(value, source, target, expected):
@@ -55,6 +75,13 @@ def test_known_conversions(value, source, target, expected):
         ("Sm3/h", "kmol/h", "Sm3"),
         ("Nm3/h", "m3/h", "volume flow"),
         ("ton/h", "kg/h", "metric, short or long"),
+        ("kton/d", "t/d", "metric, short or long"),
+        ("kg/cm2g", "bar", "gauge"),
+        *(
+            (unit, "kg/h", f'"{unit}" is ambiguous: M may be a thousand or a million')
+            for unit in ("Mbbl/d", "MBBL/D", "mb/d", "MBPD", "Mlbs/h", "M lb/h", "Mgal/d", "MSm3/d")
+        ),
+        *((unit, "kg/h", "ambiguous") for unit in ("Mt/h", "LT/d", "ML/MIN", "gr/h", "dt/h")),
         ("bananas", "kg", "not a unit"),
         ("m**9**9**9", "m", "power"),
     ],
@@ -137,3 +164,32 @@ def test_a_history_is_brought_to_its_sensors_units():
     )
     assert list(in_sensor_units(history, sensors, fs).iloc[0]) == pytest.approx([1, 298.15])
     assert history.loc[0, "in.T"] == 25
+
+
+def test_a_row_of_a_history_keeps_its_units():
+    history = pd.DataFrame({"S1.F": [36.0], "S6.F": [10.0]})
+    history.attrs["units"] = {"S1.F": "t/h", "S6.F": "kg/s"}
+    sensors = [Measurement(tag, sigma=1, unit="t/h") for tag in history]
+    result = Reconciler(bypass.flowsheet(), sensors).run(history.iloc[0])
+    assert list(result.measurements["measured"]) == pytest.approx([36, 36])
+    fs = heater(flow_unit="mol/s")
+    row = pd.Series({"in.F": 3.6, "in.T": 25.0})
+    row.attrs["units"] = {"in.F": "kmol/h", "in.T": "°C"}
+    readings, _ = as_readings(row, as_sensors({"in.T": 1, "in.F": 1}, fs), fs)
+    assert readings == pytest.approx([298.15, 1])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "note"),
+    [
+        ("m3/h", "gpm", "US one"),
+        ("kmol/h", "Nm3/h", "0 °C"),
+        ("t/h", "kt/a", "365.25"),
+        ("gpm", "gal/h", None),
+        ("m3/h", "USgpm", None),
+    ],
+)
+def test_a_size_that_a_conversion_assumes_is_noted(first, second, note):
+    given = {"S1.F": (1, 1, first), "S6.F": (1, 1, second)}
+    notes = as_measurements(given, bypass.flowsheet())[0].notes[1:]
+    assert [note in one for one in notes] == [True] * bool(note)
