@@ -3,12 +3,13 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from recon_model.files.numerals import CellError
 
+Order = Literal["dmy", "mdy", "ymd"]
+FIRST: dict[Order, str] = {"dmy": "day", "mdy": "month", "ymd": "year"}
 DAY = 86_400_000_000
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MONTHS = (
@@ -29,10 +30,11 @@ _STAMP = re.compile(
     r"(?P<date>.*?)[ T_,]*(?P<clock>(?:오[전후] ?)?(?<![\d:])\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
     r"(?: ?[AaPp]\.?[Mm]\.?)?) ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?"
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6})[ T_]?(\d\d)(\d\d)(\d\d)?(Z?)")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[ T_]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d\d:?\d\d|)")
 _MAY_BE_STAMP = re.compile(r"\d:\d|\d\D+\d+\D+\d|\d{8}[ T_]\d|[^\W\d]{3}.*\d|\d[년年]")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d\d|\d{4})")
+_NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d\d?|\d{4})\.?")
+_SHORT_NAMED = re.compile(r"\d\d[-/. ]?[^\W\d_]{3,}[-/. ]?\d\d")
 _OPTION = "--day-first or --month-first (day_first= in Python)"
 
 
@@ -43,14 +45,14 @@ class Stamp(NamedTuple):
     form: str
 
 
-def parse_stamp(cell: Any, day_first: bool | None) -> Stamp:
+def parse_stamp(cell: Any, order: Order | None) -> Stamp:
     date, clock, zone = _parts(cell)
     if not date and not clock:
         raise CellError("is not a date or a time.")
     time = _clock(clock) if clock else 0
     if not date:
         return Stamp(time, "clock")
-    time += _days(date, day_first) * DAY
+    time += _days(date, order) * DAY
     return Stamp(time - _offset(zone), "utc") if zone else Stamp(time, "local")
 
 
@@ -59,30 +61,41 @@ def is_stamp(cell: Any) -> bool:
         return isinstance(cell, datetime.date | datetime.time)
     if not _MAY_BE_STAMP.search(cell):
         return False
-    for day_first in (True, False):
+    for order in FIRST:
         try:
-            parse_stamp(cell, day_first)
+            parse_stamp(cell, order)
         except CellError:
             continue
         return not cell.isdigit()
     return False
 
 
-def infer_day_first(cells: Iterable[Any]) -> bool | None:
-    """What the first date that can be read only one way says; None if there is no such date."""
-    for cell in cells:
-        if not (date := _parts(cell)[0]):
-            continue
-        if not (match := _NUMERIC.fullmatch(date)):
-            if is_stamp(cell):
-                return None  # The order is plain from the spelling.
-            continue
-        if int(match[3]) > 12:
-            return False
-        # Nobody writes the month first with dots. But 24/03/05 may begin with its year.
-        if match[2] == "." or (int(match[1]) > 12 and len(match[4]) == 4):
-            return True if len(match[4]) == 4 else None
-    return None
+def date_in(cell: Any) -> str:
+    return _parts(cell)[0]
+
+
+def offset_of(cell: Any) -> int:
+    """How far the cell's clock is ahead of UTC, in microseconds."""
+    return _offset(_parts(cell)[2])
+
+
+@lru_cache(maxsize=4096)
+def day_of(date: str, order: Order) -> datetime.date | None:
+    try:
+        return datetime.date.fromordinal(_days(date, order) + _EPOCH)
+    except CellError:
+        return None
+
+
+def orders_of(date: str) -> list[Order]:
+    """The orders that a date so spelt may be in; none if its spelling leaves no doubt."""
+    if _SHORT_NAMED.fullmatch(date):
+        return ["dmy", "ymd"]
+    if not (match := _NUMERIC.fullmatch(date)):
+        return []
+    # Nobody writes the month first with dots.
+    orders: list[Order] = ["dmy"] if match[2] == "." else ["dmy", "mdy"]
+    return [*orders, "ymd"] if len(match[1]) == 2 and len(match[4]) <= 2 else orders
 
 
 def _parts(cell: Any) -> tuple[str, str, str]:
@@ -94,32 +107,43 @@ def _parts(cell: Any) -> tuple[str, str, str]:
     if match := _STAMP.fullmatch(text):
         return match["date"], match["clock"], match["zone"] or ""
     if match := _COMPACT.fullmatch(text):
-        return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}", match[5]
+        return match[1], f"{match[2]}:{match[3] or '00'}:{match[4] or '00'}", match[5]
     return text, "", ""
 
 
 @lru_cache(maxsize=4096)
-def _days(text: str, day_first: bool | None) -> int:
+def _days(text: str, order: Order | None) -> int:
     try:
-        return datetime.date(*_year_month_day(text, day_first)).toordinal() - _EPOCH
+        return datetime.date(*_year_month_day(text, order)).toordinal() - _EPOCH
     except CellError:
         raise
     except (ValueError, OverflowError):
-        order = "" if day_first is None else f" with the {'day' if day_first else 'month'} first"
-        raise CellError(f"is not a date{order}. Write dates as in 2024-03-25 14:30.") from None
+        how = "" if order is None else f" with the {FIRST[order]} first"
+        raise CellError(f"is not a date{how}. Write dates as in 2024-03-25 14:30.") from None
 
 
-def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
+def _year_month_day(text: str, order: Order | None) -> tuple[int, int, int]:
     text = _WEEKDAY.sub("", text.lower())
-    if match := re.fullmatch(r"(\d{4})[-/.년年] ?(\d\d?)[-/.월月] ?(\d\d?)[.일日]?", text):
-        return int(match[1]), int(match[2]), int(match[3])
+    if match := re.fullmatch(
+        r"(\d{4}|\d\d(?=[년年]))[-/.년年] ?(\d\d?)[-/.월月] ?(\d\d?)[.일日]?", text
+    ):
+        return _year(match[1]), int(match[2]), int(match[3])
     if re.fullmatch(r"(?:19|20)\d{6}", text):
         return int(text[:4]), int(text[4:6]), int(text[6:])
     if match := _NUMERIC.fullmatch(text):
-        first, second = int(match[1]), int(match[3])
-        if day_first is None and (first != second or len(match[4]) == 2):
+        first, second, last = int(match[1]), int(match[3]), match[4]
+        if order is None and "ymd" in orders_of(text):
+            raise CellError(
+                f"may have its day, its month or its year first. Say which with {_OPTION}. For the "
+                "year, write it with four digits, or give year_first=True in Python."
+            )
+        if order is None and first != second:
             raise CellError(f"may have its day or its month first. Say which with {_OPTION}.")
-        return _year(match[4]), *((second, first) if day_first else (first, second))
+        if order == "ymd" and len(match[1]) == 2 and len(last) <= 2:
+            return _year(match[1]), second, int(last)
+        if order == "ymd" or len(last) == 1:
+            raise ValueError(text)
+        return _year(last), *((first, second) if order == "mdy" else (second, first))
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text)
     (word,), (one, other) = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
     (month,) = (
@@ -127,7 +151,8 @@ def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
         for number, names in enumerate(_MONTHS, start=1)
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     )
-    year, day = (one, other) if len(one) == 4 else (other, one)
+    year_first = len(one) == 4 or (order == "ymd" and _SHORT_NAMED.fullmatch(text))
+    year, day = (one, other) if year_first else (other, one)
     if len(year) not in (2, 4):
         raise ValueError(year)
     return _year(year), month, int(day)

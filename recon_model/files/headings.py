@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any
 
 from recon_model.errors import DataError
@@ -12,6 +14,7 @@ from recon_model.files.sheet import Row
 from recon_model.files.table import Table, as_text
 from recon_model.measurements.missing import means_missing
 from recon_model.measurements.spelling import looks_like_unit
+from recon_model.measurements.units import same_unit
 
 # Headings without case, spaces or marks. Those after the bar count only if none before it is there.
 _SYNONYMS = {
@@ -30,13 +33,15 @@ _SYNONYMS = {
     "측정값 측정치 값 messwert wert valeur valor | measurement measurements meas pv val observed "
     "measuredflow flow flowrate massflow 유량 | mean average nominal nominalvalue y",
     "unit": "uom unitofmeasure unitsofmeasure unitofmeasurement engunit engunits engineeringunit "
-    "engineeringunits 단위 einheit unité unidad unidade | unit units eu",
+    "engineeringunits unitsofmeasurement 단위 측정단위 einheit maßeinheit unité unidad unidade "
+    "| meterunit meterunits sensorunit sensorunits instrumentunit instrumentunits tagunit tagunits "
+    "readingunit readingunits valueunit valueunits measurementunit measurementunits measuredunit "
+    "measuringunit pvunit pvunits | unit units eu | flowunit flowunits",
     "range": "range span fullscale fs instrumentrange meterrange 범위 messbereich",
     "low": "rangemin rangelow lrv lowrange minrange | zero",
     "high": "rangemax rangehigh urv highrange maxrange",
     "kind": "uncertaintytype uncertaintykind sigmatype sigmakind errortype uncertaintybasis "
     "accuracytype accuracybasis sigmabasis",
-    "quality": "quality 품질 | status",
     "r": "r rho ρ correlation corr correlationcoefficient coefficient rxik 상관계수 korrelation",
 }
 _ROLES = {
@@ -47,6 +52,9 @@ _ROLES = {
 }
 _BRACKETED = re.compile(r"(.*\S)(\s*)(?:\(([^()]*(?:\([^()]*\))?)\)|\[([^\[\]]*)\])", re.DOTALL)
 _UNIT_LABEL = re.compile(r"(eng|engineering)?units?|uom|단위|einheit")
+_UNIT_IN_TITLE = re.compile(
+    r"(?i)(?:(?:\bunits?|단위|einheit)\s*[:=]?|\bin |[(\[])\s*(?=([^\s,;()\[\]]+))"
+)
 _SUMMARY = re.compile(r"(grand)?totals?|sum(me)?|average|avg|mean|(min|max)(imum)?|stdev|합계|평균")
 
 
@@ -115,6 +123,52 @@ def unit_in(cell: Any) -> str:
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
     return "" if text in ("-", "–", "—", "--") or _UNIT_LABEL.fullmatch(squeezed(text)) else text
+
+
+def are_units(cells: Iterable[Any]) -> bool:
+    """Whether most of the cells that hold anything are units. Letters alone may be grades."""
+    texts = [unit for cell in cells if (unit := unit_in(cell))]
+    units = [text for text in texts if looks_like_unit(text)]
+    return 2 * len(units) > len(texts) and any(len(u) > 1 or u in "%℃℉K" for u in units)
+
+
+def units_above(table: Table, labels: Iterable[int]) -> Row | None:
+    """The row of units over the header, if there is one. Over the `labels` it may have a name.
+
+    A unit in a title may be that of any column, and gets a note.
+    """
+    if table.sheet.has_header:
+        return None
+    width, skipped = len(table.header.cells), set(labels)
+    above = list(takewhile(lambda row: row.number < table.header.number, table.sheet.rows()))
+    for row in reversed(above):
+        cells = ([as_text(row.cells[0]).lstrip("#/ "), *row.cells[1:]] + [""] * width)[:width]
+        rest = [cell for n, cell in enumerate(cells) if n not in skipped]
+        # "Interval, min" is a setting of the export; "Units, t/h" and ", t/h" are not.
+        named = any(unit_in(cells[n]) for n in skipped)
+        if are_units(rest) and (not named or sum(bool(unit_in(cell)) for cell in rest) > 1):
+            return Row(row.number, ["" if n in skipped else c for n, c in enumerate(cells)])
+    for row in above:
+        title = " ".join(map(as_text, row.cells))[:200]
+        for match in _UNIT_IN_TITLE.finditer(title):
+            if are_units([match[1]]):
+                table.notes.append(
+                    f'{table.where(row.number)}: the unit "{match[1]}" in the title is not applied '
+                    "to any column. Put units in the headings, or in a row under them."
+                )
+                return None
+    return None
+
+
+def one_unit(table: Table, position: int, *units: str) -> str:
+    """A column's unit, which may be stated in several places if they agree."""
+    stated = [unit for unit in units if unit]
+    if not same_unit(stated):
+        raise DataError(
+            f"{table.where(table.header.number, position)} is said to be in "
+            f"{' and in '.join(dict.fromkeys(stated))}. Keep one."
+        )
+    return stated[0] if stated else ""
 
 
 def is_units_row(row: Row, names: list[int]) -> bool:

@@ -15,14 +15,18 @@ from numpy.typing import NDArray
 from recon_model.arguments import checked_count
 from recon_model.errors import DataError
 from recon_model.files import limits
-from recon_model.files.headings import is_summary
+from recon_model.files.dates import Order
+from recon_model.files.headings import is_summary, unit_in
+from recon_model.files.history_flags import distinct, rejected
 from recon_model.files.history_labels import Labels, as_cells
 from recon_model.files.history_layout import HISTORY, find_layout
 from recon_model.files.numerals import CellError
+from recon_model.files.quality import Flags
 from recon_model.files.sheet import Block, Row, cleaned, is_empty
 from recon_model.files.table import Table, as_text, open_table
 from recon_model.files.workbook import UNCALCULATED
 from recon_model.measurements.missing import means_missing, missing_note
+from recon_model.measurements.units import same_unit
 
 _PLAIN = r"^-?\d+(%s\d+)?([eE][-+]?\d\d?)?$"
 _BLOCK_CELLS = 500_000
@@ -34,15 +38,17 @@ def read_history(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    year_first: bool = False,
     sheet: str | None = None,
 ) -> pd.DataFrame:
     """Readings as floats, with a column for each tag and the file's times as the index.
 
-    A missing reading is NaN. `.attrs["units"]` has the units that the file states, by tag, and
-    `.attrs["notes"]` says what was left out or inferred. Times with a zone are given in UTC.
+    A reading that is missing or flagged as bad is NaN. `.attrs["units"]` has the units that the
+    file states, by tag, and `.attrs["notes"]` says what was left out or inferred. Times with a
+    zone keep the file's clock. `year_first` is for dates such as 24/03/13.
     """
     table = open_table(path, HISTORY, encoding=encoding, sheet=sheet, limit=limits.HISTORY_BYTES)
-    reader, parts, cells = _Reader(table, decimal, day_first), [], 0
+    reader, parts, cells = _Reader(table, decimal, _order(day_first, year_first)), [], 0
     for part in reader.parts():
         parts.append(part)
         if (cells := cells + part.size) > limits.HISTORY_CELLS:
@@ -60,6 +66,7 @@ def iter_history(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    year_first: bool = False,
     sheet: str | None = None,
 ) -> Iterator[pd.DataFrame]:
     """The rows of `read_history`, `chunk_rows` at a time; in bounded memory from CSV and Parquet.
@@ -68,7 +75,15 @@ def iter_history(
     """
     chunk_rows = checked_count(chunk_rows, "chunk_rows", 1)
     table = open_table(path, HISTORY, encoding=encoding, sheet=sheet, limit=None)
-    return _chunks(_Reader(table, decimal, day_first), chunk_rows)
+    return _chunks(_Reader(table, decimal, _order(day_first, year_first)), chunk_rows)
+
+
+def _order(day_first: bool | None, year_first: bool) -> Order | None:
+    if day_first is None:
+        return "ymd" if year_first else None
+    if year_first:
+        raise DataError("Dates have their day, their month or their year first. Give one option.")
+    return "dmy" if day_first else "mdy"
 
 
 def _chunks(reader: "_Reader", size: int) -> Iterator[pd.DataFrame]:
@@ -85,18 +100,22 @@ def _chunks(reader: "_Reader", size: int) -> Iterator[pd.DataFrame]:
 
 
 class _Reader:
-    def __init__(self, table: Table, decimal: str | None, day_first: bool | None) -> None:
+    def __init__(self, table: Table, decimal: str | None, order: Order | None) -> None:
         self.table = table
         self.remarks: dict[str, str] = {}
         self.layout = find_layout(table, decimal)
-        self.labels = Labels(table, self.layout, day_first, self._blocks)
+        self.labels = Labels(table, self.layout, order, self._blocks)
+        self.flags = Flags(self._every_flag)
         self.tags = pd.Index(list(self.layout.tags.values()))
+        self.places = {position: place for place, position in enumerate(self.layout.tags)}
         self.words: Counter[str] = Counter()
         self.done = 0
         self.last: Any = None
 
     def described(self, frame: pd.DataFrame) -> pd.DataFrame:
-        counted = [f"{self.table.name}: {note}" for note in missing_note(self.words)]
+        counted = [
+            f"{self.table.name}: {note}" for note in missing_note(self.words) + self.flags.notes()
+        ]
         frame.index.name = self.layout.label_name
         frame.attrs = {
             "units": dict(self.layout.units),
@@ -156,14 +175,45 @@ class _Reader:
         for place, position in enumerate(self.layout.tags):
             values[place], present = self._column(block, position)
             filled |= present
+        self._apply_flags(block, values)
+        self._check_units(block, values)
         if self.layout.labels:
             index = self.labels.read(block.numbers, [block.columns[n] for n in self.layout.labels])
+            self.labels.check_alike(block, index)
             self._check_order(index, block.numbers)
         else:
             index = pd.RangeIndex(self.done, self.done + len(filled))
         self.done += len(filled)
         used = int(np.flatnonzero(filled)[-1]) + 1 if filled.any() else 0
         return pd.DataFrame(values.T, index, self.tags, copy=False), used
+
+    def _every_flag(self) -> Iterator[str]:
+        for block in self._blocks():
+            for position in self.layout.flags:
+                yield from distinct(block.columns[position])[1]
+
+    def _apply_flags(self, block: Block, values: NDArray[np.float64]) -> None:
+        for position, (heading, owners) in self.layout.flags.items():
+
+            def refuse(place: int, text: str, error: CellError, at: int = position) -> DataError:
+                return self.table.refuse_cell(block.numbers[place], at, text, error)
+
+            places = [self.places[owner] for owner in owners if owner in self.places]
+            present = ~np.isnan(values[places])
+            bad = rejected(block.columns[position], heading, self.flags, present, refuse)
+            values[places] = np.where(bad, math.nan, values[places])
+
+    def _check_units(self, block: Block, values: NDArray[np.float64]) -> None:
+        """A column of units must not change its mind."""
+        for position, owners in self.layout.own_units.items():
+            codes, texts = distinct(block.columns[position])
+            for owner in (owner for owner in owners if owner in self.places):
+                unit = self.layout.units[self.layout.tags[owner]]
+                for code in np.unique(codes[~np.isnan(values[self.places[owner]])]):
+                    if (own := unit_in(texts[code])) and not same_unit([unit, own]):
+                        number = block.numbers[int(np.argmax(codes == code))]
+                        problem = f"is not the {unit} of the rows above. Give a tag one unit."
+                        raise self.table.refuse_cell(number, position, own, problem)
 
     def _without_summaries(self, block: Block) -> Block:
         """Drop empty rows, rows of totals, and the header where joined exports repeat it."""

@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recon_model.files.dates import DAY, infer_day_first, is_stamp, parse_stamp
+from recon_model.errors import DataError
+from recon_model.files.date_order import settle_order
+from recon_model.files.dates import DAY, Order, date_in, day_of, is_stamp, orders_of, parse_stamp
 from recon_model.files.headings import is_summary, squeezed
 from recon_model.files.history_layout import Layout, is_time_heading
 from recon_model.files.numerals import CellError, Numerals, is_number
 from recon_model.files.sheet import Block, is_empty
 from recon_model.files.table import Table, as_text
+from recon_model.files.zones import find_zone
 
 # Numbers that are dates from 1970 or 2001 onward: range, microseconds in one, and zero.
 _COUNTS = {
     "a spreadsheet's serial dates": (25_569, 73_051, DAY, 25_569),
-    "seconds since 1970": (1e9, 4e9, 1e6, 0),
-    "milliseconds since 1970": (1e12, 4e12, 1e3, 0),
+    "seconds since 1970, in UTC": (1e9, 4e9, 1e6, 0),
+    "milliseconds since 1970, in UTC": (1e12, 4e12, 1e3, 0),
 }
+_DIGITS = r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?"
 
 
 def as_cells(column: Any) -> list[Any]:
@@ -38,12 +42,14 @@ class Labels:
         self,
         table: Table,
         layout: Layout,
-        day_first: bool | None,
+        order: Order | None,
         blocks: Callable[[], Iterator[Block]],
     ) -> None:
-        self.table, self.layout, self.day_first = table, layout, day_first
+        self.table, self.layout, self.order = table, layout, order
         self.form = "position"
         self.count: tuple[float, int] | None = None
+        self.zone: Any = "UTC"
+        self.century = ""
         if not layout.labels:
             return
         self.column = layout.labels[0]
@@ -53,10 +59,7 @@ class Labels:
         if layout.numerals.decimal is None:
             self.numerals = Numerals.infer(cells, table.sheet.separator, None)
         if stamps := [cell for cell in cells[:30] if is_stamp(cell)]:
-            if day_first is None and _needs_order(stamps[0]):
-                every = (c for b in blocks() for c in as_cells(b.columns[self.column]))
-                self.day_first = infer_day_first(every)
-            self.form = _form(stamps[0])
+            self._judge_stamps(stamps[0], blocks)
         elif 2 * sum(map(is_number, cells)) > len(cells) and not re.match(
             r"0\d", as_text(cells[0])
         ):
@@ -79,6 +82,71 @@ class Labels:
                 raise self.table.refuse_cell(number, self.column, shown, error) from None
         return self._index(np.array(values, dtype=float if self.form == "number" else np.int64))
 
+    def check_alike(self, block: Block, index: pd.Index) -> None:
+        """Refuse a row in which a tag's own time is not that of the row."""
+        ours = [block.columns[n] for n in self.layout.labels]
+        for position in self.layout.own_times:
+            if any(_equal(block.columns[position], column) for column in ours):
+                continue
+            rows = zip(as_cells(block.columns[position]), *map(as_cells, ours), strict=True)
+            for place, (cell, *labels) in enumerate(rows):
+                if not (is_empty(cell) or cell in labels or self._agrees(cell, labels)):
+                    raise self.table.refuse_cell(
+                        block.numbers[place],
+                        position,
+                        cell,
+                        f"is not the row's time, {index[place]}. Columns {self.column + 1} and "
+                        f"{position + 1} hold different times. Export all tags at the same times, "
+                        "or remove a column whose times are no tag's.",
+                    )
+
+    def _agrees(self, cell: Any, labels: list[Any]) -> bool:
+        try:
+            time = self._one(*labels)
+            if self.form == "number" or not is_stamp(cell):
+                return self._one(cell) == time
+            own, form = parse_stamp(as_text(cell), self.order)
+        except CellError:
+            return False
+        if form == "clock" or ":" not in as_text(cell):
+            return own == (time % DAY if form == "clock" else time - time % DAY)
+        return own == time
+
+    def _judge_stamps(self, first: Any, blocks: Callable[[], Iterator[Block]]) -> None:
+        notes = []
+        if orders_of(date := date_in(first)):
+            every = (cell for block in blocks() for cell in as_cells(block.columns[self.column]))
+            try:
+                self.order, note = settle_order(every, self.order)
+            except CellError as error:
+                raise DataError(f'{self.table.name}: "{date}" {error}') from None
+            notes.append(note)
+        fitting: Order = "dmy" if day_of(date, "dmy") else "mdy" if day_of(date, "mdy") else "ymd"
+        self.form = parse_stamp(first, fitting).form
+        if self.form == "utc":
+            self.zone, note = find_zone((b.columns[self.column] for b in blocks()), self.order)
+            notes.append(note)
+        self.table.notes += [f"{self.table.name}: {note}" for note in notes if note]
+
+    def _judge_digits(self, cells: list[Any], heading: Any) -> bool:
+        """Whether the numbers are dates without marks, such as 2024030100."""
+        texts = [as_text(cell) for cell in cells]
+        if "epoch" in squeezed(heading):
+            return False
+        if 2 * sum(bool(re.fullmatch(rf"(19|20){_DIGITS}", text)) for text in texts) > len(texts):
+            return True
+        if not all(re.fullmatch(_DIGITS, text) for text in texts):
+            return False
+        if self.order == "ymd":
+            self.century = "20"
+        # A few rows of true seconds may look so by chance, but those are from before 2033.
+        elif len(texts[0]) == 10 and (len(texts) > 60 or texts[0] >= "20"):
+            raise DataError(
+                f'{self.table.name}: "{texts[0]}" under "{heading}" may be yymmddhhmm or seconds '
+                'since 1970. Write the year with four digits, or head the column "epoch".'
+            )
+        return bool(self.century)
+
     def _judge_numbers(self, cells: list[Any]) -> None:
         self.form = "number"
         heading = self.table.header.cells[self.column]
@@ -88,7 +156,7 @@ class Labels:
             values = np.array([self.numerals.number(cell) for cell in cells])
         except CellError:
             return  # Reported with its place when the row is read.
-        if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", as_text(c)) for c in cells):
+        if self._judge_digits(cells, heading):
             self.form = "local"
             return
         for meaning, (low, high, step, zero) in _COUNTS.items():
@@ -107,7 +175,7 @@ class Labels:
             step, zero = self.count
             grain = 1_000_000 if zero else 1000  # A serial date is seldom written any finer.
             return round((self.numerals.number(cell) - zero) * step / grain) * grain
-        time, form = parse_stamp(as_text(cell), self.day_first)
+        time, form = parse_stamp(self.century + as_text(cell), self.order)
         if form != self.form:
             raise CellError("is not written like the first row's time, with or without a zone.")
         if clock is not None:
@@ -144,15 +212,10 @@ class Labels:
         if self.form == "clock":
             return pd.TimedeltaIndex(values.view("m8[us]"))
         times = pd.DatetimeIndex(values.view("M8[us]"))
-        return times.tz_localize("UTC") if self.form == "utc" else times
+        return times.tz_localize("UTC").tz_convert(self.zone) if self.form == "utc" else times
 
 
-def _needs_order(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(re.match(r"\d\d?[-/.] ?\d", cell))
-
-
-def _form(cell: Any) -> str:
-    try:
-        return parse_stamp(cell, True).form
-    except CellError:
-        return parse_stamp(cell, False).form
+def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, list) or isinstance(other, list):
+        return False
+    return bool(one.equals(other))

@@ -8,9 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from recon_model.errors import DataError
+from recon_model.files.companions import Flagging, about, flag_columns, unit_columns
 from recon_model.files.dates import is_stamp
-from recon_model.files.headings import is_summary, roles_in, split_unit, squeezed, unit_in
+from recon_model.files.headings import (
+    is_summary,
+    one_unit,
+    roles_in,
+    split_unit,
+    squeezed,
+    unit_in,
+    units_above,
+)
 from recon_model.files.numerals import CellError, Numerals, is_number
+from recon_model.files.quality import HEADINGS, are_flags, unheeded
 from recon_model.files.sheet import Row, is_empty
 from recon_model.files.table import PARQUET, WORKBOOKS, Kind, Table, as_text
 from recon_model.measurements.missing import means_missing
@@ -21,13 +31,17 @@ _TIME = re.compile(
     r"(?:utc|local|sample|elapsed)?(?:time|timestamp|date|datetime|dateandtime|epoch)(?:utc|local)?"
     r"|시간|시각|일시|날짜|일자|zeit|uhrzeit|datum|zeitstempel|fecha|hora"
 )
+_TIME_WORDS = ("time", "timestamp", "ts", "date", "datetime", "시간", "시각", "일시", "zeit")
 _COUNTER = re.compile(r"index|id|samples?|row|snapshot|run|obs|case|step|day|hour|unnamed0|")
 _SAMPLE_CELLS = 50_000
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`labels` is no column, one, or a date and a time. The data begin after row `after`."""
+    """`labels` is no column, one, or a date and a time. The data begin after row `after`.
+
+    `own_times`, `flags` and `own_units` are the columns that say more about some of the `tags`.
+    """
 
     after: int
     labels: list[int]
@@ -37,6 +51,9 @@ class Layout:
     units: dict[str, str]
     numerals: Numerals
     sample: list[Row]
+    own_times: list[int]
+    flags: dict[int, Flagging]
+    own_units: dict[int, list[int]]
 
 
 def is_time_heading(cell: Any) -> bool:
@@ -94,7 +111,8 @@ def _locate(rows: list[Row]) -> int | None:
         row = rows[place]
         cells = [as_text(cell) for cell in _filled(row)]
         return (
-            place == candidates[0] or not _is_units(row),
+            sum(squeezed(cell) == "value" for cell in cells) < 2,
+            not _is_units(row) or (place == candidates[0] and not any("/" in c for c in cells)),
             not any(map(is_stamp, cells[:200])),
             len(cells) >= width - 1,
             2 * len(set(cells)) > len(cells) + 1,
@@ -118,9 +136,12 @@ HISTORY = Kind(
 def find_layout(table: Table, decimal: str | None) -> Layout:
     header = table.header
     sample = list(islice(table.rows(), max(_SAMPLE_CELLS // len(header.cells), 20)))
-    units_row, after = None, header.number
+    units_row, subheadings, after = None, {}, header.number
     while sample and not any(is_stamp(c) or _has_figure(c) for c in _filled(sample[0])):
-        if _is_units(sample[0]) and units_row is None:
+        words = {n: as_text(c) for n, c in enumerate(sample[0].cells) if squeezed(c) in HEADINGS}
+        if words and "value" in roles_in(sample[0]):
+            subheadings = words
+        elif _is_units(sample[0]) and units_row is None:
             units_row = sample[0]
         elif any(isinstance(c, str) and means_missing(c) for c in _filled(sample[0])):
             break
@@ -135,11 +156,34 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
             "for each time: pivot it first."
         )
     labels = _label_columns(header, sample)
-    names, units = {}, {}
+    rows_of_units = [row for row in (units_row, units_above(table, labels)) if row is not None]
+    names, stated = {}, {}
     for position in range(len(header.cells)):
         names[position], unit = split_unit(table.text(header, position))
-        units[position] = (unit_in(table.text(units_row, position)) if units_row else "") or unit
-    tags = _tag_columns(table, sample, {n: name for n, name in names.items() if n not in labels})
+        stated[position] = [*(unit_in(table.text(row, position)) for row in rows_of_units), unit]
+    for position, word in subheadings.items():  # "Value" and "Quality" under one tag
+        names[position] = f"{names[position] or names[max(position - 1, 0)]} {word}"
+
+    def cells(position: int) -> list[Any]:
+        return [row.cells[position] for row in sample]
+
+    others = {n: name for n, name in names.items() if n not in labels}
+    own_times = _own_times(names, labels, sample)
+    others = {n: name for n, name in others.items() if n not in own_times}
+    # Each kind is sought without the other, so that a bare heading finds the tag beside it.
+    own_units = unit_columns(others, cells)
+    flags, notes = flag_columns(
+        {n: name for n, name in others.items() if n not in own_units}, cells
+    )
+    own_units = unit_columns({n: name for n, name in others.items() if n not in flags}, cells)
+    table.notes += [f"{table.name}: {note}" for note in notes]
+    companions = flags.keys() | own_units.keys()
+    tags = _tag_columns(table, sample, {n: one for n, one in others.items() if n not in companions})
+    for position, owners in own_units.items():
+        for owner in owners:
+            stated[owner].append(next(filter(None, map(unit_in, cells(position)))))
+    units = {n: one_unit(table, n, *stated[n]) for n in tags}
+    units |= {n: next(filter(None, stated[n]), "") for n in labels}
     numerals = table.numerals(sample, list(tags), decimal)
     for position in tags:
         units[position] = units[position] or _typed_unit(sample, position, numerals)
@@ -152,6 +196,9 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
         {tag: units[position] for position, tag in tags.items() if units[position]},
         numerals,
         sample,
+        own_times,
+        flags,
+        own_units,
     )
 
 
@@ -181,15 +228,12 @@ def _label_columns(header: Row, sample: list[Row]) -> list[int]:
     if days := [n for n in dated if n not in clocks]:
         days.sort(key=lambda n: not is_time_heading(header.cells[n]))
         bare = all(re.search(r"^[^:]*$|00:00:00$", as_text(cell)) for cell in cells(days[0]))
-        for other in days[1:]:
-            twin = squeezed(header.cells[other]) == squeezed(header.cells[days[0]])
-            if twin and cells(other) != cells(days[0]):
-                raise DataError(
-                    f"Columns {days[0] + 1} and {other + 1} of the history hold different "
-                    "times. Export all tags at the same times."
-                )
         return [days[0], clocks[0]] if bare and clocks else days[:1]
     timed = clocks or [n for n in filled if is_time_heading(header.cells[n])]
+    if not timed and filled:  # "A time, A, B time, B", with numbers for times
+        names = {n: split_unit(as_text(header.cells[n]))[0] for n in filled}
+        named = [n for n, (_, owner) in about(names, _TIME_WORDS).items() if owner is not None]
+        timed = named if len(named) > 1 and 2 * len(named) == len(filled) else []
     if timed or not filled:
         return timed[:1]
     first, name = filled[0], squeezed(split_unit(as_text(header.cells[filled[0]]))[0])
@@ -198,9 +242,34 @@ def _label_columns(header: Row, sample: list[Row]) -> list[int]:
     return [first] if _COUNTER.fullmatch(name) or is_text or elapsed else []
 
 
+def _own_times(names: dict[int, str], labels: list[int], sample: list[Row]) -> list[int]:
+    """The further columns of times that belong to tags, unlike the end of a period or a remark."""
+    if not labels:
+        return []
+    filled = {n: [r.cells[n] for r in sample[:30] if not is_empty(r.cells[n])] for n in names}
+    dated = {n for n, cells in filled.items() if 2 * sum(map(is_stamp, cells)) > len(cells)}
+    figures = [n for n, cells in filled.items() if n not in labels and any(map(_has_figure, cells))]
+    headed = about(names, _TIME_WORDS)
+    named = {n for n, (_, owner) in headed.items() if owner is not None}
+    own = []
+    for position in (n for n in names if n not in labels):
+        twin = position in headed and any(headed.get(n) == headed[position] for n in labels)
+        twin |= bool(names[position]) and any(names[position] == names[n] for n in labels)
+        first, last = sorted((labels[0], position))
+        between = any(first < n < last for n in figures)
+        if position in dated:
+            is_own = twin or position in named or (between and figures[-1] > last)
+        else:  # Numbers beside dates are the time gone by, and a tag like any other.
+            twin |= position in named and labels[0] in named
+            is_own = twin and between and labels[0] not in dated
+        if is_own:
+            own.append(position)
+    return own
+
+
 def _tag_columns(table: Table, sample: list[Row], names: dict[int, str]) -> dict[int, str]:
     tags: dict[str, int] = {}
-    textual = []
+    textual, flagging = [], []
     for position, name in names.items():
         cells = [row.cells[position] for row in sample if not is_empty(row.cells[position])]
         if not any(map(_has_figure, cells)):
@@ -208,6 +277,7 @@ def _tag_columns(table: Table, sample: list[Row], names: dict[int, str]) -> dict
                 continue
             if not all(isinstance(cell, str) and means_missing(cell) for cell in cells):
                 textual.append(name or f"column {position + 1}")
+                flagging += textual[-1:] * are_flags(cells)
                 continue
         if not name:
             table.notes.append(f"{table.name}: column {position + 1} has no tag and is left out.")
@@ -218,6 +288,8 @@ def _tag_columns(table: Table, sample: list[Row], names: dict[int, str]) -> dict
             )
     if textual:
         table.notes.append(f"{table.name}: columns of text are left out: {listing(textual)}.")
+    notes = (f"{table.name}: {note}" for note in unheeded(flagging))
+    table.notes += [note for note in notes if note not in table.notes]
     if not tags:
         raise DataError(f"{table.name} has no column of numbers under a tag.")
     return {position: name for name, position in tags.items()}

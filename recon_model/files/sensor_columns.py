@@ -9,15 +9,27 @@ from typing import Any
 
 from recon_model.errors import DataError
 from recon_model.files import uncertainty
-from recon_model.files.headings import Column, find_columns, is_summary, is_units_row, unit_in
+from recon_model.files.headings import (
+    Column,
+    are_units,
+    find_columns,
+    is_summary,
+    is_units_row,
+    one_unit,
+    role_of,
+    squeezed,
+    unit_in,
+    units_above,
+)
 from recon_model.files.numerals import CellError, is_number
+from recon_model.files.quality import HEADINGS, Flags, Heading, are_flags, are_mixed_flags, unheeded
 from recon_model.files.sheet import Percent, Row, is_empty
 from recon_model.files.table import Table, as_text
 from recon_model.files.uncertainty import Convention, Sigma
 from recon_model.measurements.missing import means_missing, missing_note
-from recon_model.measurements.spelling import looks_like_unit
-
-_BAD_QUALITY = re.compile(r"(?i)bad|invalid|fail|fault|error|off|out of serv|i/?o timeout|불량")
+from recon_model.measurements.spelling import UnitError, looks_like_unit
+from recon_model.measurements.units import linear_map, same_unit
+from recon_model.wording import listing
 
 
 class SensorColumns:
@@ -26,12 +38,16 @@ class SensorColumns:
     def __init__(self, table: Table, names: list[int], kind: str | None, decimal: str | None):
         self.table = table
         self.rows = table.all_rows()
-        self.columns = find_columns(
-            table, "value", "unit", "range", "low", "high", "kind", "quality"
-        )
+        self.columns = find_columns(table, "value", "unit", "range", "low", "high", "kind")
         self.conventions = _conventions(table)
         if self.rows and is_units_row(self.rows[0], names):
             self._take_units(self.rows.pop(0))
+        if (above := units_above(table, names)) is not None:
+            self._take_units(above)
+        self._check_other_units(names)
+        self._qualities = self._quality_columns(names)
+        self._flags = Flags(lambda: (row.cells[n] for row in self.rows for n in self._qualities))
+        self._states: dict[str, None] = {}
         option = None if kind is None else uncertainty.convention_named(kind)
         self.conventions = {
             position: uncertainty.overruled(convention, option)
@@ -65,7 +81,13 @@ class SensorColumns:
         return value, f"{fixed}{sigma.percent!r}%".replace(".0%", "%"), unit
 
     def notes(self) -> list[str]:
-        notes = [f"{self.table.name}: {note}" for note in missing_note(self._words)]
+        counts = missing_note(self._words) + self._flags.notes()
+        notes = [f"{self.table.name}: {note}" for note in counts]
+        if self._states:
+            notes.append(
+                f"{self.table.name}: readings whose status is {listing(self._states)} are used, "
+                "though it is not known to mean good. To leave one out, write Bad."
+            )
         if self._assumed:
             notes.append(
                 f"{self.table.name}: each percentage is taken as one standard deviation. If they "
@@ -79,11 +101,73 @@ class SensorColumns:
     def _take_units(self, row: Row) -> None:
         for role, column in self.columns.items():
             if unit := unit_in(self.table.text(row, column.position)):
+                if role == "value" and looks_like_unit(unit) and column.unit != "%":
+                    unit = one_unit(self.table, column.position, unit, column.unit)
                 self.columns[role] = Column(column.position, unit)
         for position, convention in self.conventions.items():
             if unit := unit_in(self.table.text(row, position)):
                 whole = uncertainty.convention_of(f"{self.table.header.cells[position]} ({unit})")
                 self.conventions[position] = whole or replace(convention, unit=unit)
+
+    def _check_other_units(self, names: list[int]) -> None:
+        """A column of units under a heading that is not known must not be passed over."""
+        for position, heading in enumerate(map(as_text, self.table.header.cells)):
+            role = role_of(heading[:100])
+            if position in (*names, *self.conventions) or (role and role[0] != "unit"):
+                continue
+            if not are_units(row.cells[position] for row in self.rows[:1000]):
+                continue
+            for row in self.rows:
+                unit, own = unit_in(row.cells[position]), unit_in(self._cell(row, "unit"))
+                own = own or (self.columns["value"].unit if "value" in self.columns else "")
+                if not unit or (own and same_unit([own, unit])):
+                    continue
+                if re.search(r"(?i)sigma|σ|std|dev|unc|err|accur|range|span", heading):
+                    advice = f'Write it beside its number, as in "2 {unit}", and remove the column.'
+                elif not own and "unit" not in self.columns:
+                    advice = 'If it is the reading\'s, head the column "unit"; if not, remove it.'
+                else:
+                    self.table.notes.append(
+                        f"{self.table.where(self.table.header.number, position)} holds other "
+                        "units than the readings', and is ignored."
+                    )
+                    break
+                raise self.table.refuse(row, position, f"is a unit that would be ignored. {advice}")
+
+    def _quality_columns(self, names: list[int]) -> dict[int, Heading]:
+        """Those headed "quality" or "status", or with such a word at the end and flags under it."""
+        found, doubted = {}, []
+        for position, cell in enumerate(self.table.header.cells):
+            if position in (*names, *self.conventions) or role_of(as_text(cell)[:100]):
+                continue
+            last = squeezed(re.split(r"[\W_]+", as_text(cell).rstrip(")]"))[-1])
+            whole = HEADINGS.get(squeezed(cell)) if last not in ("q", "state") else None
+            if whole is not None:
+                found[position] = whole
+            elif last in HEADINGS and are_flags(row.cells[position] for row in self.rows):
+                found[position] = HEADINGS[last]
+            elif are_mixed_flags(row.cells[position] for row in self.rows):
+                doubted.append(as_text(cell) or f"column {position + 1}")
+        self.table.notes += [f"{self.table.name}: {note}" for note in unheeded(doubted)]
+        return found
+
+    def _is_flagged(self, row: Row) -> bool:
+        """Whether the row's quality rejects its reading. A status may be about something else."""
+        for position, heading in self._qualities.items():
+            flag = row.cells[position]
+            try:
+                verdict = self._flags.verdict(flag, heading)
+            except CellError as error:
+                raise self.table.refuse(row, position, error) from None
+            if verdict == "bad":
+                self._flags.count(flag)
+                return True
+            if verdict == "unknown" and heading.sure:
+                problem = "is not a flag of quality that is known. Write Good or Bad."
+                raise self.table.refuse(row, position, problem)
+            if verdict == "unknown":
+                self._states[as_text(flag)[:40]] = None
+        return False
 
     def _note_thousands(self, positions: list[int]) -> None:
         for row, position in product(self.rows, positions):
@@ -120,11 +204,8 @@ class SensorColumns:
             unit = unit_in(self.table.text(row, self.columns["unit"].position))
         if (column := self.columns.get("value")) is None:
             return math.nan, unit
-        cell, quality = row.cells[column.position], as_text(self._cell(row, "quality"))
-        value, typed = math.nan, ""
-        if quality and _BAD_QUALITY.match(quality) and not is_empty(cell):
-            self._words[quality] += 1
-        elif not is_empty(cell):
+        cell, value, typed = row.cells[column.position], math.nan, ""
+        if not is_empty(cell) and not self._is_flagged(row):
             try:
                 value, typed = self.numerals.quantity(cell)
             except CellError as error:
@@ -139,7 +220,7 @@ class SensorColumns:
         stated = [one for one in (unit, typed, column.unit) if one]
         if typed == "%" and all("%" in one for one in stated):
             return value, max(stated, key=len)
-        if len(stated) > 1 and not _same_unit(stated):
+        if len(stated) > 1 and not same_unit(stated):
             units = " and in ".join(dict.fromkeys(stated))
             raise self.table.refuse(row, column.position, f"is said to be in {units}. Keep one.")
         return value, stated[0] if stated else ""
@@ -236,23 +317,7 @@ def _factor(source: str, target: str) -> float:
         raise CellError('is not an uncertainty. Write it as in "0.5", "1%" or "1% of range".')
     if not target:  # The sensor then takes this unit.
         return 1.0
-    from recon_model.measurements.spelling import UnitError
-    from recon_model.measurements.units import linear_map
-
     try:
         return linear_map(source, target, difference=True)[0]
     except UnitError as error:
         raise CellError(f"cannot be brought to the reading's unit: {error}") from None
-
-
-def _same_unit(units: list[str]) -> bool:
-    if len(set(units)) == 1:
-        return True
-    from recon_model.measurements.spelling import UnitError
-    from recon_model.measurements.units import linear_map
-
-    try:
-        maps = [linear_map(unit, units[0]) for unit in units[1:]]
-    except UnitError:
-        return False
-    return all(math.isclose(gain, 1) and abs(offset) < 1e-9 for gain, offset in maps)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
+from recon_model.files.history_flags import without_flagged
 from recon_model.measurements import Sensors, as_readings
 from recon_model.measurements.missing import missing_note
 from recon_model.measurements.values import to_reading
@@ -19,7 +20,8 @@ def as_table(
 ) -> tuple[pd.DataFrame, dict[int, str], list[str]]:
     """The readings by tag; why some rows, by position, cannot be used; and notes.
 
-    A historian's word is NaN. Columns with units, as `read_history` gives them, are converted.
+    A historian's word is NaN, and so is a reading that a column of quality rejects. Columns with
+    units, as `read_history` gives them, are converted.
     """
     if not isinstance(frame, pd.DataFrame):
         raise DataError(
@@ -28,8 +30,9 @@ def as_table(
         )
     if len(frame) and not len(frame.columns):
         raise DataError("The snapshots have no columns. Give one for each tag.")
+    frame, notes = without_flagged(frame, sensors.positions)
     labels = [str(label) for label in frame.columns]
-    notes = list(as_readings(pd.Series(np.nan, labels), sensors)[1])
+    notes += list(as_readings(pd.Series(np.nan, labels), sensors)[1])
     if isinstance(frame.attrs.get("units"), dict) and any(frame.attrs["units"].values()):
         from recon_model.measurements.conversion import in_sensor_units
 

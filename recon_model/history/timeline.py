@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError, did_you_mean
+from recon_model.files.history_flags import without_flagged
 from recon_model.measurements import Sensors
 from recon_model.measurements.missing import missing_note
 from recon_model.measurements.values import to_reading
@@ -49,6 +50,7 @@ def as_timeline(
         )
     if frame.empty:
         raise DataError("The table of readings is empty.")
+    frame, notes = without_flagged(frame, () if sensors is None else sensors.positions)
     units = frame.attrs.get("units")
     if sensors is not None and isinstance(units, dict) and any(units.values()):
         from recon_model.measurements.conversion import in_sensor_units
@@ -57,7 +59,7 @@ def as_timeline(
         units = frame.attrs["units"]
     given = [str(column) for column in frame.columns]
     tags = tuple(given) if sensors is None else sensors.tags
-    positions, notes = {tag: k for k, tag in enumerate(tags)}, []
+    positions = {tag: k for k, tag in enumerate(tags)}
     if twice := [tag for tag, count in Counter(given).items() if count > 1 and tag in positions]:
         raise DataError(f"The readings hold the tag {listing(twice)} twice. Keep one.")
     if strangers := [tag for tag in given if tag not in positions]:

@@ -34,6 +34,8 @@ def with_times(first, second):
         ("Fri, March 1st, 2024 9:30 am", "Wed, March 13th, 2024 10:00 pm"),
         ("2024. 3. 1. 오전 9:30", "2024년 3월 13일 오후 10:00"),
         ("20240301T093000", "20240313T220000"),
+        ("24년 3월 1일 09:30", "24년 3월 13일 22:00"),
+        ("202403010930", "202403132200"),
         ("20240301093000", "20240313220000"),
         ("45352.39583333", "45364.91666667"),
         ("2024-03-01T10:30+01:00", "2024-03-13T18:00-0400"),
@@ -42,7 +44,8 @@ def with_times(first, second):
 )
 def test_dates(file, first, second):
     history = read_history(file(with_times(first, second)))
-    assert list(history.index.tz_localize(None)) == list(TIMES)
+    times = history.index.tz_convert(None) if history.index.tz else history.index
+    assert list(times) == list(TIMES)
     assert list(history.columns) == ["007", "NA"]
     assert_array_equal(history, VALUES)
 

@@ -175,7 +175,8 @@ def test_words_and_unmapped_tags_reach_the_results_notes(file):
     )
     result = reconcile(bypass.flowsheet(), path)
     assert list(result.measurements["measured"].isna()) == [False, True, True, True]
-    assert any("3 readings are words" in note for note in result.notes)
+    assert any("2 readings are words" in note for note in result.notes)
+    assert any('not flagged good, and so missing: "Bad" (1)' in note for note in result.notes)
     assert any('no variable are left out: "D"' in note for note in result.notes)
 
 
