@@ -1,5 +1,6 @@
 """A unit that holds material."""
 
+import re
 from typing import Any
 
 from pyomo.core import Constraint
@@ -9,12 +10,17 @@ from unit_library.arguments import Names, Quantity, as_number
 from unit_library.errors import ModelError
 from unit_library.unit import Unit
 
+_SECONDS = dict.fromkeys(["s", "sec", "second"], 1) | dict.fromkeys(["min", "minute"], 60)
+_SECONDS |= dict.fromkeys(["h", "hr", "hour"], 3600) | dict.fromkeys(["d", "day"], 86400)
+_SECONDS |= {"week": 7 * 86400}
+
 
 class Tank(Unit):
     """in - out - accumulation = 0, where `accumulation` is the rate at which `inventory` grows.
 
     The accumulation is estimated by default; give a number to fix it, or a sensor to measure it.
-    With a `period`, in the flows' unit of time, it is (inventory - opening) / period.
+    With a `period` it is (inventory - opening) / period. That is a duration such as "24h", which
+    needs the flowsheet's `flow_unit`, or a number in the flows' unit of time.
 
     What accumulates has the composition and temperature of the outlets. A tank that is only
     filled or only drawn from needs no outlet or no inlet.
@@ -26,12 +32,21 @@ class Tank(Unit):
         outlets: Names,
         *,
         accumulation: Quantity = "estimate",
-        period: float | None = None,
+        period: float | str | None = None,
         **options: Any,
     ) -> None:
         super().__init__(inlets, outlets, **options)
         self._accumulation = accumulation
-        self._period = None if period is None else as_number(period, "period", positive=True)
+        #: The period, if it is a plain number and so leans on the flows' unit of time.
+        self._bare_period: float | None = None
+        #: The period in seconds, if it is a duration.
+        self._duration: float | None = None
+        #: The flows' unit of time in seconds, which the flowsheet sets if it knows.
+        self._time_base: float | None = None
+        if isinstance(period, str):
+            self._duration = _seconds(period)
+        elif period is not None:
+            self._bare_period = as_number(period, "period", positive=True)
 
     @property
     def conserves_flow(self) -> bool:  # type: ignore[override]
@@ -49,9 +64,19 @@ class Tank(Unit):
         else:
             self.total = Constraint(expr=self.sides[""].net_total() - gain == 0)
             self._mix_outlets()
-        if self._period is not None:
+        if (period := self._period()) is not None:
             opening = self.add_quantity("opening", "estimate", kind="amount", bounds=(0, None))
-            self.stock = Constraint(expr=inventory - opening - self._period * gain == 0)
+            self.stock = Constraint(expr=inventory - opening - period * gain == 0)
+
+    def _period(self) -> float | None:
+        if self._duration is None:
+            return self._bare_period
+        if self._time_base is None:
+            raise ModelError(
+                "its period is a duration, but nothing says whether the flows are per hour or per "
+                'day. Make the Flowsheet with a flow_unit, such as "t/h".'
+            )
+        return self._duration / self._time_base
 
     def _balance_contents(self, gain: Any) -> None:
         contents = self.outlets[0]
@@ -71,3 +96,14 @@ class Tank(Unit):
             self.add_equations("absent", balances.absent_fractions(self.outlets, shared))
             if self.basis.energy:
                 self.add_equations("temperature", {s.label: first.T - s.T for s in others})
+
+
+def _seconds(duration: str) -> float:
+    parts = re.fullmatch(r"(-?\d*\.?\d+) *([a-z]+)", duration.strip().lower())
+    # A plural is fine, but "ms" and "ds" are none.
+    word = re.sub(r"(?<=..)s$", "", parts[2]) if parts else ""
+    if parts is None or word not in _SECONDS:
+        raise ModelError(
+            f'period is a number, or a duration such as "30min", "24h" or "7d"; not {duration!r}.'
+        )
+    return as_number(float(parts[1]), "period", positive=True) * _SECONDS[word]

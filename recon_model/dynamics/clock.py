@@ -4,31 +4,46 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
-from recon_model.flowsheet import Flowsheet, measures
+from recon_model.flowsheet import Flowsheet, measures, tanks
 from recon_model.reconciliation import Reconciler
+from recon_model.wording import joined
 from solvers.arrays import Floats
 
 
-def flow_unit_of(reconciler: Reconciler, of_columns: dict[str, str]) -> str | None:
-    """The flowsheet's own, or else that of its first meter with one, which the rest follow."""
+def flow_units_of(reconciler: Reconciler, of_columns: dict[str, str]) -> list[str]:
+    """The flowsheet's own; or else those of its meters, the first of which the rest follow."""
     model, sensors = reconciler.model, reconciler.sensors
     if not isinstance(model, Flowsheet):
-        return None
-    units = (
-        unit or of_columns.get(tag)
+        return []
+    if model.flow_unit:
+        return [model.flow_unit]
+    meters = [
+        (unit, of_columns.get(tag, ""))
         for tag, name, unit in zip(sensors.tags, sensors.variables, sensors.units, strict=True)
         if isinstance(name, str) and model.kind_of(name) == "flow"
-    )
-    return model.flow_unit or next(filter(None, units), None)
+    ]
+    units = [own for own, _ in meters] + [column for own, column in meters if not own]
+    return list(dict.fromkeys(filter(None, units)))
+
+
+def check_drift(flow_units: list[str]) -> None:
+    """A drift is a bare number, so the order of the meters must not decide its unit."""
+    for other in flow_units[1:]:
+        if tanks.differ(other, flow_units[0]):
+            raise DataError(
+                f"A drift is in the flows' unit, but meters read in {flow_units[0]} and {other}. "
+                'Make the Flowsheet with a flow_unit, such as "t/h".'
+            )
 
 
 def time_steps(
-    index: pd.Index, flow_unit: str | None, time_unit: str | None
+    index: pd.Index, flow_units: list[str], time_unit: str | None
 ) -> tuple[Floats, list[str]]:
     """The steps, and a note of what was assumed."""
     if time_unit is not None and time_unit not in measures.SECONDS:
         raise DataError(f'time_unit is "s", "min", "h" or "d", not {time_unit!r}.')
-    of_flows = measures.amount_and_time(flow_unit)[1] if flow_unit else time_unit
+    times_of_flows = [measures.amount_and_time(unit)[1] for unit in flow_units]
+    of_flows = times_of_flows[0] if flow_units else time_unit
     notes = []
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         if of_flows is None:
@@ -46,6 +61,11 @@ def time_steps(
         steps = np.diff(times)
         if of_flows is not None and time_unit is not None:
             steps *= measures.SECONDS[time_unit] / measures.SECONDS[of_flows]
+        elif len({measures.SECONDS[time] for time in times_of_flows}) > 1:
+            raise DataError(
+                f"The index is numbers, and meters read in {joined(flow_units)}. Is it in seconds, "
+                'hours or days? Give time_unit, such as "h".'
+            )
         else:
             unit = f'"{of_flows}"' if of_flows else "the flows' own unit of time"
             notes.append(f"The index is taken as the time in {unit}. If not, give time_unit.")

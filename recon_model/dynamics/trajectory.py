@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from recon_model.dynamics.clock import flow_unit_of, time_steps
+from recon_model.dynamics.clock import check_drift, flow_units_of, time_steps
 from recon_model.dynamics.kalman import Belief, Innovation, Kalman
 from recon_model.dynamics.system import System
 from recon_model.errors import DataError, SolveError
@@ -80,9 +80,12 @@ def reconcile_dynamic(
     if not isinstance(reconciler, Reconciler):
         raise DataError(f"Give a Reconciler first, not this {type(reconciler).__name__}.")
     line = as_timeline(frame, reconciler.sensors, reconciler.model)
-    steps, remarks = time_steps(line.index, flow_unit_of(reconciler, line.units), time_unit)
+    flow_units = flow_units_of(reconciler, line.units)
+    steps, remarks = time_steps(line.index, flow_units, time_unit)
     usual = float(np.median(steps)) if len(steps) else 1.0
     system = System(reconciler, line.readings, flows, drift, inventories, usual)
+    if drift and any(drift.values()):
+        check_drift(flow_units)
     size, sigmas = system.basis.shape[1], reconciler.sensors.sigmas(line.readings)
     if len(line.index) * (size**2 + 100) > _MOST_CELLS:
         raise DataError(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pyomo.core import Block, Component, ConcreteModel, Set
 
 from recon_model.errors import ModelError, did_you_mean
-from recon_model.flowsheet import measures, networks, topology, wiring
+from recon_model.flowsheet import measures, networks, tanks, topology, wiring
 from recon_model.flowsheet.directory import Directory
 from unit_library import Basis, Species, Stream, Unit
 from unit_library.arguments import Names, as_name, as_names, quoted, repeated
@@ -135,6 +135,7 @@ class Flowsheet(ConcreteModel):
         try:
             self._check_joints(name, unit)
             self._create_streams(unit, created)
+            tanks.set_clock(unit, self.flow_unit)
             unit.connect(name, self._streams, self.basis)
         except BaseException as error:
             self._drop_loose_streams(created)
@@ -160,6 +161,7 @@ class Flowsheet(ConcreteModel):
 
     def check(self) -> list[str]:
         """Raise a ModelError on a wiring mistake; return a warning for each likely one."""
+        tanks.check_clocks(self)
         return wiring.check(self)
 
     def incidence_matrix(self) -> tuple["sparse.csr_array", list[str], list[str]]:

@@ -1,6 +1,9 @@
 """What a flowsheet's variables measure, and in which unit."""
 
+import re
 from typing import TYPE_CHECKING
+
+from recon_model.measurements.spelling import UnitError, for_pint
 
 if TYPE_CHECKING:
     from recon_model.flowsheet.flowsheet import Flowsheet
@@ -10,6 +13,9 @@ _OF_SPECIES = {"x": "fraction", "flow": "flow"}
 _BROADER = {"extent": "flow", "temperature difference": "temperature", "ratio": "fraction"}
 SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60}
 SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
+SECONDS |= {"week": 604_800, "month": 2_629_800, "year": 31_557_600}  # as Pint counts them
+_TIMES = {"hour": "h", "day": "d", "a": "year", "weeks": "week", "months": "month", "years": "year"}
+_PER_TIME = re.compile(r"(.+)/ ?(\w+)|(.+)/\((\w+)\)|(.+?)[ *.]+(\w+) ?(?:\^|\*\*) ?-1")
 
 
 def kind_of(flowsheet: "Flowsheet", name: str) -> str | None:
@@ -41,8 +47,30 @@ def units_by_kind(flowsheet: "Flowsheet") -> dict[str, str]:
 
 def amount_and_time(flow_unit: str) -> tuple[str, str]:
     """The two parts of a flow's unit, as in "t" and "h". One with no such parts counts in hours."""
-    amount, _, time = (part.strip() for part in flow_unit.rpartition("/"))
-    return (amount, time) if amount and time in SECONDS else (f"({flow_unit})*h", "h")
+    return parts_of_rate(flow_unit) or (f"({flow_unit})*h", "h")
+
+
+def parts_of_rate(flow_unit: str) -> tuple[str, str] | None:
+    """ "t" and "d", for "t/d" and "TPD" alike. None for a unit that names no time, such as MW."""
+    try:
+        spelt = for_pint(flow_unit)
+    except UnitError:
+        spelt = flow_unit
+    if (found := _PER_TIME.fullmatch(spelt)) is None:
+        return None
+    amount, time = filter(None, found.groups())
+    if (time := _TIMES.get(time.lower(), time.lower())) not in SECONDS:
+        return None
+    # The user's own word for the amount reads better than Pint's.
+    own = (
+        flow_unit.partition("/")[0].strip() if flow_unit.count("/") == spelt.count("/") == 1 else ""
+    )
+    return own or {"tonne": "t"}.get(amount, amount), time
+
+
+def time_base(flow_unit: str) -> int:
+    """The flows' unit of time, in seconds."""
+    return SECONDS[amount_and_time(flow_unit)[1]]
 
 
 def exact_kind(flowsheet: "Flowsheet", name: str) -> str | None:

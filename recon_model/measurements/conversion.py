@@ -65,7 +65,7 @@ def conversions(
             f"{culprit(tags[position], origins[position])} has no unit, and the other flows have "
             "several. Give it one."
         )
-    notes = scale.notes() + _assumed(pairs)
+    notes = scale.notes() + scale.tank_notes(tags, kinds, units) + _assumed(pairs)
     converted = np.flatnonzero(~np.isclose(gain, 1) | (offset != 0)).tolist()
     blank = [n for n, counts in enumerate(described) if counts and not units[n]]
     doubts = scale.doubts(variables, kinds, blank, converted)
@@ -118,10 +118,14 @@ def sensor_maps(
 ) -> tuple[dict[str, tuple[float, float, str]], list[str]]:
     """Gain, offset and new unit for each tag whose stated unit is not its sensor's; and notes."""
     scale, maps = _ModelUnits(model), {}
-    for tag, unit in stated.items():
-        if not unit or (position := sensors.positions.get(tag)) is None:
-            continue
-        variable = sensors.variables[position]
+    places = {
+        t: sensors.positions[t] for t, unit in stated.items() if unit and t in sensors.positions
+    }
+    if not all(sensors.units[position] for position in places.values()):
+        # A stock with no unit counts in the flows' amount, whichever column comes first.
+        scale.follow_first_meter(sensors, stated)
+    for tag, position in places.items():
+        variable, unit = sensors.variables[position], stated[tag]
         try:
             target = sensors.units[position] or scale.stated(variable)
             common = target or scale.target(variable, scale.kind_of(variable), unit, tag) or unit
@@ -227,6 +231,23 @@ class _ModelUnits:
             units = listing(dict.fromkeys(self._unknown))
             notes.append(f"The units {units} are not known; those readings are taken as they are.")
         return notes
+
+    def tank_notes(
+        self, tags: Sequence[str], kinds: Sequence[str | None], units: Sequence[str]
+    ) -> list[str]:
+        from recon_model.flowsheet import Flowsheet, tanks
+
+        if not isinstance(self.model, Flowsheet):
+            return []
+        return tanks.check_sensors(self.model, tags, kinds, units)
+
+    def follow_first_meter(self, sensors: Sensors, of_columns: Mapping[str, str]) -> None:
+        """Count flows in the first unit that a meter states, or else that a meter's column does."""
+        for units in (sensors.units, [of_columns.get(tag, "") for tag in sensors.tags]):
+            for tag, variable, unit in zip(sensors.tags, sensors.variables, units, strict=True):
+                if unit and self.kind_of(variable) == "flow":
+                    self._first["flow"] = unit, tag
+                    return
 
     def _common(self, group: Any, unit: str, tag: str) -> str:
         common, first = self._first.setdefault(group, (unit, tag))

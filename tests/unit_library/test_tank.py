@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from recon_model import Flowsheet, ModelError, reconcile
+from recon_model import DataError, Flowsheet, ModelError, Reconciler, reconcile
 from unit_library import Species, Tank
 
 FLOWS = {"a.F": (10.0, 1.0), "b.F": (7.0, 1.0)}
@@ -42,3 +43,87 @@ def test_a_tank_may_be_only_drawn_from_or_only_filled():
     assert values[wanted].tolist() == pytest.approx([-17, 10, 0.7, 300])
     with pytest.raises(ModelError, match="neither an inlet nor an outlet"):
         fs.empty = Tank([], [])
+
+
+# 50 t/h in and 45 t/h out, so that the stock rises by 120 t in a day.
+HOURLY, DAILY = {"a.F": (50, 0.2, "t/h")}, {"b.F": (1080, 4.8, "t/d")}
+STOCKS = {"tank.opening": (500, 2, "t"), "tank.inventory": (620, 2, "t")}
+
+
+def with_tank(flow_unit=None, **options):
+    fs = Flowsheet(flow_unit=flow_unit)
+    fs.tank = Tank("a", "b", **options)
+    return fs
+
+
+@pytest.mark.parametrize(
+    ("flow_unit", "number"),
+    [
+        *((unit, 1) for unit in ("t/d", "TPD", "T/DAY", "tonnes per day", "t d-1", "t·d⁻¹")),
+        *((unit, 24) for unit in ("t/h", "TPH", "KG/HR", "pph")),
+        ("lb/min", 1440),
+        ("kt/yr", 1 / 365.25),
+    ],
+)
+def test_a_period_means_the_same_in_any_order_and_spelling(flow_unit, number):
+    for period, flows in (
+        (number, HOURLY | DAILY),
+        ("24h", DAILY | HOURLY),
+        ("1 Day", HOURLY | DAILY),
+    ):
+        result = reconcile(with_tank(flow_unit, period=period), flows | STOCKS)
+        assert (result.objective, result.dof) == (pytest.approx(0, abs=1e-9), 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "other", "stocks", "message"),
+    [
+        ({"period": 24}, DAILY, STOCKS, "period=24 in the flows' unit of time"),
+        ({"accumulation": 5}, DAILY, {}, '"tank.accumulation" is fixed'),
+        ({}, {"b.F": (45e3, 200, "kg/h")}, {"tank.inventory": (620, 2)}, "has no unit"),
+    ],
+)
+def test_what_the_order_of_sensors_would_decide_is_refused(options, other, stocks, message):
+    for flows in (HOURLY | other, other | HOURLY):
+        with pytest.raises(DataError, match=message):
+            reconcile(with_tank(**options), flows | stocks)
+
+
+def test_meters_that_share_a_unit_of_time_lend_it_to_the_period():
+    other = {"b.F": (45e3, 200, "KG/HR")}
+    for flows in (HOURLY | other, other | HOURLY):
+        result = reconcile(with_tank(period=24), flows | STOCKS)
+        assert result.objective == pytest.approx(0, abs=1e-9)
+        assert any("taken as 24 h" in note for note in result.notes)
+
+
+def test_flows_that_name_no_time_need_a_duration():
+    readings = {"a.F": (5, 1), "b.F": (4, 1), "tank.opening": (0, 1, "MWh")}
+    readings["tank.inventory"] = (24, 1, "MWh")
+    assert reconcile(with_tank("MW", period="1d"), readings).objective == pytest.approx(0, abs=1e-9)
+    with pytest.raises(DataError, match="no unit of time"):
+        reconcile(with_tank("MW", period=24), readings)
+
+
+def test_a_duration_needs_a_flow_unit_that_stays():
+    with pytest.raises(ModelError, match="flow_unit"):
+        with_tank(period="24h")
+    fs = with_tank("t/h", period="24h")
+    fs.flow_unit = "t/d"
+    with pytest.raises(ModelError, match="has changed"):
+        fs.check()
+
+
+@pytest.mark.parametrize("period", ["24", "1m", "5ms", "1 month", "0h", "-2h", ""])
+def test_an_unclear_duration_is_refused(period):
+    with pytest.raises(ModelError, match="period"):
+        Tank("a", "b", period=period)
+
+
+@pytest.mark.parametrize("meter", [1.0, (None, 1.0, "t/h")])
+def test_a_column_of_stocks_in_another_amount_is_never_taken_as_it_is(meter):
+    reconciler = Reconciler(with_tank(), {"tank.inventory": 1.0, "a.F": meter})
+    frame = pd.DataFrame({"tank.inventory": [5000.0], "a.F": [50.0]})
+    frame.attrs["units"] = {"tank.inventory": "kg", "a.F": "t/h"}
+    with pytest.raises(DataError, match="Give each sensor its unit"):
+        reconciler.run_many(frame)

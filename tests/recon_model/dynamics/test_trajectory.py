@@ -186,3 +186,18 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(DataError, match=message):
             reconcile_dynamic(plain, frame.set_axis(index), **options)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_order_of_meters_in_different_units_decides_nothing(order):
+    fs = Flowsheet()
+    fs.tank = Tank("a", "b")
+    meters = [("a.F", (None, 1.0, "t/h")), ("b.F", (None, 1.0, "TPD"))][::order]
+    reconciler = Reconciler(fs, dict(meters) | {"tank.inventory": (None, 1.0, "t")})
+    frame = pd.DataFrame({"a.F": 50.0, "b.F": 1080.0, "tank.inventory": [500, np.nan]}, [0, 24])
+    found = reconcile_dynamic(reconciler, frame, time_unit="h")
+    assert found.values["tank.inventory"].tolist() == pytest.approx([500, 620])
+    with pytest.raises(DataError, match="Give time_unit"):
+        reconcile_dynamic(reconciler, frame)
+    with pytest.raises(DataError, match="flow_unit"):
+        reconcile_dynamic(reconciler, frame, time_unit="h", drift={"a.F": 1.0})
