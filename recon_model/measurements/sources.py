@@ -14,7 +14,6 @@ from recon_model.measurements.conversion import conversions
 from recon_model.measurements.missing import missing_note
 from recon_model.measurements.sensors import Measurement, Sensors, culprit
 from recon_model.measurements.values import is_absent, to_reading, to_sigma
-from recon_model.wording import listing
 
 # Tag, variable, reading, sigma, unit and origin, as given.
 Row = tuple[Any, Any, Any, Any, str, str]

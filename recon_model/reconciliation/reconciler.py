@@ -78,7 +78,7 @@ class Reconciler:
 
     def run(self, readings: Any, statistics: bool = True) -> Result:
         """Reconcile `{tag: value}` or a Series. A tag that is absent or NaN is unmeasured."""
-        values, remarks = as_readings(readings, self.sensors)
+        values, remarks = as_readings(readings, self.sensors, self.model)
         return self._solve(self._pose(values), statistics, remarks)
 
     def run_many(

@@ -193,3 +193,10 @@ def test_a_size_that_a_conversion_assumes_is_noted(first, second, note):
     given = {"S1.F": (1, 1, first), "S6.F": (1, 1, second)}
     notes = as_measurements(given, bypass.flowsheet())[0].notes[1:]
     assert [note in one for one in notes] == [True] * bool(note)
+
+
+def test_a_row_in_other_units_is_reconciled_in_the_models():
+    row = pd.Series({"in.F": 3.6, "in.T": 25.0})
+    row.attrs["units"] = {"in.F": "kmol/h", "in.T": "°C"}
+    result = Reconciler(heater(flow_unit="mol/s"), {"in.T": 1, "in.F": 1}).run(row)
+    assert list(result.variables.loc[["in.F", "in.T"], "value"]) == pytest.approx([1, 298.15])
