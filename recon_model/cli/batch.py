@@ -79,6 +79,7 @@ def batch(
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
     day_first: options.DayFirst = None,
+    year_first: options.YearFirst = False,
 ) -> None:
     """Reconcile every row of a history. If it is stopped, the same command resumes."""
     from importlib.metadata import version
@@ -88,7 +89,7 @@ def batch(
     from recon_model.cli.loading import load
     from recon_model.files import iter_history
     from recon_model.files.history_layout import rough_length
-    from recon_model.files.writing import check_unnamed, record_unnamed
+    from recon_model.files.receipts import check_unnamed, record_unnamed
     from recon_model.history import batch_marks as marks
     from recon_model.history.batch_journal import Journal
     from recon_model.history.batch_run import Runner
@@ -107,7 +108,7 @@ def batch(
     reconciler = Reconciler(
         problem.model, problem.measurements, correlations=problem.correlations, **choices
     )
-    text |= {"sheet": sheet, "day_first": day_first}
+    text |= {"sheet": sheet, "day_first": day_first, "year_first": year_first}
     chunks = iter_history(history, chunk_rows=chunk_rows or chunk_size(reconciler), **text)
     unnamed = [] if output else [history.with_suffix(".reconciled.csv")]
     output = output or unnamed[0]

@@ -41,6 +41,7 @@ def monitor(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     day_first: options.DayFirst = None,
+    year_first: options.YearFirst = False,
     sheet: options.Sheet = None,
 ) -> None:
     """Name suspect sensors from history and, given a MODEL, check them against its balances."""
@@ -73,7 +74,7 @@ def monitor(
     outputs.check(inputs, output, report, beside=beside)
     outputs.check_paths([save_model], inputs)
 
-    text |= {"day_first": day_first, "sheet": sheet}
+    text |= {"day_first": day_first, "year_first": year_first, "sheet": sheet}
     history = normal if normal.suffix.lower() == ".json" else read_history(normal, **text)
     with redirect_stdout(sys.stderr):
         screening = screen(

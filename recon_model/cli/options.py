@@ -72,6 +72,7 @@ DayFirst = Annotated[
     bool | None,
     Option("--day-first/--month-first", help="How to read a date such as 01/02/2024."),
 ]
+YearFirst = Annotated[bool, Option("--year-first", help="Read 24/03/01 as 1 March 2024.")]
 
 
 def one_sensors_file(by_place: Path | None, by_name: Path | None) -> Path | None:

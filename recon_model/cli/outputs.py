@@ -20,7 +20,8 @@ def check(
 
     `beside` names the tables after the first, which in CSV and Parquet get files of their own.
     """
-    from recon_model.files.writing import check_unnamed, side_paths
+    from recon_model.files.receipts import check_unnamed
+    from recon_model.files.writing import side_paths
 
     others = [] if output is None else side_paths(output, beside)
     check_paths([output, report, *others], inputs)

@@ -135,7 +135,7 @@ def _year_month_day(text: str, order: Order | None) -> tuple[int, int, int]:
         if order is None and "ymd" in orders_of(text):
             raise CellError(
                 f"may have its day, its month or its year first. Say which with {_OPTION}. For the "
-                "year, write it with four digits, or give year_first=True in Python."
+                "year, write it with four digits, or give --year-first (year_first=True)."
             )
         if order is None and first != second:
             raise CellError(f"may have its day or its month first. Say which with {_OPTION}.")

@@ -12,6 +12,7 @@ VERSIONS = {
     "diagnosis": 1,
     "monitor": 1,
     "power study": 1,
+    "receipt": 1,
     "result": 1,
     "screening": 1,
     "sensor design": 1,

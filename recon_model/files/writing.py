@@ -2,13 +2,12 @@
 
 import dataclasses
 import datetime
-import hashlib
 import json
 import math
 import os
 import re
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +17,11 @@ import pandas as pd
 from recon_model.errors import DataError
 from recon_model.files.atomic import atomic_write
 from recon_model.files.documents import header
+from recon_model.files.receipts import check_unnamed, record_unnamed
 
 _FORMATS = ("csv", "tsv", "xlsx", "json", "parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
-_RECEIPT = "# recon-model wrote these files, and replaces them only while they are unchanged."
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> list[Path]:
@@ -67,30 +66,6 @@ def side_paths(path: Path, names: Iterable[str]) -> list[Path]:
         return []
     words = (re.sub(r"\W+", "_", name) for name in names)
     return [path.with_suffix(f".{word}{path.suffix}") for word in words]
-
-
-def check_unnamed(paths: list[Path], main: Path) -> None:
-    """Refuse to replace files that the user did not name, unless they are ours and unchanged.
-
-    A heading proves nothing, since a user's table may have the same. So a hidden receipt beside
-    `main` keeps a checksum of each.
-    """
-    marks = _receipt_marks(main) if paths else {}
-    for path in (path.expanduser() for path in paths):
-        if os.path.lexists(path) and (path.name not in marks or marks[path.name] != _mark(path)):
-            why = "has changed since" if path.name in marks else "exists, with no record that"
-            raise DataError(
-                f"{path} {why} recon-model wrote it. It would be replaced, so nothing is written. "
-                "Move it, or choose another name for the output."
-            )
-
-
-def record_unnamed(paths: list[Path], main: Path) -> None:
-    """Enter files just written in the receipt, so that a rerun may replace them."""
-    if paths:
-        marks = _receipt_marks(main) | {path.name: _mark(path.expanduser()) for path in paths}
-        with atomic_write(_receipt(main)) as draft:
-            draft.write_text(f"{_RECEIPT}\n{json.dumps(marks, indent=2)}\n", encoding="ascii")
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
@@ -146,29 +121,6 @@ def defused(cell: Any) -> Any:
     if isinstance(cell, tuple | list):
         cell = ", ".join(map(str, cell))
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def _receipt(main: Path) -> Path:
-    return main.expanduser().with_name(f".{main.name}.recon")
-
-
-def _receipt_marks(main: Path) -> dict[str, str | None]:
-    if not os.path.lexists(receipt := _receipt(main)):
-        return {}
-    with suppress(OSError, TypeError, ValueError):
-        first, _, rest = receipt.read_text(encoding="ascii").partition("\n")
-        if first == _RECEIPT:
-            return dict(json.loads(rest))
-    raise DataError(
-        f"{receipt} is not a receipt as recon-model keeps one under that name, so nothing is "
-        "written. Move it, or choose another name for the output."
-    )
-
-
-def _mark(path: Path) -> str | None:
-    with suppress(OSError), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-    return None
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:

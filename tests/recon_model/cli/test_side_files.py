@@ -72,3 +72,10 @@ def test_saving_keeps_a_users_file_though_it_has_our_heading(name):
     assert contents() == before
     Path(name).unlink()
     assert write_tables(TABLES, "out.csv") == write_tables(TABLES, "out.csv")
+
+
+def test_a_receipt_of_version_1_is_honoured():
+    Path(".out.csv.recon").write_bytes(Path(__file__).with_name("receipt_v1.json").read_bytes())
+    Path("out.second.csv").write_text("earlier")
+    write_tables(TABLES, "out.csv")
+    assert Path("out.second.csv").read_text().split() == ["a", "1"]
