@@ -12,7 +12,7 @@ from recon_model.monitoring.columns import LARGEST
 _SAMPLED_ROWS = 4_000
 # From this many rows on, five blocks serve as well as ten.
 _LONG = 20_000
-_CACHED_CELLS = 50_000
+_CACHED_CELLS, _LONGEST_STRETCH = 500_000, 5_000
 
 
 @dataclass(frozen=True)
@@ -82,15 +82,15 @@ class Blocks:
         at a time, so that the differences stay in the processor's cache.
         """
         width = self._values.shape[1]
-        shifted = np.empty_like(self._values[: max(_CACHED_CELLS // width, width)])
-        origin, ones = np.full_like(shifted, self._values[0]), np.ones(len(shifted))
+        shifted = np.empty_like(
+            self._values[: max(min(_CACHED_CELLS // width, _LONGEST_STRETCH), width)]
+        )
+        origin, ones = self._values[0].copy(), np.ones(len(shifted))
         sums, products = np.zeros((len(self), width)), np.zeros((len(self), width, width))
         for block, (start, stop) in enumerate(self._spans):
             for first in range(start, stop, len(shifted)):
                 size = min(len(shifted), stop - first)
-                rows = np.subtract(
-                    self._values[first : first + size], origin[:size], shifted[:size]
-                )
+                rows = np.subtract(self._values[first : first + size], origin, shifted[:size])
                 total, product = ones[:size] @ rows, rows.T @ rows
                 sums[block] += total
                 products[block] += product
@@ -105,7 +105,8 @@ def evenly(count: int, most: int) -> np.ndarray:
     if count <= most:
         return np.arange(count)
     # Steps of the golden ratio cover the rows evenly, and keep time with no cycle in the data.
-    return np.sort((np.arange(most) * 0.6180339887 % 1 * count).astype(int))
+    turns = np.arange(most) * 0.6180339887
+    return np.sort(((turns - np.floor(turns)) * count).astype(int))
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:
