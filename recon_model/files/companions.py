@@ -5,17 +5,18 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from recon_model.files.headings import are_units, squeezed
-from recon_model.files.quality import HEADINGS, Heading, are_flags, holds_flags, unheeded
+from recon_model.files.quality import HEADINGS, Heading, are_flags, has_good, holds_flags, unheeded
 
 _UNIT_WORDS = frozenset(["unit", "units", "uom", "engunit", "engunits", "단위", "einheit"])
 _READING = re.compile(r"(?i)[\W_]+(?:value|val|pv|v|값)\W*$")
 Names = Mapping[int, str]  # by position
-Cells = Callable[[int], Sequence[Any]]  # the first ones of the column at a position
+Cells = Callable[[int], Sequence[Any]]  # enough to judge the column at a position by
 
 
 class Flagging(NamedTuple):
     heading: Heading
     owners: list[int]
+    has_good: bool
 
 
 def about(names: Names, words: Collection[str]) -> dict[int, tuple[str, int | None]]:
@@ -36,22 +37,34 @@ def about(names: Names, words: Collection[str]) -> dict[int, tuple[str, int | No
     return found
 
 
+def headed_as_flags(names: Names) -> set[int]:
+    """The columns that may hold flags, by their headings."""
+    return {n for n in names if _last_word(names[n]) in HEADINGS}.union(about(names, HEADINGS))
+
+
 def flag_columns(names: Names, cells: Cells) -> tuple[dict[int, Flagging], list[str]]:
     """The columns of flags with the columns that each is about; and notes."""
     found, doubted = {}, []
     for position, (word, owner) in about(names, HEADINGS).items():
         if holds_flags(HEADINGS[word], cells(position), owner is not None):
             found[position] = word, owner
-        elif word != "q" and (owner is not None or HEADINGS[word].sure):
+        elif word != "q" and (
+            owner is not None
+            or HEADINGS[word].sure
+            or any(are_flags([cell]) for cell in cells(position))
+        ):
             doubted.append(names[position])
     for position, name in names.items():
-        last = squeezed(re.split(r"[\W_]+", name.rstrip(")]"))[-1])
+        last = _last_word(name)
         if position not in found and (not name or last in HEADINGS) and are_flags(cells(position)):
             if name:
                 doubted.append(name)
             elif any(squeezed(cell) == "good" for cell in cells(position)):
                 found[position] = "quality", None
-    flags = {n: Flagging(HEADINGS[found[n][0]], own) for n, own in _owners(names, found).items()}
+    flags = {}
+    for position, owners in _owners(names, found).items():
+        heading = HEADINGS[found[position][0]]
+        flags[position] = Flagging(heading, owners, has_good(heading, cells(position)))
     notes = [
         f'The flags under "{names[n]}" are taken to be about every tag in their row.'
         for n, flagging in flags.items()
@@ -64,6 +77,10 @@ def unit_columns(names: Names, cells: Cells) -> dict[int, list[int]]:
     """The columns of units, with the columns that each is about."""
     found = about(names, _UNIT_WORDS)
     return _owners(names, {n: one for n, one in found.items() if are_units(cells(n))})
+
+
+def _last_word(name: str) -> str:
+    return squeezed(re.split(r"[\W_]+", name.rstrip(")]"))[-1])
 
 
 def _owners(names: Names, found: dict[int, tuple[str, int | None]]) -> dict[int, list[int]]:

@@ -5,7 +5,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,19 +16,19 @@ from recon_model.errors import DataError
 from recon_model.files import limits
 from recon_model.files.dates import Order
 from recon_model.files.headings import is_summary, unit_in
+from recon_model.files.history_blocks import blocks_after
 from recon_model.files.history_flags import distinct, rejected
 from recon_model.files.history_labels import Labels, as_cells
 from recon_model.files.history_layout import HISTORY, find_layout
 from recon_model.files.numerals import CellError
 from recon_model.files.quality import Flags
-from recon_model.files.sheet import Block, Row, cleaned, is_empty
+from recon_model.files.sheet import Block, cleaned, is_empty
 from recon_model.files.table import Table, as_text, open_table
 from recon_model.files.workbook import UNCALCULATED
 from recon_model.measurements.missing import means_missing, missing_note
 from recon_model.measurements.units import same_unit
 
 _PLAIN = r"^-?\d+(%s\d+)?([eE][-+]?\d\d?)?$"
-_BLOCK_CELLS = 500_000
 
 
 def read_history(
@@ -145,24 +144,14 @@ class _Reader:
             )
 
     def _blocks(self) -> Iterator[Block]:
-        sheet, after, width = self.table.sheet, self.layout.after, len(self.table.header.cells)
-        if sheet.blocks is not None:
-            pieces = sheet.blocks(after, width)
-        else:
-            rest = (row for row in sheet.rows() if row.number > after)
-            pieces = iter(lambda: list(islice(rest, _BLOCK_CELLS // width + 1)), [])
-        for piece in pieces:
-            if isinstance(piece, Block):
-                yield piece
-                continue
-            if short := [r.number for r in piece if len(r.cells) < width and not r.is_comment]:
-                self.remarks.setdefault(
-                    "short",
-                    f"{self.table.where(short[0])} has fewer cells than the header, and the rest "
-                    "count as missing. Was the export cut off?",
-                )
-            if rows := list(self.table.fitted(piece)):
-                yield _by_column(rows)
+        return blocks_after(self.table, self.layout.after, self._note_short)
+
+    def _note_short(self, number: int) -> None:
+        self.remarks.setdefault(
+            "short",
+            f"{self.table.where(number)} has fewer cells than the header, and the rest "
+            "count as missing. Was the export cut off?",
+        )
 
     def _frame(self, block: Block) -> tuple[pd.DataFrame, int] | None:
         """The block's readings, and how many rows there are up to the last that holds anything."""
@@ -193,14 +182,14 @@ class _Reader:
                 yield from distinct(block.columns[position])[1]
 
     def _apply_flags(self, block: Block, values: NDArray[np.float64]) -> None:
-        for position, (heading, owners) in self.layout.flags.items():
+        for position, flagging in self.layout.flags.items():
 
             def refuse(place: int, text: str, error: CellError, at: int = position) -> DataError:
                 return self.table.refuse_cell(block.numbers[place], at, text, error)
 
-            places = [self.places[owner] for owner in owners if owner in self.places]
+            places = [self.places[owner] for owner in flagging.owners if owner in self.places]
             present = ~np.isnan(values[places])
-            bad = rejected(block.columns[position], heading, self.flags, present, refuse)
+            bad = rejected(block.columns[position], flagging, self.flags, present, refuse)
             values[places] = np.where(bad, math.nan, values[places])
 
     def _check_units(self, block: Block, values: NDArray[np.float64]) -> None:
@@ -299,16 +288,6 @@ class _Reader:
                 f"{self.table.where(numbers[place])}: the time repeats or goes back, for the first "
                 "time here. The rows are kept in the file's order."
             )
-
-
-def _by_column(rows: list[Row]) -> Block:
-    import pyarrow as pa
-
-    columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
-    return Block(
-        [row.number for row in rows],
-        [pa.array(cells) if set(map(type, cells)) == {str} else cells for cells in columns],
-    )
 
 
 def _plain_numbers(column: Any, decimal: str | None) -> tuple[NDArray[np.float64], Any, list[Any]]:

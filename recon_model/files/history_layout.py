@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from recon_model.errors import DataError
-from recon_model.files.companions import Flagging, about, flag_columns, unit_columns
+from recon_model.files.companions import (
+    Cells,
+    Flagging,
+    about,
+    flag_columns,
+    headed_as_flags,
+    unit_columns,
+)
 from recon_model.files.dates import is_stamp
 from recon_model.files.headings import (
     is_summary,
@@ -19,8 +26,10 @@ from recon_model.files.headings import (
     unit_in,
     units_above,
 )
+from recon_model.files.history_blocks import blocks_after
+from recon_model.files.history_flags import texts_in
 from recon_model.files.numerals import CellError, Numerals, is_number
-from recon_model.files.quality import HEADINGS, are_flags, unheeded
+from recon_model.files.quality import HEADINGS, are_flags, are_telling, unheeded
 from recon_model.files.sheet import Row, is_empty
 from recon_model.files.table import PARQUET, WORKBOOKS, Kind, Table, as_text
 from recon_model.measurements.missing import means_missing
@@ -164,12 +173,18 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
     for position, word in subheadings.items():  # "Value" and "Quality" under one tag
         names[position] = f"{names[position] or names[max(position - 1, 0)]} {word}"
 
+    later: dict[int, list[str]] = {}
+
     def cells(position: int) -> list[Any]:
-        return [row.cells[position] for row in sample]
+        return [row.cells[position] for row in sample] + later.get(position, [])
 
     others = {n: name for n, name in names.items() if n not in labels}
     own_times = _own_times(names, labels, sample)
     others = {n: name for n, name in others.items() if n not in own_times}
+    # The first flag may come long after the sample.
+    unsettled = [n for n in headed_as_flags(others) if not are_telling(cells(n))]
+    for position, texts in texts_in(blocks_after(table, sample[-1].number), unsettled).items():
+        later[position] = [text for text in texts if text != as_text(header.cells[position])]
     # Each kind is sought without the other, so that a bare heading finds the tag beside it.
     own_units = unit_columns(others, cells)
     flags, notes = flag_columns(
@@ -178,7 +193,7 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
     own_units = unit_columns({n: name for n, name in others.items() if n not in flags}, cells)
     table.notes += [f"{table.name}: {note}" for note in notes]
     companions = flags.keys() | own_units.keys()
-    tags = _tag_columns(table, sample, {n: one for n, one in others.items() if n not in companions})
+    tags = _tag_columns(table, cells, {n: one for n, one in others.items() if n not in companions})
     for position, owners in own_units.items():
         for owner in owners:
             stated[owner].append(next(filter(None, map(unit_in, cells(position)))))
@@ -267,11 +282,11 @@ def _own_times(names: dict[int, str], labels: list[int], sample: list[Row]) -> l
     return own
 
 
-def _tag_columns(table: Table, sample: list[Row], names: dict[int, str]) -> dict[int, str]:
+def _tag_columns(table: Table, column: Cells, names: dict[int, str]) -> dict[int, str]:
     tags: dict[str, int] = {}
     textual, flagging = [], []
     for position, name in names.items():
-        cells = [row.cells[position] for row in sample if not is_empty(row.cells[position])]
+        cells = [cell for cell in column(position) if not is_empty(cell)]
         if not any(map(_has_figure, cells)):
             if not name and not cells:
                 continue

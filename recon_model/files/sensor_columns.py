@@ -29,7 +29,6 @@ from recon_model.files.uncertainty import Convention, Sigma
 from recon_model.measurements.missing import means_missing, missing_note
 from recon_model.measurements.spelling import UnitError, looks_like_unit
 from recon_model.measurements.units import linear_map, same_unit
-from recon_model.wording import listing
 
 
 class SensorColumns:
@@ -47,7 +46,6 @@ class SensorColumns:
         self._check_other_units(names)
         self._qualities = self._quality_columns(names)
         self._flags = Flags(lambda: (row.cells[n] for row in self.rows for n in self._qualities))
-        self._states: dict[str, None] = {}
         option = None if kind is None else uncertainty.convention_named(kind)
         self.conventions = {
             position: uncertainty.overruled(convention, option)
@@ -83,11 +81,6 @@ class SensorColumns:
     def notes(self) -> list[str]:
         counts = missing_note(self._words) + self._flags.notes()
         notes = [f"{self.table.name}: {note}" for note in counts]
-        if self._states:
-            notes.append(
-                f"{self.table.name}: readings whose status is {listing(self._states)} are used, "
-                "though it is not known to mean good. To leave one out, write Bad."
-            )
         if self._assumed:
             notes.append(
                 f"{self.table.name}: each percentage is taken as one standard deviation. If they "
@@ -166,7 +159,7 @@ class SensorColumns:
                 problem = "is not a flag of quality that is known. Write Good or Bad."
                 raise self.table.refuse(row, position, problem)
             if verdict == "unknown":
-                self._states[as_text(flag)[:40]] = None
+                self._flags.let_pass(flag)
         return False
 
     def _note_thousands(self, positions: list[int]) -> None:

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from case_studies import bypass
 from recon_model import DataError, Reconciler, read_history, read_measurements
-from recon_model.files import delimited, iter_history, write_tables
+from recon_model.files import delimited, history_layout, iter_history, write_tables
 from recon_model.history import average
 
 BAD = ["Bad", "Comm Fail", "Not Good", "NG", "False", "Stale", "Questionable", "Uncertain", "불량"]
@@ -16,6 +16,7 @@ PAIRS = [("Good", flag) for flag in BAD] + [
     ("0", "0x80000000"),
     ("TRUE", "FALSE"),
     ("", "Bad_NoCommunication"),
+    ("Good", "Good_NoData"),
 ]
 EXPECTED = [[100, 60], [101, np.nan]]
 
@@ -127,3 +128,60 @@ def test_flags_in_typed_tables(tmp_path, flags):
     assert "not flagged good" in batch.notes[0]
     assert average(frame, 2).means.iloc[0].tolist() == [100, 100]
     assert frame["S6.F"].tolist() == [100, 0]
+
+
+def flagged(heading, cells):
+    return f"sample,A,{heading}\n" + "".join(f"{n},5,{cell}\n" for n, cell in enumerate(cells))
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "last", "kept"),
+    [
+        ("Status", "", "Bad", 50),
+        ("Status", "Running", "Bad", 50),
+        ("Status", "0", "192", 1),
+        ("A Status", "Held", "Good", 1),
+    ],
+)
+def test_flags_count_however_late_they_begin(file, monkeypatch, heading, first, last, kept):
+    monkeypatch.setattr(history_layout, "_SAMPLE_CELLS", 60)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 100)
+    frame = read_history(file(flagged(heading, [first] * 50 + [last])))
+    assert frame.count().to_dict() == {"A": kept}
+
+
+def test_late_flags_in_a_dataframe():
+    frame = pd.DataFrame({"A": [5.0] * 20_000 + [0.0], "Status": [""] * 20_000 + ["Bad"]})
+    assert average(frame, len(frame)).means.iloc[0].tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "kept"),
+    [
+        ("Status", ["Running", "Bad", "Running"], 2),
+        ("A Status", ["AUTO", "MAN"], 2),
+        ("A Flag", ["False", "False"], 2),
+        ("Quality", ["Premium", "Regular"], 2),
+        ("Quality", ["Off spec", "On spec"], 2),
+    ],
+)
+def test_a_word_blanks_nothing_where_no_flag_is_good(file, heading, cells, kept):
+    frame = read_history(file(flagged(heading, cells)))
+    assert frame["A"].count() == kept
+    assert f'"{cells[0]}"' in frame.attrs["notes"][-1] and "are used" in frame.attrs["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("A Quality", [100, 98, 99]), ("A Quality", [97, 98, 99]), ("A.Q", [192, 180, 210])],
+)
+def test_whole_numbers_may_be_measured(file, heading, cells):
+    assert read_history(file(flagged(heading, cells))).to_dict("list") == {
+        "A": [5] * 3,
+        heading: cells,
+    }
+
+
+def test_a_confidence_or_a_percentage_is_refused(file):
+    with pytest.raises(DataError, match=r"row 3.*confidence or a measured quality"):
+        read_history(file(flagged("A Quality", [100, 98, 0])))
