@@ -16,7 +16,8 @@ def settle_order(cells: Iterable[Any], given: Order | None) -> tuple[Order | Non
     """The order, or None if the dates leave it open; and a note where another is possible.
 
     24/03/13, 24/03/14, 24/03/15 are three days of 2024, because no history has a row for 24 March
-    of each year. Raises CellError, about the first date, if the `given` order makes it so.
+    of each year, unless the `given` order says so. Raises CellError, about the first date, if it
+    does though dates repeat, as they do not in yearly figures.
     """
     runs, top, repeats = _runs(cells), list[str](), False
     for date, is_repeat in runs:
@@ -31,7 +32,8 @@ def settle_order(cells: Iterable[Any], given: Order | None) -> tuple[Order | Non
         days = {order: [day for date in top if (day := day_of(date, order))] for order in spelt}
         if any(2 * len(some) > len(top) and 0 < _step(some) <= 31 for some in days.values()):
             orders = [order for order in spelt if not _leaps(days[order])]
-    if given in spelt and given not in orders:
+    yearly = given in spelt and given not in orders
+    if given is not None and yearly and repeats:
         raise CellError(
             f"and the dates after it are years apart with the {FIRST[given]} first. Leave out that "
             "option, or write the years with four digits."
@@ -47,7 +49,7 @@ def settle_order(cells: Iterable[Any], given: Order | None) -> tuple[Order | Non
     order = given or (orders[0] if len(orders) == 1 else None)
     if order is None or "ymd" not in spelt or not (day := day_of(top[0], order)):
         return order, ""
-    if order != "ymd" and (named or not all(day_of(date, "ymd") for date in top)):
+    if order != "ymd" and not yearly and (named or not all(day_of(date, "ymd") for date in top)):
         return order, ""
     return order, f'dates are read with the {FIRST[order]} first: "{top[0]}" is {day}.'
 

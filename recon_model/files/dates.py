@@ -56,6 +56,20 @@ def parse_stamp(cell: Any, order: Order | None) -> Stamp:
     return Stamp(time - _offset(zone), "utc") if zone else Stamp(time, "local")
 
 
+def time_of_day(cell: Any) -> int:
+    """Microseconds since midnight in a column beside the dates, where 0830 is a time too."""
+    text = str(cell)
+    if match := re.fullmatch(r"(\d\d)(\d\d)(\d\d)?", text):
+        return _clock(":".join(match.groups("00")))
+    date, clock, _ = _parts(cell)
+    if date or not clock:
+        raise CellError(
+            "is not a date and a time of day. Write the time as in 08:30 or 0830, or rename its "
+            "column if it holds none."
+        )
+    return _clock(clock)
+
+
 def is_stamp(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date | datetime.time)
@@ -74,9 +88,13 @@ def date_in(cell: Any) -> str:
     return _parts(cell)[0]
 
 
+def zone_in(cell: Any) -> str:
+    return _parts(cell)[2]
+
+
 def offset_of(cell: Any) -> int:
     """How far the cell's clock is ahead of UTC, in microseconds."""
-    return _offset(_parts(cell)[2])
+    return _offset(zone_in(cell))
 
 
 @lru_cache(maxsize=4096)

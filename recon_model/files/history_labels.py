@@ -9,7 +9,18 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.files.date_order import settle_order
-from recon_model.files.dates import DAY, Order, date_in, day_of, is_stamp, orders_of, parse_stamp
+from recon_model.files.dates import (
+    DAY,
+    Order,
+    date_in,
+    day_of,
+    is_stamp,
+    offset_of,
+    orders_of,
+    parse_stamp,
+    time_of_day,
+    zone_in,
+)
 from recon_model.files.headings import is_summary, squeezed
 from recon_model.files.history_layout import Layout, is_time_heading
 from recon_model.files.numerals import CellError, Numerals, is_number
@@ -50,6 +61,7 @@ class Labels:
         self.count: tuple[float, int] | None = None
         self.zone: Any = "UTC"
         self.century = ""
+        self.offset = 0  # of the first row, where times of day have no date
         if not layout.labels:
             return
         self.column = layout.labels[0]
@@ -66,6 +78,8 @@ class Labels:
             self._judge_numbers([cell for cell in cells if is_number(cell)])
         else:
             self.form = "text"
+        if len(layout.labels) == 2:
+            self._judge_clocks(cells[0], blocks)
 
     def read(self, numbers: Sequence[int], columns: list[Any]) -> pd.Index:
         """The index of these rows, from their label columns."""
@@ -106,6 +120,8 @@ class Labels:
             if self.form == "number" or not is_stamp(cell):
                 return self._one(cell) == time
             own, form = parse_stamp(as_text(cell), self.order)
+            if form == "clock" and len(labels) == 2:
+                return self._one(labels[0], cell) == time
         except CellError:
             return False
         if form == "clock" or ":" not in as_text(cell):
@@ -122,11 +138,28 @@ class Labels:
                 raise DataError(f'{self.table.name}: "{date}" {error}') from None
             notes.append(note)
         fitting: Order = "dmy" if day_of(date, "dmy") else "mdy" if day_of(date, "mdy") else "ymd"
-        self.form = parse_stamp(first, fitting).form
+        self.form, self.offset = parse_stamp(first, fitting).form, offset_of(first)
         if self.form == "utc":
             self.zone, note = find_zone((b.columns[self.column] for b in blocks()), self.order)
             notes.append(note)
         self.table.notes += [f"{self.table.name}: {note}" for note in notes if note]
+
+    def _judge_clocks(self, date: Any, blocks: Callable[[], Iterator[Block]]) -> None:
+        """Times of day in a column of their own may carry the offset."""
+        if self.form != "local":
+            raise DataError(
+                f'{self.table.name}: "{as_text(date)}" beside a time of day is not known to be a '
+                "date. Write dates as in 2024-03-25."
+            )
+        clocks = (row.cells[self.layout.labels[1]] for row in self.layout.sample)
+        if zone_in(next(filter(is_stamp, clocks), "")):
+            self.form = "utc"
+            self.zone, note = find_zone(map(self._joined, blocks()), self.order)
+            self.table.notes += [f"{self.table.name}: {note}"] * bool(note)
+
+    def _joined(self, block: Block) -> list[str]:
+        pairs = zip(*(as_cells(block.columns[n]) for n in self.layout.labels), strict=True)
+        return [f"{date_in(self.century + as_text(day))} {clock}" for day, clock in pairs]
 
     def _judge_digits(self, cells: list[Any], heading: Any) -> bool:
         """Whether the numbers are dates without marks, such as 2024030100."""
@@ -174,15 +207,20 @@ class Labels:
         if self.count is not None:
             step, zero = self.count
             grain = 1_000_000 if zero else 1000  # A serial date is seldom written any finer.
-            return round((self.numerals.number(cell) - zero) * step / grain) * grain
-        time, form = parse_stamp(self.century + as_text(cell), self.order)
+            time = round((self.numerals.number(cell) - zero) * step / grain) * grain
+            form = "local" if zero else "utc"
+        else:
+            time, form = parse_stamp(self.century + as_text(cell), self.order)
+        if clock is not None:
+            time += time_of_day(as_text(clock))
+            if form == "local" and zone_in(clock):
+                if self.count is not None:
+                    raise CellError("is a serial date with an offset. Write it as in 2024-03-25.")
+                time, form = time - offset_of(clock), "utc"
         if form != self.form:
             raise CellError("is not written like the first row's time, with or without a zone.")
-        if clock is not None:
-            since_midnight, form = parse_stamp(clock, None)
-            if form != "clock":
-                raise CellError("is not a date and a time of day.")
-            time += since_midnight
+        if form == "clock" and offset_of(cell) != self.offset:
+            raise CellError("has another offset than the first row. Give the times their dates.")
         return time
 
     def _at_once(self, column: Any) -> pd.Index | None:

@@ -40,6 +40,9 @@ _TIME = re.compile(
     r"(?:utc|local|sample|elapsed)?(?:time|timestamp|date|datetime|dateandtime|epoch)(?:utc|local)?"
     r"|시간|시각|일시|날짜|일자|zeit|uhrzeit|datum|zeitstempel|fecha|hora"
 )
+_DAY = re.compile(r"(?:utc|local|sample)?date(?:utc|local)?|날짜|일자|datum|fecha")
+_CLOCK = re.compile(r"(?:utc|local|sample)?time(?:utc|local)?|시간|시각|zeit|uhrzeit|hora")
+_HAS_TIME = re.compile(r"^(?!.*00:00:00$).*:|^\d{8}[ T_]?0*[1-9]|^\d+[.,]0*[1-9]\d*$")
 _TIME_WORDS = ("time", "timestamp", "ts", "date", "datetime", "시간", "시각", "일시", "zeit")
 _COUNTER = re.compile(r"index|id|samples?|row|snapshot|run|obs|case|step|day|hour|unnamed0|")
 _SAMPLE_CELLS = 50_000
@@ -66,8 +69,11 @@ class Layout:
 
 
 def is_time_heading(cell: Any) -> bool:
-    name = re.sub(r"\s*[(\[].*[)\]]$", "", as_text(cell))
-    return bool(_TIME.fullmatch(squeezed(name)))
+    return bool(_TIME.fullmatch(_bare(cell)))
+
+
+def _bare(heading: Any) -> str:
+    return squeezed(re.sub(r"\s*[(\[].*[)\]]$", "", as_text(heading)))
 
 
 def _filled(row: Row) -> list[Any]:
@@ -240,10 +246,22 @@ def _label_columns(header: Row, sample: list[Row]) -> list[int]:
     filled = [position for position in range(len(header.cells)) if cells(position)]
     dated = [n for n in filled if 2 * sum(map(is_stamp, cells(n))) > len(cells(n))]
     clocks = [n for n in dated if re.match(r"(오. )?\d\d?:", as_text(cells(n)[0]))]
-    if days := [n for n in dated if n not in clocks]:
-        days.sort(key=lambda n: not is_time_heading(header.cells[n]))
-        bare = all(re.search(r"^[^:]*$|00:00:00$", as_text(cell)) for cell in cells(days[0]))
-        return [days[0], clocks[0]] if bare and clocks else days[:1]
+
+    def numbers_under(heading: re.Pattern[str]) -> list[int]:
+        names = {n: split_unit(as_text(header.cells[n])) for n in filled}
+        headed = [
+            n for n, (name, unit) in names.items() if heading.fullmatch(_bare(name)) and not unit
+        ]
+        return [n for n in headed if all(map(is_number, cells(n)))]
+
+    days = [n for n in dated if n not in clocks]
+    days.sort(key=lambda n: not is_time_heading(header.cells[n]))
+    # Either half may be a number, as in 20240313,0800.
+    day, clock = (days or numbers_under(_DAY))[:1], (clocks or numbers_under(_CLOCK))[:1]
+    if day and clock and not any(_HAS_TIME.search(as_text(cell)) for cell in cells(day[0])):
+        return day + clock
+    if days:
+        return days[:1]
     timed = clocks or [n for n in filled if is_time_heading(header.cells[n])]
     if not timed and filled:  # "A time, A, B time, B", with numbers for times
         names = {n: split_unit(as_text(header.cells[n]))[0] for n in filled}
@@ -276,7 +294,7 @@ def _own_times(names: dict[int, str], labels: list[int], sample: list[Row]) -> l
             is_own = twin or position in named or (between and figures[-1] > last)
         else:  # Numbers beside dates are the time gone by, and a tag like any other.
             twin |= position in named and labels[0] in named
-            is_own = twin and between and labels[0] not in dated
+            is_own = twin and between and (labels[0] not in dated or len(labels) == 2)
         if is_own:
             own.append(position)
     return own

@@ -56,7 +56,11 @@ def test_an_order_that_could_be_another_is_noted(file):
 @pytest.mark.parametrize(
     ("dates", "options", "message"),
     [
-        (["24/03/13", "24/03/14", "24/03/15"], {"day_first": True}, "years apart"),
+        (
+            ["24/03/13 08:00", "24/03/13 09:00", "24/03/14 08:00"],
+            {"day_first": True},
+            "years apart",
+        ),
         (["24/03/01 08:00", "24/03/01 09:00"], {}, "row 2.*or its year first"),
         (["24/01/01", "24/02/01", "24/03/01"], {}, "row 2.*or its year first"),
         (["27/02/24", "28/02/24", "30/02/24", "01/03/24"], {}, "row 4.*not a date with the day"),
@@ -121,3 +125,44 @@ def test_offsets_of_no_zone_are_noted(file):
     history = read_history(file(dated("2024-03-01 08:00+09:00", "2024-03-01 09:00+01:00")))
     assert list(history.index.hour) == [8, 17]
     assert "first row's UTC+09:00" in history.attrs["notes"][0]
+
+
+def test_the_option_wins_for_yearly_dates(file):
+    history = read_history(file(dated("15-Jun-21", "15-Jun-22", "15-Jun-23")), day_first=True)
+    assert list(history.index.astype(str)) == ["2021-06-15", "2022-06-15", "2023-06-15"]
+    assert '"15-Jun-21" is 2021-06-15' in history.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Asia/Seoul", "UTC"])
+@pytest.mark.parametrize("day", ["%Y-%m-%d", "%d/%m/%Y", "%Y%m%d"])
+def test_offsets_in_a_column_of_times(file, zone, day):
+    times = pd.date_range("2024-03-31", periods=5, freq="h", tz=zone)
+    rows = "".join(f"{time:{day}},{time.isoformat()[11:]},1\n" for time in times)
+    history = read_history(file("Date,Time,A\n" + rows.replace("+00:00", "Z")))
+    assert list(history.index.astype(str)) == list(times.astype(str))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    ["20240313,0830", "20240313,083000", "20240313,08:30", "13.03.2024,0830", "45364,08:30"],
+)
+def test_a_date_or_a_time_in_digits(file, cells):
+    history = read_history(file(f"Date,Time,A\n{cells},1\n"))
+    assert history.to_dict() == {"A": {pd.Timestamp("2024-03-13 08:30"): 1}}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,Time,A\n20240313,830,1\n", "row 2.*as in 08:30 or 0830"),
+        ("Date,Time,A\n20240313,0875,1\n", "row 2.*not a time of day"),
+        ("Date,Time,A\n240313,0830,1\n", "not known to be a date"),
+        ("Date,Time,A\n2024-03-13,08:00,1\n2024-03-13,09:00Z,1\n", "row 3.*without a zone"),
+        ("Date,Time,A\n2024-03-13,08:00Z,1\n2024-03-13,09:00,1\n", "row 3.*without a zone"),
+        ("Time,A\n01:00+01:00,1\n03:00+02:00,1\n", "row 3.*another offset"),
+        ("Date,Time,A,Time,B\n2024-03-13,0800,1,0900,2\n", "different times"),
+    ],
+)
+def test_times_of_day_in_doubt(file, text, message):
+    with pytest.raises(DataError, match=message):
+        read_history(file(text))
