@@ -201,6 +201,12 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
     companions = flags.keys() | own_units.keys()
     tags = _tag_columns(table, cells, {n: one for n, one in others.items() if n not in companions})
     for position, owners in own_units.items():
+        if len(rivals := [tags[owner] for owner in owners if owner in tags]) > 1:
+            raise DataError(
+                f"{table.where(header.number, position)} does not say which of {listing(rivals)} "
+                f'its unit is for. Head it "{rivals[0]} unit", or put each unit in its tag\'s '
+                "heading, or in a row under the header."
+            )
         for owner in owners:
             stated[owner].append(next(filter(None, map(unit_in, cells(position)))))
     units = {n: one_unit(table, n, *stated[n]) for n in tags}

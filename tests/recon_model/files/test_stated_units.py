@@ -73,3 +73,14 @@ def test_a_tables_units(file, text):
 def test_a_column_of_units_is_not_passed_over(file, text):
     with pytest.raises(DataError, match=r"row 2.*is a unit that would be ignored"):
         read_measurements(file(text))
+
+
+@pytest.mark.parametrize("text", ["A,Unit,B\n1,kg/h,2\n", "A,B,UoM\n1,2,kg/h\n"])
+def test_one_column_of_units_for_several_tags_is_refused(file, text):
+    with pytest.raises(DataError, match='does not say which of "A", "B"'):
+        read_history(file(text))
+
+
+def test_one_column_of_units_for_one_tag(file):
+    history = read_history(file("Time,A,Unit,Remark\n0,1,kg/h,steady\n"))
+    assert history.attrs["units"] == {"A": "kg/h"}
