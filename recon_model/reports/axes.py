@@ -55,7 +55,7 @@ def name_periods(ax: "Axes", index: pd.Index) -> None:
     places = np.unique(np.linspace(0, len(index), 6, endpoint=False).astype(int))
     labels = [short(label, 19) for label in index[places]]
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        times = index[places]
+        times = index[places].tz_localize(None)  # A zone may lack a midnight, or have two.
         days = "%Y-%m-%d" if times.normalize().is_unique else "%Y-%m-%d\n%H:%M"
         labels = list(times.strftime(days + ":%S" * (not times.strftime(days).is_unique)))
     ax.set_xticks(places - 0.5, labels, fontsize="small", **literal("".join(labels)))

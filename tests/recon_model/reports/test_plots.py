@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from case_studies import bypass, mixer8
 from recon_model import DataError, compare_solvers, power_study, reports
 from recon_model.history import sensor_health
+from recon_model.reports.axes import name_periods
 from tests.pictured import awkward, biased, chain, hours, read, reconciler
 
 
@@ -126,3 +127,10 @@ def test_a_wrong_record_is_refused_before_a_figure_opens(name, wrong):
     with pytest.raises(DataError):
         getattr(reports, name)(wrong)
     assert pyplot.get_fignums() == before
+
+
+@pytest.mark.parametrize("day", ["2024-03-10", "2024-11-03"])
+def test_periods_are_named_where_clocks_change_at_midnight(ax, day):
+    times = pd.date_range(f"{day} 12:00", periods=2, freq="24h", tz="America/Havana")
+    name_periods(ax, times)
+    assert ax.get_xticklabels()[0].get_text() == day
