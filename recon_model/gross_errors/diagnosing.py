@@ -20,7 +20,7 @@ from recon_model.gross_errors.faults import Leaks, Losses, leaking_units
 from recon_model.gross_errors.groups import Group, groups
 from recon_model.gross_errors.held import likeliest_held
 from recon_model.gross_errors.methods import METHODS, Finding, Posterior, find, weighed
-from recon_model.gross_errors.pressed import on_bounds, pressed_bound
+from recon_model.gross_errors.pressed import on_bounds, pressed_bounds, shown
 from recon_model.gross_errors.prior import TYPICAL_SIZE
 from recon_model.gross_errors.refits import Refits
 from recon_model.gross_errors.rivals import PRICE, resize, unmentioned
@@ -88,10 +88,11 @@ def diagnose(
         refits, finding, diagnosis = _within_bounds(chosen, refits, finding)
     else:
         diagnosis = _diagnosis(method, chosen, refits, finding)
-        if (column := pressed_bound(refits, finding)) is not None:
+        if columns := pressed_bounds(refits, finding.linear, shown(finding)):
+            names = listed([finding.linear.problem.equations.variables[k] for k in columns])
             note = (
-                f"The readings push {finding.linear.problem.equations.variables[column]} past its "
-                'bound, which serial methods do not test. The method "posterior" does.'
+                f"The readings push {names} past a bound, which serial methods do not test. The "
+                'method "posterior" does.'
             )
             diagnosis = replace(diagnosis, notes=[note, *diagnosis.notes])
     if doubting is not None:

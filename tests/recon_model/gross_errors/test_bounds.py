@@ -64,7 +64,7 @@ def test_a_serial_method_says_what_it_cannot_test():
         reconcile(tee(), read(supply=100, feed=100, product=130)), "serial_elimination"
     )
     assert not diagnosis.suspects
-    assert "purge.F past its bound" in diagnosis.notes[0]
+    assert "purge.F past a bound" in diagnosis.notes[0]
 
 
 @pytest.mark.parametrize("unit", ["split", "exchanger", "valve", "mix"])
@@ -98,3 +98,18 @@ def test_a_confirmed_objective_is_that_of_the_full_model():
     assert table["confirmed"].any()
     for row in table[table["confirmed"]].itertuples():
         assert row.objective == pytest.approx(result.without(row.faults).objective)
+
+
+def test_two_sound_meters_do_not_stand_in_for_two_faulty_ones():
+    fs = tee()
+    fs.inlet = Node("source", "supply")
+    result = reconcile(fs, read(source=112, supply=100.5, feed=99.6, product=115))
+    assert sorted(diagnose(result).suspects) == ["product.F", "source.F"]
+
+
+def test_a_bound_on_a_sum_of_unobservable_flows_counts():
+    fs = Flowsheet("two purges")
+    fs.pipe, fs.tee = Node("supply", "feed"), Splitter("feed", ["product", "vent", "drain"])
+    diagnosis = diagnose(reconcile(fs, read(supply=100, feed=100, product=115)))
+    assert diagnosis.suspects == ["product.F"]
+    assert diagnosis.faults.loc["product.F", "size"] == pytest.approx(15)
