@@ -26,33 +26,20 @@ def kept_flowing(
     problem: Problem, solution: Solution, run: Callable[[Problem], Solution]
 ) -> Solution:
     """The solution, or one with flows open that shut only because nothing sets their size."""
-    if problem.equations.is_linear or problem.equations.incidence is None:
-        return solution
     held: Ints = np.empty(0, int)
-    bases = _bases(problem, solution.x)
     for _ in range(_MOST_ROUNDS):
+        bases = vanished(problem, solution.x)
         if not len(bases) or (found := _with_bases(problem, held, bases, run)) is None:
             break
         solution, held = found
-        bases = _bases(problem, solution.x)
-    notes = solution.notes
-    if len(held):
-        notes += (
-            f"No reading sets the size of {_named(problem, held)}, so it is taken to be flowing, "
-            "and only ratios are known there. If it is shut, give it a reading of 0.",
-        )
-    if len(bases):
-        notes += (
-            f"The flows around {_named(problem, bases)} come out as 0, which would fit any "
-            "readings there, though no flow meter says so. If they are not shut, give one a "
-            "reading or a lower bound.",
-        )
-    return solution if notes is solution.notes else replace(solution, notes=notes)
-
-
-def _named(problem: Problem, columns: Ints) -> str:
-    names = [f'"{problem.equations.variables[k]}"' for k in columns[:5]]
-    return ", ".join(names) + ", …" * (len(columns) > 5)
+    if not len(held):
+        return solution
+    names = ", ".join(f'"{problem.equations.variables[k]}"' for k in held[:5])
+    note = (
+        f"No reading sets the size of {names}{', …' * (len(held) > 5)}, so it is taken to be "
+        "flowing, and only ratios are known there. If it is shut, give it a reading of 0."
+    )
+    return replace(solution, notes=(*solution.notes, note))
 
 
 def _with_bases(
@@ -71,9 +58,11 @@ def _with_bases(
     return None
 
 
-def _bases(problem: Problem, x: Floats) -> Ints:
+def vanished(problem: Problem, x: Floats) -> Ints:
     """The largest flow at the start of each group that has vanished, if no total fixes it."""
     equations, start = problem.equations, problem.start
+    if equations.is_linear or equations.incidence is None:
+        return np.empty(0, int)
     flows = equations.kinds["flows"]
     if np.count_nonzero(x[flows] < _VANISHED * start[flows]) < 2:
         return np.empty(0, int)

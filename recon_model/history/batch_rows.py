@@ -10,7 +10,7 @@ import pandas as pd
 from recon_model.errors import ModelError, ReconError, SolveError
 from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Reconciler
-from recon_model.reconciliation.exchangers import in_doubt
+from recon_model.reconciliation.shut import needs_care
 from solvers import NoSolution
 from solvers.arrays import Floats
 from solvers.auto import Auto
@@ -76,9 +76,7 @@ def _reconcile_rows(
         stack = _stack(reconciler, readings, given)
         solve_together(stack, _Starts(reconciler, stack, given), out, statistics)
         if (compiled := reconciler._compiled).exchangers:
-            with np.errstate(invalid="ignore"):
-                sigmas = reconciler.sensors.sigmas(readings)
-                out.solved[in_doubt(compiled, out.x, readings, sigmas)] = False
+            out.solved[needs_care(compiled, out.x, out.objective, readings, given)] = False
     messages: dict[int, str] = {}
     tags = pd.Index(reconciler.sensors.tags)
     # A plant that is down repeats one row for days, and each failure may be slow.
@@ -164,5 +162,8 @@ class _Starts:
         limits = whole.lower, whole.upper
         typical = Stack(whole.equations, whole.columns, readings, sigma, *limits)
         with suppress(NoSolution):
-            return Linearization(max_iterations=20).solve(typical.problem(start)).x
+            x = Linearization(max_iterations=20).solve(typical.problem(start)).x
+            # A flow that started shut would stay so, with nothing to show that it should not.
+            flows = whole.equations.kinds.get("flows", np.empty(0, int))
+            return start if (x[flows] < 1e-5 * start[flows]).any() else x
         return start

@@ -29,7 +29,7 @@ class CompiledModel:
 
     An auxiliary variable stands for an inequality's left side, or for what a sensor reads where
     that is not a free variable. `sensor_columns` has the column of each sensor. The
-    constraints in `omitted` are left out.
+    constraints in `omitted` are left out, and `eased_bounds` stand in for them.
     """
 
     def __init__(
@@ -38,8 +38,11 @@ class CompiledModel:
         sensors: Sensors,
         bounds: Bounds | None = None,
         omitted: Sequence[Any] = (),
+        eased_bounds: Bounds | None = None,
     ) -> None:
-        self.omitted = omitted
+        self.omitted, self.eased_bounds = omitted, dict(eased_bounds or {})
+        self.eased_notes: tuple[str, ...] = ()
+        self.relatives: dict[tuple, Any] = {}  # the same model with other constraints omitted
         self.model, self.sensors, self.bounds = model, sensors, dict(bounds or {})
         self.title = model.title if isinstance(model, Flowsheet) else model.name
         self.notes = list(model.check()) if isinstance(model, Flowsheet) else []
@@ -84,6 +87,12 @@ class CompiledModel:
         found = [unit for unit in units if isinstance(unit, HeatExchanger)]
         used = set(map(id, self.constraints.values())) if found else ()
         return [unit for unit in found if id(unit.component("transfer")) in used]
+
+    @cached_property
+    def approaches(self) -> dict[int, Any]:
+        """Which of those exchangers each approach belongs to, by column."""
+        ends = ((id(end), unit) for unit in self.exchangers for end in unit.approach.values())
+        return {self.columns[end]: unit for end, unit in ends if end in self.columns}
 
     def is_stale(self) -> bool:
         """Whether a variable has been fixed or freed since compiling."""
@@ -174,7 +183,8 @@ class CompiledModel:
         if isinstance(self.model, Flowsheet):
             self.equations.kinds = _stream_columns(self.model, position)
             free = np.array([not stream.F.fixed for stream in self.model.streams.values()], bool)
-            self.equations.incidence = self.model.incidence_matrix()[0][:, free]
+            incidence, _, labels = self.model.incidence_matrix()
+            self.topology, self.equations.incidence = (incidence, labels), incidence[:, free]
         outsiders = [part for part in inputs if part.is_variable_type() and not part.fixed]
         for variable in outsiders:
             if variable.model() is not self.model.model():
@@ -187,7 +197,7 @@ class CompiledModel:
         return outsiders
 
     def _set_bounds(self, limits: dict[str, Any]) -> None:
-        for name, pair in self.bounds.items():
+        for name, pair in (self.bounds | self.eased_bounds).items():
             if name not in limits:
                 self.find(name, "bounds")
                 raise DataError(f'bounds: "{name}" is fixed or an expression, so it takes none.')

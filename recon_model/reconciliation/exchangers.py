@@ -4,69 +4,109 @@ With no flow on a side, its thermometers read anything. And a small flow comes c
 side's temperature than the least approach that the logarithm is allowed.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from pyomo.core import value
 
 from recon_model.errors import SolveError
-from recon_model.reconciliation.compiled import CompiledModel
+from recon_model.reconciliation.easing import whole, without
 from recon_model.reconciliation.result import Result
+from recon_model.reconciliation.shut import NEAR_ZERO, is_strained, read_as_shut
 from recon_model.reconciliation.snapshot import Snapshot
-from recon_model.reconciliation.start import StartValues
 from recon_model.wording import listing
-from solvers.arrays import Floats, Mask
+from solvers import NoSolution
+from solvers.arrays import Floats
 from unit_library import log_mean
 
+# Reconciles a snapshot's readings on its compiled model, or raises NoSolution.
 Solve = Callable[[Snapshot], Result]
-_NEAR_ZERO = 3.0  # sigmas
-_MOST_KEPT, _MOST_ROUNDS = 16, 3
+_CLEARLY = 10.0  # better, in the objective
+_MOST_ROUNDS, _MOST_DOUBTED = 3, 5
 
 
-def in_doubt(compiled: CompiledModel, x: Floats, readings: Floats, sigmas: Floats) -> Mask:
-    """For a solution, or each row of them: whether an approach is least or a flow may be shut.
+def eased(snapshot: Snapshot, solve: Solve) -> Result:
+    """The result without the UA equations that do not apply to these readings."""
+    snapshot = whole(snapshot)
+    if not (shut := read_as_shut(snapshot)):
+        return _by_fit(snapshot, solve)
+    try:
+        result = _by_fit(_shut_down(snapshot, list(shut)), solve)
+    except NoSolution:
+        return _by_fit(snapshot, solve)
+    if result.objective > _CLEARLY and result.objective > 2 * result.dof:
+        doubted = [(unit, meters) for unit, meters in shut.items() if len(meters)][:_MOST_DOUBTED]
+        dead = [unit for unit, meters in doubted if _runs(snapshot, shut, meters, result, solve)]
+        if dead:
+            with suppress(NoSolution):
+                # The dead meter drags its flow down, which is then no sign of a pinch.
+                return solve(_shut_down(snapshot, [u for u in shut if u not in dead]))
+    return result
 
-    Readings and sigmas are by sensor, in its own unit.
-    """
-    sensors, flows = compiled.sensors, compiled.equations.kinds["flows"]
-    approaches, meters = list(_approaches(compiled)), np.isin(compiled.sensor_columns, flows)
-    least = (x[..., approaches] <= compiled.lower[approaches] * (1 + 1e-6)).any(axis=-1)
-    idle = sensors.gain * readings + sensors.offset <= _NEAR_ZERO * np.abs(sensors.gain) * sigmas
-    return np.asarray(least | (idle & meters).any(axis=-1) | (x[..., flows] <= 0).any(axis=-1))
+
+def _runs(snapshot: Snapshot, shut: dict, meters: Any, result: Result, solve: Solve) -> bool:
+    """Whether the rest fit clearly better if these meters are dead, and their flows running."""
+    readings = snapshot.readings.copy()
+    readings[meters] = np.nan
+    others = [unit for unit, own in shut.items() if not np.array_equal(own, meters)]
+    try:
+        running = _by_fit(_shut_down(replace(snapshot, readings=readings), others), solve)
+    except NoSolution:
+        return False
+    return running.objective < result.objective - _CLEARLY
 
 
-def eased(snapshot: Snapshot, result: Result | None, x: Floats, solve: Solve) -> Result | None:
-    """`result`, or one without the equations that do not apply.
-
-    `x` is its point, or where the solver failed if there is none.
-    """
-    best, every = result, snapshot.compiled.exchangers
-    fixed_shut = any(stream.F.fixed and not stream.F.value for u in every for stream in u.inlets)
-    if not (fixed_shut or in_doubt(snapshot.compiled, x, snapshot.readings, snapshot.sigmas)):
-        return result
-    with suppress(SolveError):
-        loose = solve(_shut_down(snapshot, every))
-        if shut := _shut(loose, every):
-            best = loose if len(shut) == len(every) else solve(_shut_down(snapshot, shut))
-    for _ in range(_MOST_ROUNDS):
-        if best is not None:
-            snapshot, x = best._analysis.snapshot, best._analysis.x
-        pinched = _pinched(snapshot, x, solve)
-        if pinched is None or (best is not None and pinched.objective > best.objective):
-            break
-        best = pinched
+def _by_fit(snapshot: Snapshot, solve: Solve) -> Result:
+    """What no flow meter shows: exchangers that are pinched, or that only fit if they are shut."""
+    best, failure = None, None
+    try:
+        x = (best := solve(snapshot))._analysis.x
+    except NoSolution as error:
+        failure, x = error, error.x if isinstance(error.x, np.ndarray) else snapshot.problem.start
+    best = _with_pinches(snapshot, best, x, solve)
+    every = snapshot.compiled.exchangers
+    stopped = any(_value(snapshot, x, stream.F) <= 0 for unit in every for stream in unit.inlets)
+    poor = best is None or best.objective > _CLEARLY
+    doubted = list(_at_least_approach(snapshot, x))
+    if best is not None and every:
+        strained = is_strained(snapshot.compiled, x[None], np.array([best.objective]))[0]
+        doubted += [
+            u for u, is_so in zip(every, strained, strict=True) if is_so and u not in doubted
+        ]
+    if every and poor and (failure or stopped or doubted):
+        with suppress(NoSolution, SolveError):
+            if shut := _without_flow(snapshot, doubted, solve):
+                other = _by_fit(_shut_down(snapshot, shut), solve)
+                if best is None or other.objective < best.objective - _CLEARLY:
+                    best = other
+    if best is None:
+        assert failure is not None
+        raise failure
     return best
 
 
-def _approaches(compiled: CompiledModel) -> dict[int, Any]:
-    """The exchanger of each approach, by column."""
-    columns = compiled.columns
-    ends = ((end, unit) for unit in compiled.exchangers for end in unit.approach.values())
-    return {columns[id(end)]: unit for end, unit in ends if id(end) in columns}
+def _without_flow(snapshot: Snapshot, doubted: list[Any], solve: Solve) -> list[Any]:
+    """The exchangers with no flow on a side by the other equations alone.
+
+    A side of a `doubted` one counts too if only its own meters deny it, as one may have drifted.
+    """
+    compiled = snapshot.compiled
+    bare = _shut_down(snapshot, compiled.exchangers)
+    loose = solve(bare)
+    shut = [u for u in compiled.exchangers if any(_is_zero(loose, s.F) for s in u.inlets)]
+    for unit in [unit for unit in doubted if unit not in shut][:_MOST_DOUBTED]:
+        for side in unit.sides.values():
+            own = [compiled.columns.get(id(stream.F), -1) for stream in side.streams]
+            readings = np.where(np.isin(compiled.sensor_columns, own), np.nan, snapshot.readings)
+            with suppress(NoSolution):
+                rest = solve(replace(bare, readings=readings))
+                if rest.objective < loose.objective - _CLEARLY and _is_zero(rest, side.inlets[0].F):
+                    shut.append(unit)
+                    break
+    return shut
 
 
 def _value(snapshot: Snapshot, x: Floats, variable: Any) -> float:
@@ -76,44 +116,57 @@ def _value(snapshot: Snapshot, x: Floats, variable: Any) -> float:
     return next(v for p, v in zip(compiled.given, snapshot.given, strict=True) if p is variable)
 
 
-def _shut(result: Result, units: list[Any]) -> list[Any]:
-    """Those with a flow that cannot be told from zero, and is known about as well as it is read."""
-    analysis, snapshot = result._analysis, result._analysis.snapshot
-    meters = np.isin(snapshot.problem.measured, snapshot.problem.equations.kinds["flows"])
-    vaguest = _NEAR_ZERO * snapshot.problem.sigma[meters].max(initial=0.0)
-
-    def is_zero(flow: Any) -> bool:
-        column = snapshot.compiled.columns.get(id(flow))
-        sigma = 0.0 if column is None else analysis.sigmas[column]
-        return _value(snapshot, analysis.x, flow) <= _NEAR_ZERO * sigma and sigma <= vaguest
-
-    return [unit for unit in units if any(is_zero(stream.F) for stream in unit.inlets)]
+def _is_zero(result: Result, flow: Any) -> bool:
+    """Whether it cannot be told from zero, and is known about as well as flows are read."""
+    analysis, problem = result._analysis, result._analysis.problem
+    meters = np.isin(problem.measured, problem.equations.kinds["flows"])
+    column = analysis.snapshot.compiled.columns.get(id(flow))
+    sigma = 0.0 if column is None else analysis.sigmas[column]
+    known = sigma <= NEAR_ZERO * problem.sigma[meters].max(initial=0.0)
+    return known and _value(analysis.snapshot, analysis.x, flow) <= NEAR_ZERO * sigma
 
 
 def _shut_down(snapshot: Snapshot, units: list[Any]) -> Snapshot:
     rows = [row for unit in units for row in (unit.transfer, *unit.end.values())]
     note = f"Shut on a side, so its UA is not used: {listing(unit.label for unit in units)}."
-    return _without(snapshot, rows, {}, note)
+    return without(snapshot, rows, {}, note) if units else snapshot
+
+
+def _at_least_approach(snapshot: Snapshot, x: Floats) -> dict[Any, int]:
+    """The exchangers with an approach on its floor, and that approach's column."""
+    compiled = snapshot.compiled
+    least = x <= compiled.lower * (1 + 1e-6)
+    return {unit: column for column, unit in compiled.approaches.items() if least[column]}
+
+
+def _with_pinches(
+    snapshot: Snapshot, best: Result | None, x: Floats, solve: Solve
+) -> Result | None:
+    for _ in range(_MOST_ROUNDS):
+        pinched = _pinched(snapshot, x, solve)
+        if pinched is None or (best is not None and pinched.objective > best.objective):
+            break
+        best, snapshot, x = pinched, pinched._analysis.snapshot, pinched._analysis.x
+    return best
 
 
 def _pinched(snapshot: Snapshot, x: Floats, solve: Solve) -> Result | None:
     """With each least approach held in place of its UA equation, if the true one is less still."""
-    compiled, problem, ends = snapshot.compiled, snapshot.problem, {}
-    for column, unit in _approaches(compiled).items():
-        ua = compiled.columns.get(id(unit.UA))
-        known = ua is None or ua in problem.measured or problem.held[ua]
-        if known and x[column] <= problem.lower[column] * (1 + 1e-6):
+    compiled, ends = snapshot.compiled, {}
+    read = compiled.sensor_columns[~np.isnan(snapshot.readings)]
+    for unit, column in _at_least_approach(snapshot, x).items():
+        if (ua := compiled.columns.get(id(unit.UA))) is None or ua in read:
             ends[unit] = column
-    with suppress(SolveError):
+    with suppress(NoSolution):
         while ends:
             bounds = {
-                problem.equations.variables[k]: (problem.lower[k],) * 2 for k in ends.values()
+                compiled.equations.variables[k]: (compiled.lower[k],) * 2 for k in ends.values()
             }
             note = (
-                f"Pinched, so the temperatures meet at one end and UA is not used: "
+                "Pinched, so the temperatures meet at one end and UA is not used: "
                 f"{listing(unit.label for unit in ends)}."
             )
-            result = solve(_without(snapshot, [unit.transfer for unit in ends], bounds, note))
+            result = solve(without(snapshot, [unit.transfer for unit in ends], bounds, note))
             kept = {unit: k for unit, k in ends.items() if _has_area_to_spare(result, unit)}
             if len(kept) == len(ends):
                 return result
@@ -125,26 +178,3 @@ def _has_area_to_spare(result: Result, unit: Any) -> bool:
     parts = unit.duty, unit.UA, *unit.approach.values()
     duty, ua, *ends = (_value(result._analysis.snapshot, result._analysis.x, p) for p in parts)
     return duty <= ua * value(log_mean(*ends))
-
-
-def _without(snapshot: Snapshot, rows: list[Any], bounds: Mapping[str, Any], note: str) -> Snapshot:
-    """A snapshot to pose the readings like, on the model less these constraints."""
-    old = snapshot.compiled
-    kept, key = _KEPT.setdefault(old, {}), (note, *map(id, rows), *bounds)
-    if key not in kept:
-        if len(kept) >= _MOST_KEPT:
-            kept.clear()
-        new = CompiledModel(old.model, old.sensors, {**old.bounds, **bounds}, [*old.omitted, *rows])
-        new.notes = [*old.notes, note]
-        kept[key] = new, StartValues(new)
-    new, start = kept[key]
-    then = dict(zip(map(id, old.given), snapshot.given, strict=True))
-    given = [
-        then.get(id(part), now) for part, now in zip(new.given, new.given_values(), strict=True)
-    ]
-    return replace(snapshot, compiled=new, start=start, given=np.array(given))
-
-
-_KEPT: WeakKeyDictionary[CompiledModel, dict[tuple, tuple[CompiledModel, StartValues]]] = (
-    WeakKeyDictionary()
-)

@@ -7,6 +7,7 @@ import numpy as np
 from recon_model.reconciliation.analysis import Analysis
 from recon_model.wording import listing
 from solvers.arrays import Ints, Mask
+from solvers.floating import vanished
 from solvers.slopes import unmeasured
 
 
@@ -68,6 +69,12 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
         yield (
             f"On a bound: {listing(names[k] for k in active)}. Sigmas, classes, dof and the nodal "
             "and measurement tests are those of the balances without bounds."
+        )
+    if len(gone := vanished(analysis.problem, analysis.x)):
+        yield (
+            f"The flows around {listing(names[k] for k in gone)} come out as 0, which would fit "
+            "any readings there, though no flow meter says so. If they are not shut, give one a "
+            "reading or a lower bound."
         )
     start, objective = analysis.snapshot.start, analysis.problem.objective(analysis.x)
     guessed = np.flatnonzero(start.blind & start.curved & unmeasured(analysis.problem))

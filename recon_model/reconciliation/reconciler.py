@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon_model.errors import DataError, ModelError, SolveError
+from recon_model.errors import DataError, ModelError
 from recon_model.measurements import (
     Sensors,
     as_correlations,
@@ -18,6 +18,7 @@ from recon_model.reconciliation import exchangers, failure
 from recon_model.reconciliation.analysis import Analysis
 from recon_model.reconciliation.compiled import Bounds, CompiledModel, check_model
 from recon_model.reconciliation.correlation import correlation_matrix
+from recon_model.reconciliation.easing import whole
 from recon_model.reconciliation.result import Result
 from recon_model.reconciliation.snapshot import Snapshot, pose
 from recon_model.reconciliation.start import StartValues
@@ -133,24 +134,19 @@ class Reconciler:
     def _least_squares(
         self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...]
     ) -> Result:
-        def again(like: Snapshot) -> Result:
-            posed = self._pose(like.readings, like.sigmas, like)
-            try:
-                return self._as_posed(posed, statistics, remarks)
-            except NoSolution as error:
-                raise SolveError(str(error)) from None
+        def like(other: Snapshot) -> Result:
+            if other is not snapshot:
+                other = replace(
+                    self._pose(other.readings, other.sigmas, other), left_out=snapshot.left_out
+                )
+            return self._as_posed(other, statistics, remarks)
 
-        has_ua = bool(snapshot.compiled.exchangers)
+        has_ua = snapshot.compiled.exchangers or snapshot.compiled.omitted
         try:
-            result = self._as_posed(snapshot, statistics, remarks)
+            return exchangers.eased(snapshot, like) if has_ua else like(snapshot)
         except NoSolution as error:
-            x = error.x if isinstance(error.x, np.ndarray) else snapshot.problem.start
-            if has_ua and (eased := exchangers.eased(snapshot, None, x, again)):
-                return eased
-            raise failure.explained(error, self.solver.name, snapshot) from None
-        if has_ua:
-            return exchangers.eased(snapshot, result, result._analysis.x, again) or result
-        return result
+            posed = self._pose(snapshot.readings, snapshot.sigmas, whole(snapshot))
+            raise failure.explained(error, self.solver.name, posed) from None
 
     def _as_posed(self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...]) -> Result:
         try:

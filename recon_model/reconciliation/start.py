@@ -112,7 +112,7 @@ class _Streams:
 
     def __init__(self, compiled: CompiledModel) -> None:
         sheet, n = compiled.model, len(compiled.lower)
-        self.incidence, _, labels = sheet.incidence_matrix()
+        self.incidence, labels = compiled.topology
         touching = abs(self.incidence).astype(float)
         self._units, self._ends = touching, sparse.csr_array(touching.T)
         place = {id(v): k for k, v in enumerate(compiled.free.values())}

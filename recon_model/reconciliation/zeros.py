@@ -11,13 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from recon_model.errors import DataError, ReconError, SolveError
-from recon_model.reconciliation.analysis import Analysis
 from recon_model.reconciliation.result import Result
 from recon_model.reconciliation.snapshot import Snapshot
 from recon_model.wording import listing
-from solvers import NoSolution, Unsupported
+from solvers import NoSolution
 from solvers.arrays import Floats, Ints
-from solvers.registry import solve
 
 if TYPE_CHECKING:
     from recon_model.reconciliation.reconciler import Reconciler
@@ -71,9 +69,9 @@ def reopened(
     sensors, readings = snapshot.compiled.sensors, snapshot.readings.copy()
     readings[doubted] = np.nan
     columns, gain = snapshot.compiled.sensor_columns[doubted], sensors.gain[doubted]
-    with suppress(NoSolution, Unsupported, ReconError):
+    with suppress(NoSolution, ReconError):
         posed = reconciler._pose(readings, snapshot.sigmas, like=snapshot)
-        free = Analysis(posed, solve(posed.problem, reconciler.solver).x)
+        free = reconciler._least_squares(posed, False, ())._analysis
         away = np.abs(free.x[columns] - sensors.offset[doubted])
         if exact is None:
             disputed = np.ones(len(doubted), bool)
@@ -92,9 +90,6 @@ def reopened(
             "what they suggest."
         )
         posed = reconciler._pose(snapshot.readings, sigmas, like=snapshot)
-        solution = solve(posed.problem, reconciler.solver)
         statistics = exact is None or exact._statistics
-        return Result(
-            reconciler, Analysis(posed, solution.x), solution, statistics, (*remarks, note)
-        )
+        return reconciler._least_squares(posed, statistics, (*remarks, note))
     return None

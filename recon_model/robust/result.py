@@ -97,7 +97,13 @@ class RobustResult(Result):
                     "better. A diagnosis ranks the explanations."
                 )
         elif self._statistics and self.global_test.passed is False:
-            notes.append("No sensor stands out, though the global test fails. Is there a leak?")
+            bounds = self._analysis.plain.cost_of_bounds > self.global_test.limit
+            hint = (
+                "The readings break a bound; a diagnosis says which."
+                if bounds
+                else "Is there a leak?"
+            )
+            notes.append(f"No sensor stands out, though the global test fails. {hint}")
         return [*super().notes, *notes]
 
     def estimate(self, expression: Any) -> estimate.Estimate:

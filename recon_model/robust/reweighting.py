@@ -12,6 +12,7 @@ from recon_model.robust.objective import LEAST_WEIGHT, Fit, Objective
 from recon_model.statistics.limits import normal_limit
 from solvers import NoSolution, Problem, Solution
 from solvers.arrays import Floats
+from solvers.optimality import nearly_feasible
 from solvers.problem import Progress
 from solvers.registry import solve
 from solvers.scaling import scaling_at
@@ -61,7 +62,14 @@ class Reweighting:
         fits = fits or [self._from_least_squares(objective)]
         lowest = min(fit.loss for fit in fits)
         fit = next(fit for fit in fits if fit.loss <= lowest + 1e-6)
+        fit = replace(fit, x=self._closed(fit.x))
         return objective, fit, self.progress.solution(fit.x, None, *self.notes)
+
+    def _closed(self, x: Floats) -> Floats:
+        """Rejected readings close their balances only to their wide sigmas, too little for rank."""
+        problem = self.plain.problem
+        open_by = scaling_at(problem, self.plain.x).violation(problem.evaluate(x)[0])
+        return x if open_by.max(initial=0.0) < 1e-9 else nearly_feasible(replace(problem, start=x))
 
     def _from_least_squares(self, objective: Objective) -> Fit:
         """A redescending estimator would ignore every smeared reading, so Huber's goes first."""
@@ -76,7 +84,9 @@ class Reweighting:
         snapshot, problem = self.plain.snapshot, self.plain.problem
         readings, weights = snapshot.readings.copy(), np.ones(len(problem.readings))
         readings[snapshot.used[culprits]], weights[culprits] = np.nan, LEAST_WEIGHT
+        notes = dict(self.notes)
         x = self._solve(self.reconciler._pose(readings, snapshot.sigmas, like=snapshot).problem)
+        self.notes = notes  # That was another problem, with fewer readings.
         cleaned = np.where(weights < 1, x[problem.measured], problem.readings)
         solved = replace(objective.widened(weights), readings=cleaned)
         return self._descend(objective, objective.fit(x, solved), _SETTLED)

@@ -15,7 +15,7 @@ from recon_model import (
     reconcile,
     simulate,
 )
-from unit_library import HeatExchanger, Node, Separator, Species
+from unit_library import HeatExchanger, Mixer, Node, Separator, Species, Splitter
 
 METALS = ["Cu", "Zn", "Fe"]
 ASSAYS = np.array([[0.02, 0.25, 0.002], [0.035, 0.08, 0.026], [0.10, 0.30, 0.09]])
@@ -167,3 +167,52 @@ def test_a_branch_that_only_the_fit_shuts_is_noted():
     result = reconcile(fs, readings | {"main.F": (100, 1)})
     assert result.variables.loc["f0.F", "value"] == 0
     assert any("no flow meter says so" in note for note in result.notes)
+
+
+def test_a_batch_of_assays_alone_is_checked():
+    fs, readings = cells()
+    noisy = ASSAYS + SIGMAS * np.random.default_rng(1).standard_normal((8, 3, 3))
+    frame = pd.DataFrame(noisy.reshape(8, 9), columns=list(readings))
+    batch = Reconciler(fs, {tag: sigma for tag, (_, sigma) in readings.items()}).run_many(frame)
+    assert_allclose(batch.summary["objective"], [best_split(y).fun for y in noisy], rtol=1e-6)
+    assert batch.values["f0.F"].isna().all()
+
+
+def test_a_rejected_assay_does_not_make_flows_observable():
+    fs, readings = cells()
+    readings = {tag: given for tag, given in readings.items() if "Fe" not in tag}
+    result = reconcile(fs, readings | {"f0.x[Zn]": (0.05, 0.001)}, estimator="welsch")
+    assert result.dof == 1
+    assert result.variables.loc["f0.F", "status"] == "unobservable"
+
+
+def test_an_idle_meter_elsewhere_shuts_no_exchanger():
+    fs, truth = exchanger(150), by_effectiveness(1)
+    fs.pump = Node("p1", "p2")
+    readings = {tag: (truth[tag], 20 * sigma) for tag, sigma in SENSORS.items() if tag != "h1.F"}
+    running, idle = (reconcile(fs, readings | {"p1.F": (flow, 1)}) for flow in (50, 0))
+    assert idle.dof == running.dof == 1
+    assert_allclose(*(r.variables.loc["h1.F", "sigma"] for r in (running, idle)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["posterior", "serial_elimination"])
+def test_a_dead_meter_with_a_percentage_sigma_does_not_lose_the_ua(method):
+    result = Reconciler(exchanger(150), SENSORS | {"h1.F": "1%"}).run(
+        by_effectiveness(1) | {"h1.F": 0}
+    )
+    assert diagnose(result, method, leaks=False).suspects == ["h1.F"]
+    again = result.without("h1.F")
+    assert again.dof == 1
+    assert again.variables.loc["h1.F", "value"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("tag", "bias"), [("h2.T", 12), ("c3.T", 12), ("g1.F", 0.3)])
+def test_a_fault_beside_a_shut_spare_exchanger_is_named_alone(tag, bias):
+    fs, truth = exchanger(150), by_effectiveness(1)
+    fs.tee, fs.mix = Splitter("h", ["h1", "g1"]), Mixer(["h2", "g2"], "out")
+    fs.spare = HeatExchanger(hot=("g1", "g2"), cold=("c2", "c3"), UA=100)
+    truth |= {"h.F": 1, "g1.F": 0, "g2.T": 290, "c3.T": truth["c2.T"], "out.T": truth["h2.T"]}
+    readings = {name: (value, 0.02 if "F" in name else 1) for name, value in truth.items()}
+    result = reconcile(fs, readings | {tag: (truth[tag] + bias, readings[tag][1])})
+    assert diagnose(result).suspects == [tag]
+    assert result.without(tag).objective < 1e-6
