@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from recon_model.files.headings import are_units, squeezed
 from recon_model.files.quality import HEADINGS, Heading, are_flags, has_good, holds_flags, unheeded
 
-_UNIT_WORDS = frozenset(["unit", "units", "uom", "engunit", "engunits", "단위", "einheit"])
+UNIT_WORDS = frozenset(["unit", "units", "uom", "engunit", "engunits", "단위", "einheit"])
 _READING = re.compile(r"(?i)[\W_]+(?:value|val|pv|v|값)\W*$")
 Names = Mapping[int, str]  # by position
 Cells = Callable[[int], Sequence[Any]]  # enough to judge the column at a position by
@@ -75,7 +75,7 @@ def flag_columns(names: Names, cells: Cells) -> tuple[dict[int, Flagging], list[
 
 def unit_columns(names: Names, cells: Cells) -> dict[int, list[int]]:
     """The columns of units, with the columns that each is about."""
-    found = about(names, _UNIT_WORDS)
+    found = about(names, UNIT_WORDS)
     return _owners(names, {n: one for n, one in found.items() if are_units(cells(n))})
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import takewhile
@@ -51,6 +51,8 @@ _ROLES = {
     for word in words.split()
 }
 _BRACKETED = re.compile(r"(.*\S)(\s*)(?:\(([^()]*(?:\([^()]*\))?)\)|\[([^\[\]]*)\])", re.DOTALL)
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_SURELY_UNIT = re.compile("[/%°℃]")
 _UNIT_LABEL = re.compile(r"(eng|engineering)?units?|uom|단위|einheit")
 _UNIT_IN_TITLE = re.compile(
     r"(?i)(?:(?:\bunits?|단위|einheit)\s*[:=]?|\bin |[(\[])\s*(?=([^\s,;()\[\]]+))"
@@ -70,13 +72,33 @@ def squeezed(cell: Any) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """ "FI-101 (t/h)" is a name and a unit; "S1.x[C]" and "T (inlet)" are names."""
-    heading = heading.translate(str.maketrans("（）［］", "()[]"))
+    heading = heading.translate(_WIDE_BRACKETS)
     if match := _BRACKETED.fullmatch(heading):
         unit = (match[3] or match[4] or "").strip()
-        subscript = match[4] is not None and not match[2] and not re.search("[/%°℃]", unit)
+        subscript = match[4] is not None and not match[2] and not _SURELY_UNIT.search(unit)
         if not subscript and (looks_like_unit(unit) or unit == "-"):
             return match[1], unit.strip("-") and unit
     return heading, ""
+
+
+def split_units(headings: Mapping[int, str], apart: Container[str]) -> dict[int, tuple[str, str]]:
+    """As `split_unit`, but "Feed (N)" and "Feed (S)" stay whole: only the bracket tells them apart.
+
+    A bracket with one of the words `apart`, as in "Feed (quality)", makes no such rival.
+    """
+    brackets: dict[str, set[str]] = {}
+    for heading in headings.values():
+        if match := _BRACKETED.fullmatch(heading.translate(_WIDE_BRACKETS)):
+            inside = (match[3] or match[4] or "").strip()
+            if squeezed(inside) not in apart:
+                brackets.setdefault(match[1], set()).add(inside)
+    found = {}
+    for position, heading in headings.items():
+        name, unit = split_unit(heading)
+        if name != heading and len(brackets.get(name, ())) > 1:
+            name, unit = heading, unit if _SURELY_UNIT.search(unit) else ""
+        found[position] = name, unit
+    return found
 
 
 @lru_cache(maxsize=4096)

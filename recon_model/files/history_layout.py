@@ -9,6 +9,7 @@ from typing import Any
 
 from recon_model.errors import DataError
 from recon_model.files.companions import (
+    UNIT_WORDS,
     Cells,
     Flagging,
     about,
@@ -22,6 +23,7 @@ from recon_model.files.headings import (
     one_unit,
     roles_in,
     split_unit,
+    split_units,
     squeezed,
     unit_in,
     units_above,
@@ -173,8 +175,13 @@ def find_layout(table: Table, decimal: str | None) -> Layout:
     labels = _label_columns(header, sample)
     rows_of_units = [row for row in (units_row, units_above(table, labels)) if row is not None]
     names, stated = {}, {}
-    for position in range(len(header.cells)):
-        names[position], unit = split_unit(table.text(header, position))
+    headings = {n: table.text(header, n) for n in range(len(header.cells))}
+    split = split_units(
+        {n: one for n, one in headings.items() if n not in labels and n not in subheadings},
+        {*HEADINGS, *UNIT_WORDS, *_TIME_WORDS},
+    )
+    for position, heading in headings.items():
+        names[position], unit = split.get(position) or split_unit(heading)
         stated[position] = [*(unit_in(table.text(row, position)) for row in rows_of_units), unit]
     for position, word in subheadings.items():  # "Value" and "Quality" under one tag
         names[position] = f"{names[position] or names[max(position - 1, 0)]} {word}"

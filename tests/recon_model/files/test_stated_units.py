@@ -84,3 +84,24 @@ def test_one_column_of_units_for_several_tags_is_refused(file, text):
 def test_one_column_of_units_for_one_tag(file):
     history = read_history(file("Time,A,Unit,Remark\n0,1,kg/h,steady\n"))
     assert history.attrs["units"] == {"A": "kg/h"}
+
+
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [
+        ("Flow (A),Flow (C)", {}),
+        ("Feed (N),Feed (S)", {}),
+        ("FI-1 (H),FI-1 (L)", {}),
+        ("z(B),z(C)", {}),
+        ("Feed (t/h),Feed (°C)", {"Feed (t/h)": "t/h", "Feed (°C)": "°C"}),
+    ],
+)
+def test_headings_that_differ_only_in_the_bracket_stay_whole(file, header, units):
+    history = read_history(file(f"Time,{header}\n{ROWS}"))
+    assert list(history) == header.split(",")
+    assert history.attrs["units"] == units
+
+
+def test_a_bracket_of_quality_is_no_second_tag(file):
+    history = read_history(file("Time,A (K),A (Quality)\n0,1,Good\n1,2,Bad\n"))
+    assert (history.count().to_dict(), history.attrs["units"]) == ({"A": 1}, {"A": "K"})
