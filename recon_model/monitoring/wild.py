@@ -12,6 +12,8 @@ from recon_model.wording import counted, listed
 _FAR = 10.0  # robust sigmas from the median
 _GAP = 2.0  # times as far as the last reading before them, which a long tail seldom is
 _RARE = 0.02
+_COMMON = 0.25
+_SMALLEST_CODE = 999
 _FEWEST_ROWS = 10
 _SAMPLED_ROWS = 200
 _LARGE = 2_000_000  # cells
@@ -44,6 +46,8 @@ def far_readings(values: np.ndarray, blocks: Blocks | None = None) -> list[Far]:
             centre[doubted] - np.fmin.reduce(some),
         )
         columns = np.flatnonzero(doubted)[~(np.maximum(above, below) <= _FAR / 2 * sigma[doubted])]
+    # A common code inflates the sigma by which it would be found.
+    columns = np.union1d(columns, np.flatnonzero(_piled_at_an_end(sample)))
     return [far for column in columns.tolist() for far in _in_column(values[:, column], column)]
 
 
@@ -74,10 +78,18 @@ def _medians(sample: np.ndarray) -> np.ndarray:
     return ordered[np.arange(len(ordered)), (read - 1) // 2]
 
 
+def _piled_at_an_end(sample: np.ndarray) -> np.ndarray:
+    ties = [(sample == end.reduce(sample)).sum(axis=0) for end in (np.fmin, np.fmax)]
+    return np.maximum(*ties) > _COMMON * np.count_nonzero(~np.isnan(sample), axis=0)
+
+
 def _in_column(values: np.ndarray, column: int) -> Iterator[Far]:
     rows = np.flatnonzero(np.isfinite(values))
     if len(rows) < _FEWEST_ROWS:
         return
+    if (common := _common_far(values[rows], rows, column)) is not None:
+        yield common
+        rows = np.setdiff1d(rows, common.rows)
     values = values[rows]
     centre = float(np.median(values))
     away = np.abs(values - centre)
@@ -103,9 +115,31 @@ def _in_column(values: np.ndarray, column: int) -> Iterator[Far]:
             yield Far(column, rows[chosen], is_wild)
 
 
+def _common_far(values: np.ndarray, rows: np.ndarray, column: int) -> Far | None:
+    """One value in so many rows that it moves the median, and is judged by the others alone."""
+    levels, counts = np.unique(values, return_counts=True)
+    same = values == (value := levels[counts.argmax()])
+    if same.mean() < _COMMON or len(rest := values[~same]) < _FEWEST_ROWS:
+        return None
+    centre = np.median(rest)
+    sigma = _SIGMAS_IN_MAD * np.median(np.abs(rest - centre))
+    before = np.quantile((rest - centre) * np.sign(value - centre), 1 - _RARE)
+    if not sigma or abs(value - centre) <= max(_FAR * sigma, _GAP * before):
+        return None
+    usual = rest[np.abs(rest - centre) <= _FAR * sigma]
+    wild = bool(_are_codes(values[same], usual, sigma).all())
+    # A valve may be at 100 most of the time, and else nearly shut.
+    if same.mean() >= 0.5 and 0 < value < _SMALLEST_CODE:
+        wild = False
+    return Far(column, rows[same], wild)
+
+
 def _are_codes(far: np.ndarray, usual: np.ndarray, sigma: float) -> np.ndarray:
     """A failure's code, such as -9999, repeats exactly and is absurd in sign or in size."""
-    _, which, counts = np.unique(far, return_inverse=True, return_counts=True)
+    levels, which, counts = np.unique(far, return_inverse=True, return_counts=True)
     absurd = np.abs(far) > 10 * np.abs(usual).max(initial=sigma)
-    absurd |= (far < -_FAR * sigma) & (usual >= 0).all()
+    # A stopped meter that wavers about zero repeats small values of the wrong sign too.
+    apart = np.diff(levels, prepend=-np.inf, append=np.inf) > sigma
+    clear = (apart[:-1] & apart[1:])[which] | (np.abs(far) > _FAR * sigma)
+    absurd |= clear & ((far < 0) & (usual >= 0).all() | (far > 0) & (usual < 0).all())
     return absurd & (counts[which] >= max(0.1 * len(far), 2))

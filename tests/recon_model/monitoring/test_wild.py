@@ -23,6 +23,8 @@ def spoilt(rows, value, columns=("S2.F",)):
         ([0], 1e30, ["S2.F"]),
         ([7, 200], 0, ["S2.F"]),
         (range(100, 160), -9999, ["S2.F"]),
+        (range(100, 250), -9999, ["S2.F"]),
+        (range(100, 260), 9999, ["S2.F"]),
         ([20], -9999, NORMAL.columns),
     ],
 )
@@ -62,3 +64,21 @@ def test_steps_switches_and_a_second_way_of_running_are_kept():
     assert PCA(2).fit(table).notes == ()
     notes = screen(table.assign(stop=(1000 + table["TI"]) * ~often), table[:3]).notes
     assert len(notes) == 1 and 'kept as another way of running: "stop"' in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "count", "is_wild"),
+    [
+        ([-1], 30, True),
+        ([-1], 240, True),
+        ([-9999], 260, True),
+        ([-9999], 480, True),
+        ([0], 260, False),
+        ([-0.1, 0, 0.1], 60, False),
+    ],
+)
+def test_a_code_is_told_from_a_stop(values, count, is_wild):
+    flow = np.random.default_rng(0).normal(100, 5, 500)
+    flow[:count] = np.resize(values, count)
+    (far,) = wild.far_readings(flow[:, None])
+    assert (far.rows.tolist(), far.wild) == (list(range(count)), is_wild)
