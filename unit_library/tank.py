@@ -1,8 +1,10 @@
 """A unit that holds material."""
 
 import re
+from datetime import timedelta
 from typing import Any
 
+import numpy as np
 from pyomo.core import Constraint
 
 from unit_library import balances
@@ -19,8 +21,8 @@ class Tank(Unit):
     """in - out - accumulation = 0, where `accumulation` is the rate at which `inventory` grows.
 
     The accumulation is estimated by default; give a number to fix it, or a sensor to measure it.
-    With a `period` it is (inventory - opening) / period. That is a duration such as "24h", which
-    needs the flowsheet's `flow_unit`, or a number in the flows' unit of time.
+    With a `period` it is (inventory - opening) / period. That is a duration ("24h" or a timedelta),
+    which needs the flowsheet's `flow_unit`, or a number in the flows' unit of time.
 
     What accumulates has the composition and temperature of the outlets. A tank that is only
     filled or only drawn from needs no outlet or no inlet.
@@ -32,7 +34,7 @@ class Tank(Unit):
         outlets: Names,
         *,
         accumulation: Quantity = "estimate",
-        period: float | str | None = None,
+        period: float | str | timedelta | np.timedelta64 | None = None,
         **options: Any,
     ) -> None:
         super().__init__(inlets, outlets, **options)
@@ -43,7 +45,7 @@ class Tank(Unit):
         self._duration: float | None = None
         #: The flows' unit of time in seconds, which the flowsheet sets if it knows.
         self._time_base: float | None = None
-        if isinstance(period, str):
+        if isinstance(period, str | timedelta | np.timedelta64):
             self._duration = _seconds(period)
         elif period is not None:
             self._bare_period = as_number(period, "period", positive=True)
@@ -98,7 +100,13 @@ class Tank(Unit):
                 self.add_equations("temperature", {s.label: first.T - s.T for s in others})
 
 
-def _seconds(duration: str) -> float:
+def _seconds(duration: str | timedelta | np.timedelta64) -> float:
+    if isinstance(duration, timedelta):
+        return as_number(duration.total_seconds(), "period", positive=True)
+    if isinstance(duration, np.timedelta64):
+        if np.datetime_data(duration.dtype)[0] in ("Y", "M", "generic"):
+            raise ModelError(f"period needs a fixed length, in days or hours; not {duration!r}.")
+        return as_number(float(duration / np.timedelta64(1, "s")), "period", positive=True)
     parts = re.fullmatch(r"(-?\d*\.?\d+) *([a-z]+)", duration.strip().lower())
     # A plural is fine, but "ms" and "ds" are none.
     word = re.sub(r"(?<=..)s$", "", parts[2]) if parts else ""

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +129,17 @@ def test_a_column_of_stocks_in_another_amount_is_never_taken_as_it_is(meter):
     frame.attrs["units"] = {"tank.inventory": "kg", "a.F": "t/h"}
     with pytest.raises(DataError, match="Give each sensor its unit"):
         reconciler.run_many(frame)
+
+
+@pytest.mark.parametrize("period", [np.timedelta64(1, "D"), timedelta(hours=24)])
+def test_a_period_may_be_a_timedelta(period):
+    result, expected = (
+        reconcile(with_tank("t/h", period=one), DAILY | STOCKS) for one in (period, "24h")
+    )
+    assert result.objective == pytest.approx(expected.objective)
+
+
+@pytest.mark.parametrize("spelt", [(1, "M"), (24,), ("NaT", "h"), (0, "h")])
+def test_an_unclear_timedelta_is_refused(spelt):
+    with pytest.raises(ModelError, match="period"):
+        Tank("a", "b", period=np.timedelta64(*spelt))
