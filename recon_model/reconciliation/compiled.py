@@ -52,6 +52,10 @@ class CompiledModel:
             while outsiders := self._compile():
                 self.variables |= {variable.name: variable for variable in outsiders}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What is keyed by id would not hold in a copy."""
+        return {k: v for k, v in vars(self).items() if k != "columns"} | {"relatives": {}}
+
     @cached_property
     def index(self) -> pd.Index:
         return pd.Index(list(self.variables), name="variable", dtype=str)

@@ -29,7 +29,7 @@ def _on(
     snapshot: Snapshot, rows: list[Any], held: dict[str, Any], notes: tuple[str, ...]
 ) -> Snapshot:
     old = snapshot.compiled
-    kept, key = old.relatives, (notes, repr(old.bounds), *map(id, rows), *held)
+    kept, key = old.relatives, (notes, *map(id, rows), *held)
     if key not in kept:
         if len(kept) >= _MOST_KEPT:
             kept.clear()

@@ -1,5 +1,7 @@
 """Flows that nothing sizes, and exchangers that are shut or pinched."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -216,3 +218,12 @@ def test_a_fault_beside_a_shut_spare_exchanger_is_named_alone(tag, bias):
     result = reconcile(fs, readings | {tag: (truth[tag] + bias, readings[tag][1])})
     assert diagnose(result).suspects == [tag]
     assert result.without(tag).objective < 1e-6
+
+
+@pytest.mark.parametrize("first", [by_effectiveness(1), SHUT])
+def test_a_reconciler_that_has_run_still_pickles(first):
+    reconciler = Reconciler(exchanger(150), SENSORS)
+    reconciler.run(first)
+    twin = pickle.loads(pickle.dumps(reconciler))
+    rows = by_effectiveness(1), by_effectiveness(0.1), SHUT
+    assert_allclose([twin.run(row).objective for row in rows], [0, 0, 0.125], atol=1e-5)
