@@ -88,7 +88,7 @@ def batch(
     from recon_model.cli.executors import executor_for
     from recon_model.cli.loading import load
     from recon_model.files import iter_history
-    from recon_model.files.history_layout import rough_length
+    from recon_model.files.history_blocks import rough_length
     from recon_model.files.receipts import check_unnamed, record_unnamed
     from recon_model.history import batch_marks as marks
     from recon_model.history.batch_journal import Journal

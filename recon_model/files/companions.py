@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from recon_model.files.headings import are_units, squeezed
+from recon_model.files.headings import are_units, last_word, squeezed
 from recon_model.files.quality import HEADINGS, Heading, are_flags, has_good, holds_flags, unheeded
 
 UNIT_WORDS = frozenset(["unit", "units", "uom", "engunit", "engunits", "단위", "einheit"])
@@ -39,7 +39,7 @@ def about(names: Names, words: Collection[str]) -> dict[int, tuple[str, int | No
 
 def headed_as_flags(names: Names) -> set[int]:
     """The columns that may hold flags, by their headings."""
-    return {n for n in names if _last_word(names[n]) in HEADINGS}.union(about(names, HEADINGS))
+    return {n for n in names if last_word(names[n]) in HEADINGS}.union(about(names, HEADINGS))
 
 
 def flag_columns(names: Names, cells: Cells) -> tuple[dict[int, Flagging], list[str]]:
@@ -55,7 +55,7 @@ def flag_columns(names: Names, cells: Cells) -> tuple[dict[int, Flagging], list[
         ):
             doubted.append(names[position])
     for position, name in names.items():
-        last = _last_word(name)
+        last = last_word(name)
         if position not in found and (not name or last in HEADINGS) and are_flags(cells(position)):
             if name:
                 doubted.append(name)
@@ -77,10 +77,6 @@ def unit_columns(names: Names, cells: Cells) -> dict[int, list[int]]:
     """The columns of units, with the columns that each is about."""
     found = about(names, UNIT_WORDS)
     return _owners(names, {n: one for n, one in found.items() if are_units(cells(n))})
-
-
-def _last_word(name: str) -> str:
-    return squeezed(re.split(r"[\W_]+", name.rstrip(")]"))[-1])
 
 
 def _owners(names: Names, found: dict[int, tuple[str, int | None]]) -> dict[int, list[int]]:

@@ -147,6 +147,10 @@ def unit_in(cell: Any) -> str:
     return "" if text in ("-", "–", "—", "--") or _UNIT_LABEL.fullmatch(squeezed(text)) else text
 
 
+def last_word(heading: str) -> str:
+    return squeezed(re.split(r"[\W_]+", heading.rstrip(")]"))[-1])
+
+
 def are_units(cells: Iterable[Any]) -> bool:
     """Whether most of the cells that hold anything are units. Letters alone may be grades."""
     texts = [unit for cell in cells if (unit := unit_in(cell))]

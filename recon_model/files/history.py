@@ -18,8 +18,9 @@ from recon_model.files.dates import Order
 from recon_model.files.headings import is_summary, unit_in
 from recon_model.files.history_blocks import blocks_after
 from recon_model.files.history_flags import distinct, rejected
+from recon_model.files.history_header import HISTORY
 from recon_model.files.history_labels import Labels, as_cells
-from recon_model.files.history_layout import HISTORY, find_layout
+from recon_model.files.history_layout import find_layout
 from recon_model.files.numerals import CellError
 from recon_model.files.quality import Flags
 from recon_model.files.sheet import Block, cleaned, is_empty

@@ -1,10 +1,11 @@
-"""The rows of a history, a block of columns at a time."""
+"""The rows of a history, a block of columns at a time, and how many there are."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
+from pathlib import Path
 
 from recon_model.files.sheet import Block, Row
-from recon_model.files.table import Table
+from recon_model.files.table import PARQUET, WORKBOOKS, Table
 
 _BLOCK_CELLS = 500_000
 
@@ -28,6 +29,20 @@ def blocks_after(
             on_short(short[0])
         if rows := list(table.fitted(piece)):
             yield _by_column(rows)
+
+
+def rough_length(path: Path) -> int | None:
+    """About how many rows a history has, if that is quick to tell."""
+    with path.expanduser().open("rb") as file:
+        start = file.read(4)
+        if start == PARQUET:
+            from pyarrow import parquet
+
+            return parquet.read_metadata(file).num_rows
+        if start in WORKBOOKS:
+            return None
+        lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+    return max(lines - 1, 0) or None
 
 
 def _by_column(rows: list[Row]) -> Block:

@@ -22,7 +22,8 @@ from recon_model.files.dates import (
     zone_in,
 )
 from recon_model.files.headings import is_summary, squeezed
-from recon_model.files.history_layout import Layout, is_time_heading
+from recon_model.files.history_header import is_time_heading
+from recon_model.files.history_layout import Layout
 from recon_model.files.numerals import CellError, Numerals, is_number
 from recon_model.files.sheet import Block, is_empty
 from recon_model.files.table import Table, as_text

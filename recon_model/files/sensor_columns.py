@@ -15,6 +15,7 @@ from recon_model.files.headings import (
     find_columns,
     is_summary,
     is_units_row,
+    last_word,
     one_unit,
     role_of,
     squeezed,
@@ -133,7 +134,7 @@ class SensorColumns:
         for position, cell in enumerate(self.table.header.cells):
             if position in (*names, *self.conventions) or role_of(as_text(cell)[:100]):
                 continue
-            last = squeezed(re.split(r"[\W_]+", as_text(cell).rstrip(")]"))[-1])
+            last = last_word(as_text(cell))
             whole = HEADINGS.get(squeezed(cell)) if last not in ("q", "state") else None
             if whole is not None:
                 found[position] = whole

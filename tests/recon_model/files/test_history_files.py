@@ -10,15 +10,6 @@ TIMES = pd.DatetimeIndex(["2024-03-01 09:30", "2024-03-13 22:00"])
 VALUES = [[1101.5, -2.25], [1102.0, 3.5]]
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "h.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "h.csv"
-
-    return write
-
-
 def with_times(first, second):
     return f'timestamp,007,NA\n"{first}",1101.5,-2.25\n"{second}",1102,3.5\n'
 

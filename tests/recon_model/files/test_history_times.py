@@ -9,15 +9,6 @@ from recon_model.history.batch_stream import whole_windows
 MARCH = ["2024-03-13", "2024-03-14", "2024-03-15"]
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "h.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "h.csv"
-
-    return write
-
-
 def dated(*dates):
     return "Date,A\n" + "".join(f"{date},1\n" for date in dates)
 

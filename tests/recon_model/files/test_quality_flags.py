@@ -21,15 +21,6 @@ PAIRS = [("Good", flag) for flag in BAD] + [
 EXPECTED = [[100, 60], [101, np.nan]]
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "q.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "q.csv"
-
-    return write
-
-
 def table(good, bad, heading="quality"):
     return f"tag,value,sigma,{heading}\nA,100,1,{good}\nB,0,1,{bad}\n"
 
@@ -40,7 +31,7 @@ def history(good, bad, header="Time,A,A Quality,B,B Quality"):
 
 @pytest.mark.parametrize(("good", "bad"), PAIRS)
 def test_a_bad_flag_makes_the_reading_missing(file, good, bad):
-    note = f'q.csv: 1 reading is not flagged good, and so missing: "{bad}" (1).'
+    note = f'h.csv: 1 reading is not flagged good, and so missing: "{bad}" (1).'
     frame = read_measurements(file(table(good, bad)))
     assert_array_equal(frame["value"], [100, np.nan])
     assert frame.attrs["notes"] == (note,)

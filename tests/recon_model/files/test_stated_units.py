@@ -5,15 +5,6 @@ from recon_model import DataError, read_history, read_measurements
 ROWS = "2024-03-01 00:00,1,2\n2024-03-01 01:00,3,4\n"
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "u.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "u.csv"
-
-    return write
-
-
 @pytest.mark.parametrize(
     "text",
     [
