@@ -18,7 +18,7 @@ from solvers.problem import Problem, Solution
 from solvers.scaling import scaling_at
 from solvers.slopes import unmeasured, unobservable
 
-_VANISHED = 1e-5  # of a variable's start value
+VANISHED = 1e-5  # of a variable's start value
 _MOST_ROUNDS = 4
 
 
@@ -64,14 +64,14 @@ def vanished(problem: Problem, x: Floats) -> Ints:
     if equations.is_linear or equations.incidence is None:
         return np.empty(0, int)
     flows = equations.kinds["flows"]
-    if np.count_nonzero(x[flows] < _VANISHED * start[flows]) < 2:
+    if np.count_nonzero(x[flows] < VANISHED * start[flows]) < 2:
         return np.empty(0, int)
     from scipy.sparse.csgraph import connected_components
 
     unknown = unmeasured(problem)
     # Duties and extents vanish with the flows, and tie one side's size to the other's.
     size = np.maximum(np.abs(start), scaling_at(problem, start).variables)
-    gone = np.flatnonzero(unknown & (np.abs(x) < _VANISHED * size))
+    gone = np.flatnonzero(unknown & (np.abs(x) < VANISHED * size))
     links = equations.pattern[:, gone]
     groups = np.full(len(x), -1)
     groups[gone] = connected_components(links.T @ links, directed=False)[1]

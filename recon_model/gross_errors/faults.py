@@ -102,7 +102,7 @@ class Losses:
 
     def effects(self, snapshot: Snapshot, x: Floats, equations: int) -> Sparse:
         """A row for each fault: what one unit of it adds to each equation at x."""
-        then = dict(zip(map(id, snapshot.compiled.given), snapshot.given, strict=True))
+        then = snapshot.given_by_id()
         inputs = [then[id(p)] if id(p) in then else values_of([p])[0] for p in self._inputs]
         values = self._terms.with_inputs(np.array(inputs)).residuals(x[: self._terms.shape[1]])
         values = np.where(np.isfinite(values), values, 0.0)

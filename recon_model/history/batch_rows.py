@@ -14,6 +14,7 @@ from recon_model.reconciliation.shut import needs_care
 from solvers import NoSolution
 from solvers.arrays import Floats
 from solvers.auto import Auto
+from solvers.floating import VANISHED
 from solvers.linear import Linear
 from solvers.linearization import Linearization
 from solvers.stacked import Outcome, Stack, solve_together
@@ -165,5 +166,5 @@ class _Starts:
             x = Linearization(max_iterations=20).solve(typical.problem(start)).x
             # A flow that started shut would stay so, with nothing to show that it should not.
             flows = whole.equations.kinds.get("flows", np.empty(0, int))
-            return start if (x[flows] < 1e-5 * start[flows]).any() else x
+            return start if (x[flows] < VANISHED * start[flows]).any() else x
         return start

@@ -87,7 +87,7 @@ def _columns(solver: JointSolver, parameters: Any) -> tuple[Ints, Floats]:
         parameters = [parameters]
     if not isinstance(parameters, Iterable):
         raise DataError(f"Name the shared parameters, as in ['hx.UA'], not {parameters!r}.")
-    places = {id(variable): k for k, variable in enumerate(compiled.free.values())}
+    places = compiled.columns
     for one in parameters:
         found = compiled.find(one, "parameters") if isinstance(one, str) else one
         for part in found.values() if getattr(found, "is_indexed", bool)() else [found]:

@@ -38,6 +38,6 @@ def _on(
         new.notes += notes
         kept[key] = new, StartValues(new)
     new, start = kept[key]
-    then, now = dict(zip(map(id, old.given), snapshot.given, strict=True)), new.given_values()
+    then, now = snapshot.given_by_id(), new.given_values()
     given = [then.get(id(part), value) for part, value in zip(new.given, now, strict=True)]
     return replace(snapshot, compiled=new, start=start, given=np.array(given))

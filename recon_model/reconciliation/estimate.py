@@ -56,7 +56,7 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
                 'expression of variables, or a name such as "S1.F".'
             )
     functions, inputs = compiled(model.free, [(*row, 0) for row in zip(labels, parts, strict=True)])
-    then = {id(part): value for part, value in zip(model.given, snapshot.given, strict=True)}
+    then = snapshot.given_by_id()
     for part in inputs:
         if part.is_variable_type() and not (id(part) in then or part.fixed):
             raise DataError(f'"{part.name}" was not a variable of the model that was reconciled.')

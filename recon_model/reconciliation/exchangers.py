@@ -7,6 +7,7 @@ side's temperature than the least approach that the logarithm is allowed.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pyomo.core import value
 from recon_model.errors import SolveError
 from recon_model.reconciliation.easing import whole, without
 from recon_model.reconciliation.result import Result
-from recon_model.reconciliation.shut import NEAR_ZERO, is_strained, read_as_shut
+from recon_model.reconciliation.shut import NEAR_ZERO, is_least, is_strained, read_as_shut
 from recon_model.reconciliation.snapshot import Snapshot
 from recon_model.wording import listing
 from solvers import NoSolution
@@ -67,18 +68,12 @@ def _by_fit(snapshot: Snapshot, solve: Solve) -> Result:
     except NoSolution as error:
         failure, x = error, error.x if isinstance(error.x, np.ndarray) else snapshot.problem.start
     best = _with_pinches(snapshot, best, x, solve)
-    every = snapshot.compiled.exchangers
-    stopped = any(_value(snapshot, x, stream.F) <= 0 for unit in every for stream in unit.inlets)
-    poor = best is None or best.objective > _CLEARLY
-    doubted = list(_at_least_approach(snapshot, x))
-    if best is not None and every:
-        strained = is_strained(snapshot.compiled, x[None], np.array([best.objective]))[0]
-        doubted += [
-            u for u, is_so in zip(every, strained, strict=True) if is_so and u not in doubted
-        ]
-    if every and poor and (failure or stopped or doubted):
+    if best is None or best.objective > _CLEARLY:
+        every, doubted = snapshot.compiled.exchangers, _doubted(snapshot, x, best)
+        stopped = any(_value(snapshot, x, s.F) <= 0 for unit in every for s in unit.inlets)
         with suppress(NoSolution, SolveError):
-            if shut := _without_flow(snapshot, doubted, solve):
+            suspect = every and (failure or stopped or doubted)
+            if suspect and (shut := _without_flow(snapshot, doubted, solve)):
                 other = _by_fit(_shut_down(snapshot, shut), solve)
                 if best is None or other.objective < best.objective - _CLEARLY:
                     best = other
@@ -86,6 +81,15 @@ def _by_fit(snapshot: Snapshot, solve: Solve) -> Result:
         assert failure is not None
         raise failure
     return best
+
+
+def _doubted(snapshot: Snapshot, x: Floats, best: Result | None) -> list[Any]:
+    """The exchangers whose temperatures all but meet at one end."""
+    compiled, doubted = snapshot.compiled, list(_at_least_approach(snapshot, x))
+    if best is not None:
+        strained = is_strained(compiled, x[None], np.array([best.objective]))[0]
+        doubted += [unit for unit in compress(compiled.exchangers, strained) if unit not in doubted]
+    return doubted
 
 
 def _without_flow(snapshot: Snapshot, doubted: list[Any], solve: Solve) -> list[Any]:
@@ -110,10 +114,8 @@ def _without_flow(snapshot: Snapshot, doubted: list[Any], solve: Solve) -> list[
 
 
 def _value(snapshot: Snapshot, x: Floats, variable: Any) -> float:
-    compiled = snapshot.compiled
-    if (column := compiled.columns.get(id(variable))) is not None:
-        return x[column]
-    return next(v for p, v in zip(compiled.given, snapshot.given, strict=True) if p is variable)
+    column = snapshot.compiled.columns.get(id(variable))
+    return snapshot.given_by_id()[id(variable)] if column is None else x[column]
 
 
 def _is_zero(result: Result, flow: Any) -> bool:
@@ -134,9 +136,8 @@ def _shut_down(snapshot: Snapshot, units: list[Any]) -> Snapshot:
 
 def _at_least_approach(snapshot: Snapshot, x: Floats) -> dict[Any, int]:
     """The exchangers with an approach on its floor, and that approach's column."""
-    compiled = snapshot.compiled
-    least = x <= compiled.lower * (1 + 1e-6)
-    return {unit: column for column, unit in compiled.approaches.items() if least[column]}
+    ends = compress(snapshot.compiled.approaches.items(), is_least(snapshot.compiled, x))
+    return {unit: column for column, unit in ends}
 
 
 def _with_pinches(

@@ -136,17 +136,16 @@ class Reconciler:
     ) -> Result:
         def like(other: Snapshot) -> Result:
             if other is not snapshot:
-                other = replace(
-                    self._pose(other.readings, other.sigmas, other), left_out=snapshot.left_out
-                )
+                other = self._pose(other.readings, other.sigmas, other)
             return self._as_posed(other, statistics, remarks)
 
         has_ua = snapshot.compiled.exchangers or snapshot.compiled.omitted
         try:
             return exchangers.eased(snapshot, like) if has_ua else like(snapshot)
         except NoSolution as error:
-            posed = self._pose(snapshot.readings, snapshot.sigmas, whole(snapshot))
-            raise failure.explained(error, self.solver.name, posed) from None
+            if snapshot.compiled.omitted:  # It is the whole model that failed.
+                snapshot = self._pose(snapshot.readings, snapshot.sigmas, whole(snapshot))
+            raise failure.explained(error, self.solver.name, snapshot) from None
 
     def _as_posed(self, snapshot: Snapshot, statistics: bool, remarks: tuple[str, ...]) -> Result:
         try:

@@ -30,6 +30,12 @@ def read_as_shut(snapshot: Snapshot) -> dict[Any, Ints]:
     return found
 
 
+def is_least(compiled: CompiledModel, x: Floats) -> Mask:
+    """Which of the `approaches` are on their floor, in a solution or in each row of them."""
+    columns = list(compiled.approaches)
+    return x[..., columns] <= compiled.lower[columns] * (1 + 1e-6)
+
+
 def is_strained(compiled: CompiledModel, x: Floats, objectives: Floats) -> Mask:
     """By row and exchanger: a poor fit with hardly any flow for the UA, as if none were true."""
     strained = np.zeros((len(x), len(compiled.exchangers)), bool)
@@ -45,13 +51,13 @@ def needs_care(
     """The rows of a batch, solved with every equation, in which one may be shut or pinched."""
     with np.errstate(invalid="ignore"):
         idle = _idle_meters(compiled, readings, compiled.sensors.sigmas(readings))
-        inlets, approaches = np.concatenate([*_inlets(compiled).values()]), [*compiled.approaches]
+        inlets = np.concatenate([*_inlets(compiled).values()])
         flows = _flow_columns(compiled)[inlets]
         signs = [
             _shut_streams(compiled, idle, given)[:, inlets],
             is_strained(compiled, x, objectives),
             x[:, flows[flows >= 0]] <= 0,
-            x[:, approaches] <= compiled.lower[approaches] * (1 + 1e-6),
+            is_least(compiled, x),
         ]
     return np.asarray(np.hstack(signs).any(axis=1))
 

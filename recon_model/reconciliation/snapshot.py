@@ -30,6 +30,10 @@ class Snapshot:
     problem: Problem
     left_out: tuple[int, ...] = ()  # sensors that did have a reading
 
+    def given_by_id(self) -> dict[int, float]:
+        """The value that each fixed variable and parameter had, by its id."""
+        return dict(zip(map(id, self.compiled.given), self.given.tolist(), strict=True))
+
 
 def pose(
     compiled: CompiledModel,

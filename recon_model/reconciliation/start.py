@@ -115,8 +115,7 @@ class _Streams:
         self.incidence, labels = compiled.topology
         touching = abs(self.incidence).astype(float)
         self._units, self._ends = touching, sparse.csr_array(touching.T)
-        place = {id(v): k for k, v in enumerate(compiled.free.values())}
-        place |= {id(v): n + k for k, v in enumerate(compiled.given)}
+        place = compiled.columns | {id(v): n + k for k, v in enumerate(compiled.given)}
         absent, basis = n + len(compiled.given), sheet.basis
         rows = []
         for label in labels:

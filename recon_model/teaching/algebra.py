@@ -27,7 +27,7 @@ class Algebra:
         self._compiled = compiled = snapshot.compiled
         named = compiled.variables | compiled.expressions
         self._names = {id(part): name for name, part in named.items()}
-        self._given = dict(zip(map(id, compiled.given), snapshot.given.tolist(), strict=True))
+        self._given = snapshot.given_by_id()
         self._written: dict[int, tuple[Terms, int]] = {}
         self.definitions: dict[str, Terms] = {}
         self.constants: dict[str, float] = {}
