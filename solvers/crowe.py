@@ -53,7 +53,7 @@ class Crowe:
         Solution
             Marked as approximate, unless the equations are linear.
         """
-        check_size("Crowe's method", ~problem.held)
+        check_size("Crowe's method", ~problem.fixed)
         if problem.correlation is not None:
             raise Unsupported("its variances of component flows assume uncorrelated readings")
         progress, flows = Progress(self.name, self.time_limit), ComponentFlows(problem)
@@ -67,7 +67,7 @@ class Crowe:
 def _reconciled(problem: Problem, flows: ComponentFlows, z: Floats) -> Floats:
     """One linear reconciliation of the flows, with the variances that hold at z."""
     N, F, weights = flows.fractions, flows.flows, problem.weights[0]
-    measured = (weights > 0) & ~problem.held
+    measured = (weights > 0) & ~problem.fixed
     variance = np.divide(1, weights, out=np.zeros(len(z)), where=measured)
     # Several readings of one variable count as their weighted mean.
     y = problem.start - variance * problem.gradient(problem.start)
@@ -84,7 +84,7 @@ def _reconciled(problem: Problem, flows: ComponentFlows, z: Floats) -> Floats:
     carried[N[second], F[second]] = y[N[second]]
     B = B @ carried
 
-    unknown = ~measured & ~problem.held
+    unknown = ~measured & ~problem.fixed
     unknown_N = unknown & np.isin(np.arange(len(z)), N)
     # The rows of P are the combinations of the balances in which the unknowns cancel.
     P = null_space((B * flows.scale)[:, unknown_N].T).T

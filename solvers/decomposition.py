@@ -105,7 +105,7 @@ class _Outer(SuccessiveQP):
 
     def complete(self, x: Floats, multipliers: Floats) -> Floats:
         """The inner level. Of the local variables in x, only those with no sensor are heeded."""
-        problem, scaling, local = self.problem, self.scaling, ~self.is_global & ~self.problem.held
+        problem, scaling, local = self.problem, self.scaling, ~self.is_global & ~self.problem.fixed
         if not local.any():
             return x
         self.progress.evaluations += 1

@@ -126,7 +126,7 @@ class _Outer(Slsqp):
         multipliers: Floats | float = 0.0,
     ) -> None:
         super().__init__(problem, is_global, outer_rows, progress, exact, max_iterations)
-        self.local, self.inner_rows = ~is_global & ~problem.held, inner_rows
+        self.local, self.inner_rows = ~is_global & ~problem.fixed, inner_rows
         self.delta, self._shift = delta, delta * multipliers / self.scaling.rows[inner_rows]
         self._g = np.empty(0)
 

@@ -69,7 +69,7 @@ class Ipopt:
         """
         progress = Progress(self.name, self.time_limit)
         m = problem.equations.shape[0]
-        if m < np.count_nonzero(~problem.held):
+        if m < np.count_nonzero(~problem.fixed):
             try:  # finding the dependent equations costs time, and there are seldom any
                 return verified(problem, self._run(problem, np.arange(m), progress, _HURRIED))
             except LimitReached:

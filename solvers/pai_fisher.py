@@ -54,7 +54,7 @@ class PaiFisher:
         Solution
             Marked as approximate, unless the equations are linear.
         """
-        free, equations = ~problem.held, problem.equations
+        free, equations = ~problem.fixed, problem.equations
         check_size("Pai and Fisher's method", free)
         progress = Progress(self.name, self.time_limit)
         iterations, x = Iterations(problem, progress, self.max_iterations), problem.start

@@ -111,7 +111,7 @@ class _Session:
             progress.record(problem.objective(x), scaling.worst(problem.evaluate(x)[0]))
 
         record(problem.start)
-        if not len(model.balance) and problem.held[problem.measured].all():
+        if not len(model.balance) and problem.fixed[problem.measured].all():
             return progress.solution(problem.start, np.zeros(problem.equations.shape[0]))
         results = self._call(model)
         if len(results.solution):

@@ -55,7 +55,7 @@ class Schraa:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        check_size("Schraa and Crowe's method", ~problem.held)
+        check_size("Schraa and Crowe's method", ~problem.fixed)
         progress = Progress(self.name, self.time_limit)
         iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
         scaling, penalty = iterations.scaling, _FIRST_PENALTY
@@ -121,4 +121,4 @@ class _Lagrangian:
 
     @property
     def scale(self) -> Floats:
-        return self.scaling.variables * ~self.problem.held
+        return self.scaling.variables * ~self.problem.fixed

@@ -49,7 +49,7 @@ class Simpson:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        check_size("Simpson's method", ~problem.held)
+        check_size("Simpson's method", ~problem.fixed)
         progress, flows = Progress(self.name, self.time_limit), ComponentFlows(problem)
         iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
         whiten, scale, Z = _whitener(problem), flows.scale, None

@@ -47,10 +47,10 @@ class SQP:
             The minimum. If none is reached, `NoSolution` is raised.
         """
         exact, progress = is_exact(self.derivatives), Progress(self.name, self.time_limit)
-        check_size("SLSQP", ~problem.held)
+        check_size("SLSQP", ~problem.fixed)
 
         def run(posed: Problem, rows: Ints) -> Solution:
-            return Slsqp(posed, ~posed.held, rows, progress, exact, self.max_iterations).run()
+            return Slsqp(posed, ~posed.fixed, rows, progress, exact, self.max_iterations).run()
 
         return solve_with_restarts(problem, progress, run)
 

@@ -53,7 +53,7 @@ def steady_state(
 def _refuse_too_few(analysis: Analysis, count: bool = False) -> None:
     """With `count`, the point is no solution, so only a shortage of equations is sure."""
     problem, compiled = analysis.problem, analysis.snapshot.compiled
-    unknowns = np.count_nonzero(~problem.held)
+    unknowns = np.count_nonzero(~problem.fixed)
     if count and unknowns <= problem.equations.shape[0]:
         return
     if len(hidden := np.flatnonzero(analysis.unobservable[: len(compiled.free)])):

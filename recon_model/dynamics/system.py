@@ -144,7 +144,7 @@ class System:
         unread = ~np.isin(self._stocks, problem.measured) & (self._rates >= 0)
         scale[self._stocks[unread]] = step * scale[self._rates[unread]]
 
-        held: Ints = np.flatnonzero(problem.held)
+        held: Ints = np.flatnonzero(problem.fixed)
         matrix = np.vstack([equations.jacobian(start).toarray(), np.eye(len(start))[held]]) * scale
         norms = np.linalg.norm(matrix, axis=1)
         norms[norms == 0] = 1.0

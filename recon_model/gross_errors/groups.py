@@ -122,7 +122,7 @@ class _Plant:
         every = linear.visible[members]
         changes = np.zeros((len(self.x), sizes.shape[1]))
         changes[problem.measured[every[biased]]] = -sizes[biased] * linear.gain[every[biased], None]
-        changes[problem.held] = 0.0
+        changes[problem.fixed] = 0.0
         imbalance = self._jacobian @ changes
         if not biased.all():
             effects = linear.effects[every[~biased] - len(problem.measured)]

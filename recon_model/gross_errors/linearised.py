@@ -212,7 +212,7 @@ class Linearised:
     def _bounded(self) -> tuple[Sparse, Floats, Floats, Floats, Floats, Ints]:
         problem, x = self.problem, self.analysis.x
         limited = np.isfinite(problem.lower) | np.isfinite(problem.upper)
-        columns = np.flatnonzero(limited & ~problem.held)
+        columns = np.flatnonzero(limited & ~problem.fixed)
         jacobian = sparse.csr_array((0, len(problem.measured)))
         if len(columns):
             wanted = sparse.eye_array(len(x), format="csr")[columns]

@@ -85,7 +85,7 @@ class Analysis:
         if classified:
             codes[self.problem.measured] = NONREDUNDANT + self.projection.redundant
         codes[self.unobservable] = UNOBSERVABLE
-        codes[self.problem.held] = FIXED
+        codes[self.problem.fixed] = FIXED
         return codes
 
     @cached_property

@@ -156,7 +156,7 @@ def _status(analysis: Analysis, part: Any, gradient: Sparse) -> str:
     model = analysis.snapshot.compiled
     if (column := model.column_of(part)) is not None:
         return str(STATUSES[analysis.statuses(True)[column]])
-    return "fixed" if analysis.problem.held[gradient.indices].all() else "observable"
+    return "fixed" if analysis.problem.fixed[gradient.indices].all() else "observable"
 
 
 def covariance(analysis: Analysis, wanted: Sequence[Any]) -> pd.DataFrame:

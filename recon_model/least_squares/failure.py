@@ -58,7 +58,7 @@ def _on_impossible(snapshot: Snapshot) -> str:
     upper[fractions] = np.minimum(upper[fractions], 1.0)
     nearest = np.clip(problem.readings, lower[problem.measured], upper[problem.measured])
     far = np.abs(problem.readings - nearest) > _IMPOSSIBLE * problem.sigma
-    if not len(sensors := snapshot.used[far & ~problem.held[problem.measured]]):
+    if not len(sensors := snapshot.used[far & ~problem.fixed[problem.measured]]):
         return ""
     tags = listing(snapshot.compiled.sensors.tags[k] for k in sensors)
     return (
@@ -82,10 +82,12 @@ def _pinned(conflict: Conflict, snapshot: Snapshot) -> tuple[list[str], list[str
     """The exact and fixed variables in the conflict, and those on a bound."""
     problem, compiled = snapshot.problem, snapshot.compiled
     names = problem.equations.variables
-    exact = [names[k] for k in conflict.variables if problem.held[k]]
+    exact = [names[k] for k in conflict.variables if problem.fixed[k]]
     fixed = {id(v): name for name, v in compiled.variables.items() if v.fixed}
     for row in conflict.equations:
         if (constraint := compiled.constraints.get(problem.equations.names[row])) is not None:
             used = (v for side in sides_of(constraint) for v in identify_variables(side))
             exact += [fixed[id(v)] for v in used if id(v) in fixed]
-    return list(dict.fromkeys(exact)), [names[k] for k in conflict.variables if not problem.held[k]]
+    return list(dict.fromkeys(exact)), [
+        names[k] for k in conflict.variables if not problem.fixed[k]
+    ]

@@ -46,7 +46,7 @@ def raw_sigma(analysis: Analysis, wanted: Any) -> float:
     (slopes,) = linearised(analysis, [wanted])[2].real.toarray()
     by_sigma = np.argsort(problem.sigma, kind="stable")
     best = by_sigma[np.unique(problem.measured[by_sigma], return_index=True)[1]]
-    best = best[~problem.held[problem.measured[best]]]
+    best = best[~problem.fixed[problem.measured[best]]]
     by_reading = np.zeros(len(problem.readings))
     by_reading[best] = slopes[problem.measured[best]]
     if slopes[unmeasured(problem)].any():
@@ -63,7 +63,7 @@ def _through_balances(analysis: Analysis, slopes: Floats, readings: Ints) -> Flo
     from scipy.optimize import linprog
 
     problem = analysis.problem
-    sizes = np.where(problem.held, 0.0, analysis.scale)
+    sizes = np.where(problem.fixed, 0.0, analysis.scale)
     sizes[problem.measured[readings]] = problem.sigma[readings]
     jacobian = scale_columns(problem.equations.jacobian(analysis.projection.x), sizes)
     rows, unknown = _within_reach(jacobian, np.flatnonzero(unmeasured(problem)), slopes)

@@ -60,7 +60,7 @@ def kept_running(snapshot: Snapshot, solve: Solve) -> Result:
 def still_true(notes: Iterable[str], snapshot: Snapshot, x: Floats) -> list[str]:
     """The notes less the warnings of `kept_running`, if at x the flows run of their own accord."""
     problem = snapshot.problem
-    on_floor = (x == problem.lower) & (problem.lower > snapshot.compiled.lower) & ~problem.held
+    on_floor = (x == problem.lower) & (problem.lower > snapshot.compiled.lower) & ~problem.fixed
     is_shut = on_floor.any() or len(_contradicted(snapshot, x))
     return [note for note in notes if is_shut or _DISTRUST not in note]
 
@@ -75,7 +75,7 @@ def _contradicted(snapshot: Snapshot, x: Floats) -> Ints:
         return meters
     # A caller may have fixed such a flow, or given its reading no weight.
     problem = snapshot.problem
-    trusted = (problem.readings > problem.sigma) & ~problem.held[problem.measured]
+    trusted = (problem.readings > problem.sigma) & ~problem.fixed[problem.measured]
     return np.intersect1d(meters, snapshot.used[trusted])
 
 

@@ -35,7 +35,7 @@ class Tables:
     def by_column(self) -> tuple[Floats, Floats, Ints]:
         """Value, sigma and an index into STATUSES, for each column of the equations."""
         analysis = self.analysis
-        sigma = analysis.sigmas if self.statistics else np.where(analysis.problem.held, 0, np.nan)
+        sigma = analysis.sigmas if self.statistics else np.where(analysis.problem.fixed, 0, np.nan)
         return analysis.values, sigma, analysis.statuses(self.statistics)
 
     def variables(self) -> pd.DataFrame:

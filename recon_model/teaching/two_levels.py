@@ -22,7 +22,7 @@ def steps(working: Working) -> Iterator[Step]:
         return
     problem = working.problem
     is_global, path = strategy.trace(problem)
-    is_local = ~is_global & ~problem.held
+    is_local = ~is_global & ~problem.fixed
     yield Step(
         "Decomposition: the two levels", list(_levels(problem, is_global, is_local, path[-1]))
     )

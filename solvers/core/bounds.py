@@ -10,7 +10,7 @@ from solvers.core.problem import Problem
 
 def on_bounds(problem: Problem, x: Floats) -> Mask:
     """The variables whose bounds are active at x, not counting the fixed ones."""
-    return ((x == problem.lower) | (x == problem.upper)) & ~problem.held
+    return ((x == problem.lower) | (x == problem.upper)) & ~problem.fixed
 
 
 def sides_at(problem: Problem, x: Floats) -> Ints:

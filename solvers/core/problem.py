@@ -54,9 +54,14 @@ class Problem:
     memory: dict[str, tuple[bytes, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
-    def held(self) -> Mask:
+    def fixed(self) -> Mask:
         """Which variables are fixed, by equal bounds."""
         return self.lower == self.upper
+
+    @property
+    def held(self) -> Mask:
+        """Another name for `fixed`."""
+        return self.fixed
 
     @cached_property
     def covariance(self) -> Sparse:

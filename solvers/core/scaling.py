@@ -76,7 +76,7 @@ def _first_scaling(problem: Problem) -> Scaling:
     jacobian, size = _derivative_sizes(problem, problem.start), np.abs(problem.start)
     with np.errstate(divide="ignore"):
         scale = 1 / np.sqrt(problem.weights[0])
-    scale[problem.held] = 0.0
+    scale[problem.fixed] = 0.0
     # Without a sigma, or with one above the value itself, a sensible step must be guessed.
     vague = scale > size
     if vague.any():
@@ -97,7 +97,7 @@ def _later(problem: Problem, x: Floats, first: Scaling) -> Scaling:
         sigma = 1 / np.sqrt(problem.weights[0])
     typical = np.maximum(_TYPICAL * size, np.clip(size, 0.01 * scale, scale))
     scale = np.where(sigma < np.inf, np.minimum(sigma, np.maximum(scale, typical)), typical)
-    scale[problem.held] = 0.0
+    scale[problem.fixed] = 0.0
     return _with_rows(problem, scale, _derivative_sizes(problem, x), size, 1e-3 / first.rows)
 
 
@@ -118,7 +118,7 @@ def _derivative_sizes(problem: Problem, x: Floats) -> Floats:
 def _with_rows(
     problem: Problem, scale: Floats, jacobian: Floats, size: Floats, floor: float | Floats
 ) -> Scaling:
-    """`scale` is zero for held variables, which bring no noise."""
+    """`scale` is zero for fixed variables, which bring no noise."""
     equations = problem.equations
     rows, columns = entry_places(equations)
     steps = scale.take(columns)
@@ -129,7 +129,7 @@ def _with_rows(
     if not noise.all():
         noise = np.where(noise > 0, noise, np.where(magnitude > 0, _TYPICAL * magnitude, 1.0))
     row_scale = 1 / noise
-    scale[problem.held] = 1.0
+    scale[problem.fixed] = 1.0
     steps *= row_scale.take(rows)
     return Scaling(scale, row_scale, steps, _ROUNDING * magnitude * row_scale)
 

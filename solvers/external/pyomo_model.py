@@ -17,7 +17,7 @@ def scaled_model(problem: Problem, rows: Ints, scaling: Scaling) -> Any:
     """A model whose variable `move[k]` is column k's distance from the start, in its scale."""
     start, scale = problem.start, scaling.variables
     low, high = (((end - start) / scale).tolist() for end in (problem.lower, problem.upper))
-    free = np.flatnonzero(~problem.held).tolist()
+    free = np.flatnonzero(~problem.fixed).tolist()
     model = pyo.ConcreteModel()
     model.move = pyo.Var(free, initialize=0.0, bounds={k: (low[k], high[k]) for k in free})
     x = start.astype(object)
@@ -46,7 +46,7 @@ def scaled_model(problem: Problem, rows: Ints, scaling: Scaling) -> Any:
 def point_of(model: Any, problem: Problem, scaling: Scaling) -> Floats:
     """The model's present values, unscaled."""
     moves = np.zeros(len(problem.start))
-    moves[~problem.held] = [move.value or 0.0 for move in model.move.values()]
+    moves[~problem.fixed] = [move.value or 0.0 for move in model.move.values()]
     return np.clip(problem.start + moves * scaling.variables, problem.lower, problem.upper)
 
 

@@ -24,7 +24,7 @@ def solve_with_restarts(
     The first run leaves from the problem's own start. Each further one leaves from where the
     last stopped, with the balances closed, and the scales and independent rows of that point.
     """
-    if problem.held.all():
+    if problem.fixed.all():
         progress.evaluations += 1
         return progress.solution(problem.start, np.zeros(problem.equations.shape[0]))
     failures: list[NoSolution] = []

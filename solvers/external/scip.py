@@ -32,7 +32,7 @@ class ScipModel:
         self.problem, self.model = problem, pyscipopt.Model()
         model, scaling = self.model, scaling_at(problem, problem.start)
         model.hideOutput()
-        self.free, self.scale = np.flatnonzero(~problem.held).tolist(), scaling.variables
+        self.free, self.scale = np.flatnonzero(~problem.fixed).tolist(), scaling.variables
         x, self.variables = problem.start.astype(object), []
         for k in self.free:
             low, high = (_finite(end[k] / self.scale[k]) for end in (problem.lower, problem.upper))

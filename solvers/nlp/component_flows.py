@@ -21,13 +21,13 @@ class ComponentFlows:
         self.problem, equations = problem, problem.equations
         self.fractions, self.flows = fractions, flows = _pairs(problem)
         start, scaling = problem.start, scaling_at(problem, problem.start)
-        self.scale = scaling.variables * ~problem.held
+        self.scale = scaling.variables * ~problem.fixed
         self.scale[fractions] *= np.maximum(np.abs(start), scaling.variables)[flows]
 
         # Each equation is constant + linear @ z + by_fraction @ x. Read these off its slopes.
-        origin = np.where(problem.held, start, 0.0)
+        origin = np.where(problem.fixed, start, 0.0)
         constant, linear = equations.residuals(origin), equations.jacobian(origin).toarray()
-        linear[:, problem.held] = 0.0
+        linear[:, problem.fixed] = 0.0
         by_fraction = linear[:, fractions].copy()
         origin[flows] = 1.0
         linear[:, fractions] = equations.jacobian(origin).toarray()[:, fractions] - by_fraction
@@ -87,7 +87,9 @@ def _pairs(problem: Problem) -> tuple[Ints, Ints]:
     """Each fraction, and the one flow that multiplies it; `Unsupported` if that is not so."""
     equations, n = problem.equations, len(problem.start)
     rows, left, right = equations.products()
-    rows, left, right = np.stack([rows, left, right])[:, ~problem.held[left] & ~problem.held[right]]
+    rows, left, right = np.stack([rows, left, right])[
+        :, ~problem.fixed[left] & ~problem.fixed[right]
+    ]
 
     # A flow multiplies more variables than a fraction does, and stands in more equations.
     partners = np.bincount(np.unique(np.sort([left, right], axis=0), axis=1).ravel(), minlength=n)

@@ -129,7 +129,7 @@ def conflict_at(problem: Problem, x: Floats) -> Conflict:
         np.isin(rows, equations), problem.evaluate(x)[1] * (left * scaling.rows)[rows], 0
     )
     net, gross = (np.bincount(columns, part, len(x)) for part in (pushes, np.abs(pushes)))
-    pinned = (problem.held | (step.sides != 0)) & (np.abs(net) > 1e-3 * gross) & stuck
+    pinned = (problem.fixed | (step.sides != 0)) & (np.abs(net) > 1e-3 * gross) & stuck
     linear_only = stuck and not np.isin(equations, problem.equations.products()[0]).any()
     return Conflict(equations, np.flatnonzero(pinned), bool(linear_only))
 

@@ -115,7 +115,7 @@ def _cut_off(problem: Problem, x: Floats, count: int) -> Mask:
     lost, kept = (np.bincount(columns[which], minlength=len(x)) for which in (flat, ~flat))
     unknown, width = unmeasured(problem), len(x) // count
     surprising = active & (np.abs(x - problem.start) > 3 * first.variables)
-    cut = (lost > 0) & (kept <= 2) & ~problem.held
+    cut = (lost > 0) & (kept <= 2) & ~problem.fixed
     any_active, any_surprising = (np.repeat(_some(m, count), width) for m in (active, surprising))
     return cut & ((unknown & any_active) | any_surprising)
 
@@ -124,7 +124,7 @@ def _fits_poorly(problem: Problem, x: Floats, count: int) -> Mask:
     """A failed global test, with the degrees of freedom counted and not ranked."""
     owners, errors = problem.measured // (len(x) // count), x[problem.measured] - problem.readings
     objective = np.bincount(owners, errors * problem.weighted(errors), count)
-    free = by_row(~problem.held, count).sum(axis=1)
+    free = by_row(~problem.fixed, count).sum(axis=1)
     dof = np.bincount(owners, minlength=count) + problem.equations.shape[0] // count - free
     return special.chdtrc(np.maximum(dof, 1), objective) < _POOR
 
@@ -154,6 +154,6 @@ def _may_have_other_roots(problem: Problem) -> bool:
     """Whether a small model, with few checks, has an unknown such as the x of x² = y."""
     equations = problem.equations
     m, n = equations.shape
-    if equations.kinds or n > 100 or len(problem.readings) + m - (~problem.held).sum() > 2:
+    if equations.kinds or n > 100 or len(problem.readings) + m - (~problem.fixed).sum() > 2:
         return False
     return bool((curved_variables(equations) & unmeasured(problem)).any())

@@ -36,7 +36,7 @@ def global_variables(problem: Problem, chosen: str | Sequence[str] | None) -> Ma
         mask[columns[name] if name in columns else equations.kinds[name]] = True
 
     rows, left, right = equations.products()
-    still = mask | problem.held
+    still = mask | problem.fixed
     open_pairs = np.flatnonzero(~still[left] & ~still[right])
     if len(open_pairs) and by_name:
         k = open_pairs[rows[open_pairs].argmin()]
@@ -48,7 +48,7 @@ def global_variables(problem: Problem, chosen: str | Sequence[str] | None) -> Ma
         )
     if len(open_pairs):
         mask[_cover(left[open_pairs], right[open_pairs], len(mask))] = True
-    return mask & ~problem.held
+    return mask & ~problem.fixed
 
 
 def _cover(left: Ints, right: Ints, n: int) -> list[int]:

@@ -47,7 +47,7 @@ class Subproblem:
         residuals, jacobian = problem.evaluate(x)
         self.gradient, self.residuals = problem.gradient(x) * scale, residuals * scaling.rows
         self.low, self.high = (problem.lower - x) / scale, (problem.upper - x) / scale
-        self.fixed, self.delta = problem.held, delta
+        self.fixed, self.delta = problem.fixed, delta
         weights, (below, beside, couplings) = problem.weights
         self.diagonal = np.maximum(weights * scale * scale, damping)
         self._bends = np.zeros(0)

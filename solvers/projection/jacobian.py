@@ -40,7 +40,7 @@ def perturbed_jacobian(equations: Equations, x: Floats, jacobian: Floats) -> Spa
 
 def without_round_off(problem: Problem, x: Floats, scale: Floats) -> Floats:
     """x with what is only the solver's rounding of zero set to zero, if the equations allow it."""
-    round_off = (np.abs(x) < 1e-8 * scale) & (x != 0) & ~problem.held
+    round_off = (np.abs(x) < 1e-8 * scale) & (x != 0) & ~problem.fixed
     if not round_off.any():
         return x
     clean = np.where(round_off, 0.0, x)
@@ -53,7 +53,7 @@ def scattered_order(counts: Ints) -> Ints:
 
 
 def unmeasured(problem: Problem) -> Mask:
-    mask = ~problem.held
+    mask = ~problem.fixed
     mask[problem.measured] = False
     return mask
 
@@ -99,5 +99,5 @@ def independent_rows(problem: Problem, x: Floats, scale: Floats) -> Ints:
     """The equations left when those that depend on others at x are dropped."""
     jacobian = perturbed_jacobian(problem.equations, x, problem.evaluate(x)[1])
     order = scattered_order(np.diff(jacobian.indptr))
-    echelon = Echelon(Rows.of(jacobian[order]), np.where(problem.held, 0.0, scale))
+    echelon = Echelon(Rows.of(jacobian[order]), np.where(problem.fixed, 0.0, scale))
     return np.sort(order[echelon.pivots >= 0])

@@ -44,7 +44,7 @@ class Projection:
     `P` says which combination of the equations each row is. `balances` and `combinations` are
     the same in the equations' own scale, with the dependent rows left in.
 
-    A further reading of a variable, or one of a held variable, adds an equation that ties it to
+    A further reading of a variable, or one of a fixed variable, adds an equation that ties it to
     the variable. These follow the model's own, and `tied` lists their readings.
     """
 
@@ -58,7 +58,7 @@ class Projection:
         every, earliest = np.arange(len(problem.measured)), np.full(n, len(problem.measured))
         np.minimum.at(earliest, problem.measured, every)
         first = earliest[problem.measured] == every
-        self.tied = np.flatnonzero(~first | problem.held[problem.measured])
+        self.tied = np.flatnonzero(~first | problem.fixed[problem.measured])
         self._columns = problem.measured.copy()
         self._columns[self.tied] = n + np.arange(len(self.tied))
         # Beside the variables stand the tied readings, a constant, and a column for each equation.
@@ -123,9 +123,9 @@ class Projection:
 
     @cached_property
     def variances(self) -> Floats:
-        """Each reconciled variable's variance: 0 if it is held, NaN if unobservable."""
+        """Each reconciled variable's variance: 0 if it is fixed, NaN if unobservable."""
         problem, n = self.problem, len(self.x)
-        variances = np.where(problem.held, 0.0, np.nan)
+        variances = np.where(problem.fixed, 0.0, np.nan)
         own = np.flatnonzero(self._columns < n)
         places = np.ones(len(own)), own, np.arange(len(own) + 1)
         unit = sparse.csr_array(places, shape=(len(own), len(self._columns)))
@@ -282,7 +282,7 @@ def _real_part(matrix: Sparse) -> Sparse:
 
 def _key(problem: Problem) -> tuple[Floats | Ints | Mask, ...]:
     """Everything that the projection of linear equations depends on."""
-    key = problem.measured, problem.sigma, problem.held, problem.equations.inputs
+    key = problem.measured, problem.sigma, problem.fixed, problem.equations.inputs
     if problem.correlation is None:
         return *key, np.empty(0), np.empty(0)
     return *key, problem.correlation.indices, problem.correlation.data

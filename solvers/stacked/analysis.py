@@ -49,7 +49,7 @@ def analyse(stack: Stack, start: Floats, points: Floats, statistics: bool) -> Ou
     # Counting is enough where the rank is full, and costs far less than projecting.
     plain = not (statistics or active.any() or round_off.any())
     if plain and is_regular(problem, x, scaling, count).all():
-        free = by_row(~problem.held, count).sum(axis=1)
+        free = by_row(~problem.fixed, count).sum(axis=1)
         outcome.dof[:] = stack.used.sum(axis=1) + stack.equations.shape[0] - free
         return outcome
 

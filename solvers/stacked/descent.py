@@ -59,7 +59,7 @@ class _Descent:
             force = problem.gradient(x) * scale + kkt.transposed @ multipliers
             if pinned.any():
                 pinned &= np.where(x == problem.lower, force, -force) > -1e-9
-            force[pinned | problem.held] = 0.0
+            force[pinned | problem.fixed] = 0.0
             violation, slope = (
                 largest(scaling.violation(residuals), count),
                 largest(abs(force), count),
@@ -80,12 +80,12 @@ class _Descent:
             if slow or not np.array_equal(pinned, factored):
                 diagonal = np.maximum(weights, max(FIRST_DAMPING / 30.0**self.steps, LEAST_DAMPING))
                 delta = slack_for(violation[going].max())
-                kkt.factorize(diagonal, couplings, delta, pinned | problem.held)
+                kkt.factorize(diagonal, couplings, delta, pinned | problem.fixed)
                 factored = pinned.copy()
             move, change = kkt.solve(-force, bottom)
             before, gain = gain, by_row(diagonal * move * move, count).sum(axis=1)
             slow = bool((gain > np.clip(0.1 * before, LEVEL, 1.0)).any())
-            slow |= self.steps < 3 and bool(((weights < diagonal) & ~problem.held).any())
+            slow |= self.steps < 3 and bool(((weights < diagonal) & ~problem.fixed).any())
             target, multipliers = x + move * scale, multipliers + change
             x = np.clip(target, problem.lower, problem.upper)
             pinned |= np.abs(target - x) > 1e-9 * scale
@@ -112,7 +112,7 @@ def is_regular(problem: Problem, x: Floats, scaling: Scaling, count: int) -> Mas
     kkt, weights, couplings = _system(problem, scaling)
     jacobian = perturbed_entries(problem.equations, x, problem.evaluate(x)[1])[0]
     np.multiply(jacobian, scaling.entries, out=kkt.jacobian.data)
-    kkt.factorize(np.maximum(weights, LEAST_DAMPING), couplings, 1e-9, problem.held)
+    kkt.factorize(np.maximum(weights, LEAST_DAMPING), couplings, 1e-9, problem.fixed)
     probe = jitter(sum(problem.equations.shape))
     top, bottom = kkt.solve(*kkt.solve(probe[: len(x)], probe[len(x) :]))
     return np.maximum(largest(np.abs(top), count), largest(np.abs(bottom), count)) < 1e9
