@@ -58,7 +58,8 @@ def _merged(part: Neighbourhood) -> list[Explanation]:
 
 def described(finding: Finding, faults: Ints) -> list[str]:
     sizes = zip(finding.linear.at(faults), *finding.estimates(faults), strict=True)
-    return [fault.describe(size, sigma) for fault, size, sigma in sizes]
+    model = finding.refits.snapshot.compiled
+    return [fault.describe(size, sigma, model) for fault, size, sigma in sizes]
 
 
 def explanation_table(finding: Finding, ranking: list[Explanation]) -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """The faults that a model could have, and what leaks and heat losses do to its equations."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,6 +14,7 @@ from recon_model.flowsheet.measures import Measure
 from recon_model.least_squares.compiled import CompiledModel
 from recon_model.least_squares.constraints import compiled
 from recon_model.least_squares.snapshot import Snapshot
+from recon_model.measurements import Sensors
 from recon_model.measurements.display import Scale
 from recon_model.wording import with_sigma
 from solvers.core.arrays import Floats, Sparse
@@ -37,12 +37,13 @@ class Fault:
     place: str
     unit: str = ""
     is_estimate: bool = False  # the reading is an engineer's estimate, and no instrument's
-    #: Where `unit` is only the model's, this gives the one in which a reader wants the size.
-    shown: Callable[[], Scale] | None = field(default=None, compare=False, repr=False)
 
-    def describe(self, size: float, sigma: float) -> str:
-        """As in "S2.F reads 3.9 ± 1.2 too high"."""
-        scale = self.shown() if self.shown else Scale(self.unit)
+    def describe(self, size: float, sigma: float, model: CompiledModel) -> str:
+        """As in "S2.F reads 3.9 ± 1.2 too high", in the unit in which a reader wants the size."""
+        scale = Scale(self.unit)
+        if self.kind == BIAS and not self.unit:
+            variable = model.sensors.variables[model.sensors.positions[self.name]]
+            scale = model.display.of(variable) if isinstance(variable, str) else scale
         amount = with_sigma(scale.size(abs(size)), scale.size(sigma), scale.unit)
         if self.is_estimate:
             return f"the estimate {self.name} is {amount} too {'high' if size > 0 else 'low'}"
@@ -63,15 +64,11 @@ class Fault:
 def biases(snapshot: Snapshot) -> list[Fault]:
     """One for each reading in use."""
     sensors = snapshot.compiled.sensors
-    tags, units, prior = sensors.tags, sensors.units, sensors.prior.tolist()
-    shown = [None if u else partial(_scale, snapshot.compiled, k) for k, u in enumerate(units)]
-    used = snapshot.used.tolist()
-    return [Fault(tags[k], BIAS, tags[k], units[k], prior[k], shown[k]) for k in used]
-
-
-def _scale(model: CompiledModel, sensor: int) -> Scale:
-    variable = model.sensors.variables[sensor]
-    return model.display.of(variable) if isinstance(variable, str) else Scale("")
+    if sensors not in _BIASES:  # A diagnosis asks again at each linearisation.
+        described = zip(sensors.tags, sensors.units, sensors.prior.tolist(), strict=True)
+        _BIASES[sensors] = [Fault(tag, BIAS, tag, unit, prior) for tag, unit, prior in described]
+    every = _BIASES[sensors]
+    return [every[k] for k in snapshot.used.tolist()]
 
 
 def leaking_units(model: object, leaks: Leaks) -> tuple[str, ...]:
@@ -134,4 +131,5 @@ def signatures(effects: Sparse, projection: Projection, round_off: float = 1e-7)
     return sparse.csr_array(moved * (abs(moved) > round_off * (abs(effects) @ abs(P).T)))
 
 
+_BIASES: WeakKeyDictionary[Sensors, list[Fault]] = WeakKeyDictionary()
 _KEPT: WeakKeyDictionary[CompiledModel, dict[tuple[str, ...], Losses]] = WeakKeyDictionary()
