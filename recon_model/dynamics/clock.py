@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
-from recon_model.flowsheet import Flowsheet, measures
-from recon_model.measurements.stocks import differ
+from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Reconciler
+from recon_model.units_of_measure.rates import SECONDS, amount_and_time
+from recon_model.units_of_measure.units import same_unit
 from recon_model.wording import joined
 from solvers.core.arrays import Floats
 
@@ -30,7 +31,7 @@ def flow_units_of(reconciler: Reconciler, of_columns: dict[str, str]) -> list[st
 def check_drift(flow_units: list[str]) -> None:
     """A drift is a bare number, so the order of the meters must not decide its unit."""
     for other in flow_units[1:]:
-        if differ(other, flow_units[0]):
+        if not same_unit([flow_units[0], other]):
             raise DataError(
                 f"A drift is in the flows' unit, but meters read in {flow_units[0]} and {other}. "
                 'Make the Flowsheet with a flow_unit, such as "t/h".'
@@ -41,9 +42,9 @@ def time_steps(
     index: pd.Index, flow_units: list[str], time_unit: str | None
 ) -> tuple[Floats, list[str]]:
     """The steps, and a note of what was assumed."""
-    if time_unit is not None and time_unit not in measures.SECONDS:
+    if time_unit is not None and time_unit not in SECONDS:
         raise DataError(f'time_unit is "s", "min", "h" or "d", not {time_unit!r}.')
-    times_of_flows = [measures.amount_and_time(unit)[1] for unit in flow_units]
+    times_of_flows = [amount_and_time(unit)[1] for unit in flow_units]
     of_flows = times_of_flows[0] if flow_units else time_unit
     notes = []
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
@@ -52,7 +53,7 @@ def time_steps(
                 'Are the flows per second, hour or day? Give time_unit, such as "h", or make the '
                 'Flowsheet with a flow_unit, such as "t/h".'
             )
-        steps = np.asarray((index[1:] - index[:-1]).total_seconds()) / measures.SECONDS[of_flows]
+        steps = np.asarray((index[1:] - index[:-1]).total_seconds()) / SECONDS[of_flows]
     elif index.dtype.kind in "fiu":
         times = index.to_numpy(float, na_value=np.nan)
         if not np.isfinite(times).all():
@@ -61,8 +62,8 @@ def time_steps(
             )
         steps = np.diff(times)
         if of_flows is not None and time_unit is not None:
-            steps *= measures.SECONDS[time_unit] / measures.SECONDS[of_flows]
-        elif len({measures.SECONDS[time] for time in times_of_flows}) > 1:
+            steps *= SECONDS[time_unit] / SECONDS[of_flows]
+        elif len({SECONDS[time] for time in times_of_flows}) > 1:
             raise DataError(
                 f"The index is numbers, and meters read in {joined(flow_units)}. Is it in seconds, "
                 'hours or days? Give time_unit, such as "h".'

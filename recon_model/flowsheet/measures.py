@@ -1,16 +1,15 @@
 """What a flowsheet's variables measure, and in which unit."""
 
-import re
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from recon_model.errors import ModelError
 from recon_model.flowsheet.protocol import FlowsheetLike
-from recon_model.units_of_measure.spelling import UnitError, for_pint
+from recon_model.units_of_measure.rates import amount_and_time
+from recon_model.units_of_measure.spelling import UnitError
 from recon_model.units_of_measure.units import linear_map
 from unit_library import Stream, Unit
-from unit_library.base.quantity import SECONDS as FIXED_SECONDS
 from unit_library.base.quantity import Amount, Derived, counts, derived
 
 _OF_STREAM = {
@@ -39,9 +38,6 @@ _IN_ANY_FLOWSHEET = {
 _DUTIES = {("mol/s", False): "W", ("kmol/s", False): "kW", ("kg/s", True): "kW"}
 _DUTIES |= {("kmol/h", False): "kJ/h", ("kg/h", True): "kJ/h", ("t/h", True): "MJ/h"}
 _AMOUNTS = {"mass": "kg", "molar": "kmol", "volumetric": "m3"}
-SECONDS = FIXED_SECONDS | {"month": 2_629_800, "year": 31_557_600}  # as Pint counts them
-_TIMES = {"hour": "h", "day": "d", "a": "year", "weeks": "week", "months": "month", "years": "year"}
-_PER_TIME = re.compile(r"(.+)/ ?(\w+)|(.+)/\((\w+)\)|(.+?)[ *.]+(\w+) ?(?:\^|\*\*) ?-1")
 
 
 class Measure(NamedTuple):
@@ -150,31 +146,3 @@ def amount_in(flow_unit: str | None) -> Amount:
         except UnitError:
             continue
     raise ModelError(f"flows in {flow_unit} count neither mass, moles nor actual volume.")
-
-
-def amount_and_time(flow_unit: str) -> tuple[str, str]:
-    """The two parts of a flow's unit, as in "t" and "h". One with no such parts counts in hours."""
-    return parts_of_rate(flow_unit) or (f"({flow_unit})*h", "h")
-
-
-def parts_of_rate(flow_unit: str) -> tuple[str, str] | None:
-    """Both "t/d" and "TPD" give "t" and "d". None for a unit that names no time, such as MW."""
-    try:
-        spelt = for_pint(flow_unit)
-    except UnitError:
-        spelt = flow_unit
-    if (found := _PER_TIME.fullmatch(spelt)) is None:
-        return None
-    amount, time = filter(None, found.groups())
-    if (time := _TIMES.get(time.lower(), time.lower())) not in SECONDS:
-        return None
-    # The user's own word for the amount reads better than Pint's.
-    own = (
-        flow_unit.partition("/")[0].strip() if flow_unit.count("/") == spelt.count("/") == 1 else ""
-    )
-    return own or {"tonne": "t"}.get(amount, amount), time
-
-
-def time_base(flow_unit: str) -> int:
-    """The flows' unit of time, in seconds."""
-    return SECONDS[amount_and_time(flow_unit)[1]]

@@ -1,8 +1,8 @@
 """The units that hold material: their flows' unit of time, and what they assume."""
 
 from recon_model.errors import ModelError
-from recon_model.flowsheet.measures import time_base
 from recon_model.flowsheet.protocol import FlowsheetLike
+from recon_model.units_of_measure.rates import time_base
 from recon_model.wording import listing
 from unit_library import Unit
 

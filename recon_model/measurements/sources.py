@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,25 +12,13 @@ from numpy.typing import NDArray
 
 from recon_model.errors import DataError
 from recon_model.files.cells.missing import missing_note
-from recon_model.files.cells.values import is_absent, to_reading, to_sigma
+from recon_model.files.cells.values import SensorRow, is_absent, to_reading, to_sigma
 from recon_model.measurements.conversion import conversions
 from recon_model.measurements.sensors import ConvertedFor, Measurement, Sensors, cited
 
 _Table = str | os.PathLike | pd.DataFrame
 
 _SIGMA_FORMS = 'Give one standard deviation: a number, or a percentage of the reading such as "1%".'
-
-
-class Row(NamedTuple):
-    """One sensor as it was given. A number as its tag is appended to the variable's name."""
-
-    tag: str | int | None
-    variable: Any
-    value: Any
-    sigma: Any
-    unit: str = ""
-    prior: bool = False
-    origin: str = ""
 
 
 def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, NDArray[np.float64]]:
@@ -53,12 +41,11 @@ def as_sensors(source: Any, model: Any = None) -> Sensors:
     return _assemble(rows, notes, model, isinstance(source, _Table), with_readings=False)[0]
 
 
-def _rows(source: Any, with_readings: bool) -> tuple[list[Row], list[str]]:
+def _rows(source: Any, with_readings: bool) -> tuple[list[SensorRow], list[str]]:
     if isinstance(source, _Table):
         from recon_model.files.tables.sensor_tables import sensor_rows
 
-        records, notes = sensor_rows(source, with_readings=with_readings)
-        return [Row(*record) for record in records], notes
+        return sensor_rows(source, with_readings=with_readings)
     if isinstance(source, Mapping | pd.Series):
         return _mapping_rows(source.items(), with_readings), []
     if isinstance(source, Iterable):
@@ -72,11 +59,11 @@ def _rows(source: Any, with_readings: bool) -> tuple[list[Row], list[str]]:
     )
 
 
-def _mapping_rows(entries: Iterable[tuple[Any, Any]], with_readings: bool) -> list[Row]:
-    rows: list[Row] = []
+def _mapping_rows(entries: Iterable[tuple[Any, Any]], with_readings: bool) -> list[SensorRow]:
+    rows: list[SensorRow] = []
     for key, entry in entries:
         if type(entry) is tuple and len(entry) == 2 and type(entry[0]) is float:
-            rows.append(Row(None, key, *entry))
+            rows.append(SensorRow(None, key, *entry))
         elif isinstance(entry, Measurement):
             rows.append(_row(key if isinstance(key, str) else None, key, entry, with_readings))
         elif _is_several(entry, with_readings):
@@ -94,17 +81,17 @@ def _is_several(entry: Any, with_readings: bool) -> bool:
     return nested or (isinstance(entry, list) and not with_readings)
 
 
-def _row(tag: str | int | None, variable: Any, entry: Any, with_readings: bool) -> Row:
+def _row(tag: str | int | None, variable: Any, entry: Any, with_readings: bool) -> SensorRow:
     if isinstance(entry, Measurement):
         given = entry.variable, entry.value, entry.sigma, entry.unit or "", bool(entry.prior)
-        return Row(entry.tag or tag, *given)
+        return SensorRow(entry.tag or tag, *given)
     if isinstance(entry, tuple | list) or (isinstance(entry, np.ndarray) and entry.ndim):
         if len(entry) == 2 or (len(entry) == 3 and isinstance(entry[2], str)):
-            return Row(tag, variable, *entry)
+            return SensorRow(tag, variable, *entry)
     elif not with_readings:
-        return Row(tag, variable, None, entry)
+        return SensorRow(tag, variable, None, entry)
     elif is_absent(entry):
-        return Row(tag, variable, None, None)
+        return SensorRow(tag, variable, None, None)
     raise DataError(
         f'"{variable}" is given {entry!r}. Give its reading with its sigma, as in (100.0, 1.5) or '
         '(100.0, "1%"), and a list of such pairs for several sensors.'
@@ -112,9 +99,9 @@ def _row(tag: str | int | None, variable: Any, entry: Any, with_readings: bool) 
 
 
 def _assemble(
-    rows: list[Row], notes: list[str], model: Any, tabled: bool, with_readings: bool
+    rows: list[SensorRow], notes: list[str], model: Any, tabled: bool, with_readings: bool
 ) -> tuple[Sensors, NDArray[np.float64]]:
-    columns = zip(*rows, strict=True) if rows else [()] * len(Row._fields)
+    columns = zip(*rows, strict=True) if rows else [()] * len(SensorRow._fields)
     given_tags, variables, values, sigmas, units, marks, origins = columns
     variables = _named(variables, model)
     tags = tuple(map(_tag, given_tags, variables))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from recon_model.errors import DataError
-from recon_model.flowsheet.measures import amount_and_time, parts_of_rate, time_base
 from recon_model.flowsheet.protocol import FlowsheetLike
-from recon_model.units_of_measure.units import linear_map
+from recon_model.units_of_measure.rates import amount_and_time, parts_of_rate, time_base
+from recon_model.units_of_measure.units import same_unit
 
 _GIVE_UNIT = 'Make the Flowsheet with a flow_unit, such as "t/h"'
 _GIVE_DURATION = 'give the period as a duration, such as "24h".'
@@ -38,10 +38,10 @@ def check_sensors(
                 f'Tank "{name}" has period={period:g} in the flows\' unit of time, but {clash}, '
                 f"and {_GIVE_DURATION}"
             )
-        amounts_differ = differ(amount_and_time(other)[0], amount)
+        amounts_differ = not same_unit([amount, amount_and_time(other)[0]])
         if amounts_differ and "" in gauges:
             raise DataError(f'"{gauges[""]}" reads a stock and has no unit, while {clash}.')
-        differing = {"amount": amounts_differ, "flow": differ(other, first)}
+        differing = {"amount": amounts_differ, "flow": not same_unit([first, other])}
         for name, tank in tanks.items():
             for part, kind in tank.kinds.items():
                 if differing.get(kind or "") and _is_given(tank.component(part)):
@@ -52,11 +52,6 @@ def check_sensors(
         f'The period of tank "{name}" is taken as {period:g} {time}, as flows are read in {first}.'
         for name, period in periods.items()
     ]
-
-
-def differ(unit: str, other: str) -> bool:
-    """Whether a number changes on going from one unit to the other."""
-    return abs(linear_map(unit, other)[0] - 1) > 1e-9
 
 
 def _is_given(variable: Any) -> bool:

@@ -1,4 +1,4 @@
-"""A reading or a sigma as Python gives it: a number, or text such as "Bad" or "1%"."""
+"""A sensor as it is given. Its reading and sigma are numbers, or text such as "Bad" or "1%"."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from collections import Counter
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,18 @@ _PERCENTAGE = re.compile(
     rf"(?:\s*of\s+(?:reading|(?P<span>{_NUMBER})))?",
     re.IGNORECASE,
 )
+
+
+class SensorRow(NamedTuple):
+    """One sensor as it was given. A number as its tag is appended to the variable's name."""
+
+    tag: str | int | None
+    variable: Any
+    value: Any
+    sigma: Any
+    unit: str = ""
+    prior: bool = False
+    origin: str = ""
 
 
 def is_absent(value: Any) -> bool:

@@ -10,6 +10,7 @@ from recon_model.arguments import checked_amount
 from recon_model.errors import DataError
 from recon_model.files.cells.numerals import CellError, is_number
 from recon_model.files.cells.sheet import Row, is_empty
+from recon_model.files.cells.values import SensorRow
 from recon_model.files.tables.headings import find_columns, roles_in, squeezed
 from recon_model.files.tables.priors import is_prior, prior_column
 from recon_model.files.tables.saved_results import readings_of_result
@@ -17,9 +18,6 @@ from recon_model.files.tables.sensor_columns import SensorColumns
 from recon_model.files.tables.table import Kind, Source, Table, as_text, first_row, open_table
 from recon_model.files.tables.uncertainty import convention_of
 from recon_model.wording import listing
-
-# Tag, variable, reading, sigma, unit, whether it is a prior, and origin.
-Record = tuple[str, Any, float, float | str, str, bool, str]
 
 _NAMES = ("tag", "variable", "name", "stream")
 _STREAM_PART = re.compile(r"F|T|(?:x|flow)\[.*\]")
@@ -149,7 +147,8 @@ def read_costs(source: Source) -> dict[str, float]:
     rows = table.all_rows()
     numerals, at = table.numerals(rows, [column], None), {table.where(r.number): r for r in rows}
     costs = {}
-    for tag, *_, origin in _records(table, False, None, None)[0]:
+    for sensor in _records(table, False, None, None)[0]:
+        tag, origin = str(sensor.tag), sensor.origin
         if not is_empty(cell := at[origin].cells[column]):
             try:
                 costs[tag] = checked_amount(numerals.number(cell), f'The cost of "{tag}"')
@@ -158,35 +157,33 @@ def read_costs(source: Source) -> dict[str, float]:
     return costs
 
 
-def sensor_rows(source: Source, *, with_readings: bool) -> tuple[list[Record], list[str]]:
+def sensor_rows(source: Source, *, with_readings: bool) -> tuple[list[SensorRow], list[str]]:
     """The sensors of a file or a DataFrame, and notes."""
     table = open_table(source, _MEASUREMENTS if with_readings else SENSORS)
     records, notes = _records(table, with_readings, None, None)
     if isinstance(source, pd.DataFrame):
         origins = source.attrs.get("origins", {})
-        records = [(*record[:6], origins.get(record[0], "")) for record in records]
+        records = [one._replace(origin=origins.get(one.tag, "")) for one in records]
     return records, notes
 
 
-def _frame(records: list[Record], notes: list[str]) -> pd.DataFrame:
-    columns = ["tag", "variable", "value", "sigma", "unit"]
-    frame = pd.DataFrame([record[:5] for record in records], columns=columns).set_index("tag")
-    frame.attrs = {"notes": tuple(notes), "origins": _Origins((r[0], r[-1]) for r in records)}
-    if any(priors := [record[5] for record in records]):
-        frame["prior"] = priors
-    return frame
+def _frame(records: list[SensorRow], notes: list[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(records).set_index("tag")
+    origins = _Origins(zip(frame.index, frame.pop("origin"), strict=True))
+    frame.attrs = {"notes": tuple(notes), "origins": origins}
+    return frame if frame["prior"].any() else frame.drop(columns="prior")
 
 
 def _records(
     table: Table, with_readings: bool, uncertainty: str | None, decimal: str | None
-) -> tuple[list[Record], list[str]]:
+) -> tuple[list[SensorRow], list[str]]:
     table = readings_of_result(table)
     tag_at, variable_at, stream_at = _name_columns(table)
     prior_at = prior_column(table)
     names = [at for at in (tag_at, variable_at, stream_at) if at is not None]
     labels = names if prior_at is None else [*names, prior_at]
     columns = SensorColumns(table, labels, uncertainty, decimal)
-    records: list[Record] = []
+    records: list[SensorRow] = []
     first_rows: dict[str, int] = {}
     unmapped, unrated = [], []
     for row in columns.rows:
@@ -217,7 +214,7 @@ def _records(
                 continue
             raise DataError(f'{repeat} Remove one, or give each sensor its own in a "tag" column.')
         prior = prior_at is not None and is_prior(table, row, prior_at)
-        records.append((tag, variable, value, sigma, unit, prior, table.where(row.number)))
+        records.append(SensorRow(tag, variable, value, sigma, unit, prior, table.where(row.number)))
     notes = columns.notes() + _remarks(table, columns.rows, unmapped, unrated)
     if not records:
         reason = f" {notes[-1]}" if unmapped or unrated else ""
