@@ -39,6 +39,16 @@ class Analysis:
         return self
 
     @cached_property
+    def objective(self) -> float:
+        """The weighted sum of squared adjustments."""
+        return self.problem.objective(self.x)
+
+    @property
+    def adjustments(self) -> Floats:
+        """y − x̂: each reading in use less its reconciled value, in the model's units."""
+        return self.problem.readings - self.x[self.problem.measured]
+
+    @cached_property
     def scale(self) -> Floats:
         return scaling_at(self.problem, self.x).variables
 
@@ -97,7 +107,7 @@ class Analysis:
     def cost_of_bounds(self) -> float:
         """How much the active bounds add to the objective."""
         unbounded = self.residuals @ self.statistics.multipliers
-        cost = self.problem.objective(self.x) - unbounded
+        cost = self.objective - unbounded
         return float(cost) if cost > 1e-9 * (1 + unbounded) else 0.0
 
     @cached_property

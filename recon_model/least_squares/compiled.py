@@ -1,6 +1,6 @@
 """A user's model and sensors as compiled equations, with the names that lead back to them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -28,11 +28,13 @@ from recon_model.least_squares.validity import ValidRanges
 from recon_model.measurements import Sensors
 from recon_model.measurements.display import Display
 from recon_model.progress import counted, progress_bar
-from solvers.core.arrays import Floats, Ints
+from recon_model.wording import listing
+from solvers import Equations
+from solvers.core.arrays import Floats, Ints, Mask
 from unit_library.base.quantity import Derived
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
-_KEYED_BY_ID = ("columns", "names", "display", "_sensed")
+_KEYED_BY_ID = ("columns", "names", "display", "sensed", "sensed_columns")
 
 
 class CompiledModel:
@@ -41,6 +43,7 @@ class CompiledModel:
     An auxiliary variable stands for an inequality's left side, or for what a sensor reads where
     that is not a free variable. `sensor_columns` has the column of each sensor. `changed` maps
     a constraint to the one that stands in for it in some regime, or to None to leave it out.
+    A flowsheet also has `incidence`, with a column for each of its streams.
     """
 
     def __init__(
@@ -113,6 +116,16 @@ class CompiledModel:
         return {id(variable): k for k, variable in enumerate(self.free.values())}
 
     @cached_property
+    def sensed(self) -> list[Any]:
+        """The Pyomo variable or expression that each sensor reads."""
+        return list(map(self.find, self.sensors.variables, self.sensors.origins))
+
+    @cached_property
+    def sensed_columns(self) -> dict[int, int]:
+        """The column of each of those, by its id."""
+        return dict(zip(map(id, self.sensed), self.sensor_columns.tolist(), strict=True))
+
+    @cached_property
     def valid_ranges(self) -> ValidRanges:
         return ValidRanges(self.model, self.variables, list(self.free.values()), self.given)
 
@@ -132,8 +145,38 @@ class CompiledModel:
         """The present values of `given`: the equations' inputs, then every fixed variable."""
         return values_of(self.given)
 
-    def find(self, name: str, where: str = "") -> Any:
-        """The variable or named quantity so called."""
+    def equations_with(self, given: Floats) -> Equations:
+        """The equations, for these values of `given`."""
+        return self.equations.with_inputs(given[: len(self.equations.inputs)])
+
+    def fixed_values(self, given: Floats) -> Floats:
+        """Those of the fixed variables, among these values of `given`."""
+        return given[len(self.equations.inputs) :]
+
+    def by_variable(
+        self, by_column: Floats, fixed: Floats | float, index: pd.Index, failed: Mask | None = None
+    ) -> pd.DataFrame:
+        """Rows by column as a table of all the variables. The fixed ones are NaN where `failed`."""
+        table = by_column[:, : len(self.free)]
+        if self.is_fixed.any():
+            free, table = table, np.empty((len(index), len(self.is_fixed)))
+            table[:, self.is_fixed], table[:, ~self.is_fixed] = fixed, free
+            if failed is not None:
+                table[failed] = np.nan
+        return pd.DataFrame(table, index, self.index, copy=False)
+
+    def list_sensors(self, places: Iterable[int]) -> str:
+        """The tags of these sensors, for a message."""
+        return listing(self.sensors.tags[k] for k in places)
+
+    def list_variables(self, columns: Iterable[int]) -> str:
+        """The names of these columns, for a message."""
+        return listing(self.equations.variables[k] for k in columns)
+
+    def find(self, name: Any, where: str = "") -> Any:
+        """The variable or named quantity so called. What is not a name stands for itself."""
+        if not isinstance(name, str):
+            return name
         if (found := self.variables.get(name)) is None and (found := self.names.get(name)) is None:
             kind = "flowsheet" if isinstance(self.model, Flowsheet) else "model"
             start = f"{where}: no" if where else "No"
@@ -142,11 +185,10 @@ class CompiledModel:
             )
         return found
 
-    def find_or_read(self, name: str) -> Any:
+    def find_or_read(self, name: Any) -> Any:
         """The same, or else what the sensor with this tag reads."""
-        if name in self.sensors.positions and name not in self.variables:
-            target = self.sensors.variables[self.sensors.positions[name]]
-            return self.find(target) if isinstance(target, str) else target
+        if isinstance(name, str) and name in self.sensors.positions and name not in self.variables:
+            return self.sensed[self.sensors.positions[name]]
         return self.find(name)
 
     def sensors_called(self, tag: Any) -> Ints:
@@ -162,16 +204,7 @@ class CompiledModel:
     def column_of(self, part: Any) -> int | None:
         """Of a free variable, or of anything else that a sensor reads."""
         part = self.names.get(part.label) if isinstance(part, Derived) else part
-        return self.columns.get(id(part), self._sensed.get(id(part)))
-
-    @cached_property
-    def _sensed(self) -> dict[int, int]:
-        columns = self.sensor_columns.tolist()
-        return {
-            id(self.find(target) if isinstance(target, str) else target): column
-            for target, column in zip(self.sensors.variables, columns, strict=True)
-            if column >= len(self.free)
-        }
+        return self.columns.get(id(part), self.sensed_columns.get(id(part)))
 
     def spell(self, expression: Any) -> str:
         """A Pyomo variable or expression in the user's names, cut short if it is long."""
@@ -211,13 +244,11 @@ class CompiledModel:
         rows = [auxiliary(*part) if isinstance(part, Inequality) else part for part in parts]
 
         free, added, places = self.columns, dict[int, int](), []
-        for tag, target, origin in zip(
-            self.sensors.tags, self.sensors.variables, self.sensors.origins, strict=True
-        ):
-            found = self.find(target, origin) if isinstance(target, str) else target
-            if (place := free.get(id(found), added.get(id(found)))) is None:
-                place = added[id(found)] = len(columns)
-                rows.append(auxiliary(target if isinstance(target, str) else tag, found))
+        for k, part in enumerate(self.sensed):
+            if (place := free.get(id(part), added.get(id(part)))) is None:
+                place = added[id(part)] = len(columns)
+                target, tag = self.sensors.variables[k], self.sensors.tags[k]
+                rows.append(auxiliary(target if isinstance(target, str) else tag, part))
             places.append(place)
         self.sensor_columns = np.array(places, dtype=np.intp)
 
@@ -226,8 +257,8 @@ class CompiledModel:
         if isinstance(self.model, Flowsheet):
             self.equations.kinds = _stream_columns(self.model, self.columns)
             flows = np.array([not stream.F.fixed for stream in self.model.streams.values()], bool)
-            incidence, _, labels = self.model.incidence_matrix()
-            self.topology, self.equations.incidence = (incidence, labels), incidence[:, flows]
+            self.incidence = self.model.incidence_matrix()[0]
+            self.equations.incidence = self.incidence[:, flows]
         outsiders = [part for part in inputs if part.is_variable_type() and not part.fixed]
         for variable in outsiders:
             if variable.model() is not self.model.model():

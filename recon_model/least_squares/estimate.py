@@ -13,7 +13,7 @@ from scipy import sparse
 from recon_model.errors import DataError
 from recon_model.least_squares.analysis import STATUSES, Analysis
 from recon_model.least_squares.constraints import compiled
-from recon_model.least_squares.fluid_notes import of_unknown_phase
+from recon_model.least_squares.fluids.notes import of_unknown_phase
 from recon_model.wording import encodable, escaped, with_sigma
 from solvers.core.arrays import Floats, Mask, Sparse
 from solvers.projection.jacobian import perturbed_jacobian

@@ -79,7 +79,7 @@ class JointSolver:
 
     def __init__(self, reconciler: ReconcilerLike) -> None:
         self.reconciler, self._route = reconciler, reconciler.least_squares
-        self.blank: Snapshot = self._route.pose(np.full(len(reconciler.sensors), np.nan))
+        self.blank: Snapshot = self._route.blank()
         self.equations = self.blank.problem.equations
         self.size = max(_VARIABLES // max(self.equations.shape[1], 1), 1)
         self.failures: dict[int, str] = {}

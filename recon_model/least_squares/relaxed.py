@@ -70,9 +70,9 @@ class RelaxedModels:
         self._kept: dict[frozenset[Assumption], CompiledModel] = {}
         model, is_flowsheet = ordinary.model, isinstance(ordinary.model, Flowsheet)
         units = list(model.units.values()) if is_flowsheet else []
-        labels = ordinary.topology[1] if is_flowsheet else []
-        self._stream_places = {label: k for k, label in enumerate(labels)}
-        flows = [id(model.streams[label].F) for label in labels]
+        streams = list(model.streams.values()) if is_flowsheet else []
+        self._stream_places = {stream.label: k for k, stream in enumerate(streams)}
+        flows = [id(stream.F) for stream in streams]
         givens = {id(part): k for k, part in enumerate(ordinary.given)}
         self.flow_columns = np.array([ordinary.columns.get(flow, -1) for flow in flows], int)
         self.flow_givens = np.array([givens.get(flow, -1) for flow in flows], int)

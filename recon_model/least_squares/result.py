@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from recon_model.flowsheet.names import is_quantity
-from recon_model.least_squares import estimate, fluid_notes, handing_on, minima, notes
+from recon_model.least_squares import estimate, handing_on, minima, notes
 from recon_model.least_squares.analysis import Analysis
+from recon_model.least_squares.fluids.notes import on_fluids
 from recon_model.least_squares.key_figures import key_figure_table
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.least_squares.streams import stream_table
@@ -113,7 +114,7 @@ class Result:
     @cached_property
     def objective(self) -> float:
         """The weighted sum of squared adjustments."""
-        return self.analysis.problem.objective(self.analysis.x)
+        return self.analysis.objective
 
     @property
     def approximate(self) -> bool:
@@ -167,7 +168,7 @@ class Result:
             *self.remarks,
             *self.solution.notes,
             *compiled.valid_ranges.notes(self.analysis.values, self.analysis.snapshot.given),
-            *fluid_notes.on_fluids(self.analysis, self.has_statistics),
+            *on_fluids(self.analysis, self.has_statistics),
             *(() if self.reconciler.estimator else minima.notes(self.analysis, self.solution)),
             *notes.on_plausibility(self.analysis),
             *notes.on_readings(self.analysis),

@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from recon_model.errors import ModelError
-from recon_model.least_squares import failure, saturation
+from recon_model.least_squares import failure
 from recon_model.least_squares.compiled import CompiledModel
 from recon_model.least_squares.correlation import correlation_matrix, is_singular
-from recon_model.least_squares.regimes import best_fit
+from recon_model.least_squares.fluids import saturation
+from recon_model.least_squares.regimes.choice import best_fit
+from recon_model.least_squares.regimes.running_flows import kept_running
 from recon_model.least_squares.relaxed import RelaxedModels
 from recon_model.least_squares.result import ReconcilerLike, Result
-from recon_model.least_squares.running_flows import kept_running
 from recon_model.least_squares.snapshot import Snapshot, pose
-from recon_model.least_squares.start import StartValues
+from recon_model.least_squares.start.values import StartValues
 from solvers import Auto, Linearization, NoSolution, Problem, Solution, Strategy, Unsupported
 from solvers.core.arrays import Floats, Sparse
 from solvers.registry import solve
@@ -56,6 +57,10 @@ class LeastSquares:
         self.refresh()
         given = self.compiled.given_values()
         return pose(self.models, self.start, self.correlation, readings, sigmas, given)
+
+    def blank(self) -> Snapshot:
+        """The model as it is now, with no readings."""
+        return self.pose(np.full(len(self.reconciler.sensors), np.nan))
 
     def solve(
         self,

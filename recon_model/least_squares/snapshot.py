@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from recon_model.errors import DataError
 from recon_model.least_squares.compiled import CompiledModel, values_of
 from recon_model.least_squares.relaxed import Assumption, RelaxedModels
-from recon_model.least_squares.start import StartValues, evaluable
+from recon_model.least_squares.start.values import StartValues, evaluable
 from recon_model.measurements.sensors import cited
 from solvers import Problem
 from solvers.core.arrays import Floats, Ints, Sparse
@@ -59,7 +59,7 @@ class Snapshot:
         upper[fixed] = np.maximum(compiled.upper[fixed], problem.lower[fixed])
         problem = replace(
             problem,
-            equations=compiled.equations.with_inputs(given[: len(compiled.equations.inputs)]),
+            equations=compiled.equations_with(given),
             upper=upper,
             start=np.minimum(problem.start, upper),
         )
@@ -119,7 +119,7 @@ def pose(
     among_used = correlation
     if correlation is not None and len(used) < len(sensors):
         among_used = correlation[used][:, used] if len(used) > 1 else None
-    equations = compiled.equations.with_inputs(given[: len(compiled.equations.inputs)])
+    equations = compiled.equations_with(given)
     problem = Problem(
         equations, columns[used], values[used], spread[used], lower, upper, x, among_used
     )

@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from recon_model.least_squares import flow_meters, saturation
-from recon_model.least_squares.regime_evidence import CLEARLY
-from recon_model.least_squares.regime_signs import suggests_another
+from recon_model.least_squares.fluids import saturation
+from recon_model.least_squares.regimes import flow_meters
+from recon_model.least_squares.regimes.evidence import CLEARLY
+from recon_model.least_squares.regimes.signs import suggests_another
 from recon_model.least_squares.relaxed import Assumption
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.wording import counted

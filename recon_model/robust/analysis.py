@@ -22,7 +22,7 @@ class RobustAnalysis(Analysis):
     def __init__(self, plain: Analysis, minimum: RobustMinimum, alpha: float, sidak: bool) -> None:
         snapshot, objective, fit = minimum
         super().__init__(snapshot, fit.x)
-        self.plain, self.objective, self.fit = plain, objective, fit
+        self.plain, self.loss, self.fit = plain, objective, fit
         self.alpha, self.sidak = alpha, sidak
         self.weights = objective.estimator.weight(fit.u)
 
@@ -60,7 +60,7 @@ class RobustAnalysis(Analysis):
         groups, biases = self.ambiguity
         if not groups:
             return self._weighted
-        doubt = 1 / (1 + (biases / self.objective.unit) ** 2)
+        doubt = 1 / (1 + (biases / self.loss.unit) ** 2)
         return self._at(np.minimum(self.weights, doubt))
 
     @cached_property
@@ -92,7 +92,7 @@ class RobustAnalysis(Analysis):
         return left + moved / (equivalents.lengths * testable)
 
     def _at(self, weights: Floats) -> Analysis:
-        problem = self.objective.stand_in(self.fit, weights)
+        problem = self.loss.stand_in(self.fit, weights)
         analysis = Analysis(replace(self.snapshot, problem=problem), self.x)
         # What is observable must not depend on the weights.
         analysis.scale = self.scale

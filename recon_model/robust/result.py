@@ -41,7 +41,7 @@ class RobustResult(Result):
     @property
     def estimator(self) -> Estimator:
         """The estimator, with its constants."""
-        return self.analysis.objective.estimator
+        return self.analysis.loss.estimator
 
     @property
     def robust_objective(self) -> float:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from recon_model.errors import SolveError
+from recon_model.least_squares.regimes.running_flows import still_true
 from recon_model.least_squares.result import Result
-from recon_model.least_squares.running_flows import still_true
 from recon_model.robust.estimators import Estimator, Huber
 from recon_model.robust.objective import LEAST_WEIGHT, Fit, Objective, RobustMinimum
 from recon_model.robust.suspects import likely_suspects

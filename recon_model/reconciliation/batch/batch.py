@@ -58,8 +58,7 @@ class Batch:
     @cached_property
     def values(self) -> pd.DataFrame:
         """Reconciled values; NaN where a variable is unobservable."""
-        fixed = self._given[len(self.compiled.equations.inputs) :]
-        return self._by_variable(self._outcome.x, fixed)
+        return self._by_variable(self._outcome.x, self.compiled.fixed_values(self._given))
 
     @cached_property
     def sigmas(self) -> pd.DataFrame:
@@ -155,13 +154,8 @@ class Batch:
         return view("text", self)
 
     def _by_variable(self, by_column: Floats, fixed: Floats | float) -> pd.DataFrame:
-        compiled = self.compiled
-        table = by_column[:, : len(compiled.free)]
-        if compiled.is_fixed.any():
-            free, table = table, np.empty((len(self), len(compiled.is_fixed)))
-            table[:, compiled.is_fixed], table[:, ~compiled.is_fixed] = fixed, free
-            table[~self._outcome.solved] = np.nan
-        return pd.DataFrame(table, self.readings.index, compiled.index, copy=False)
+        failed = ~self._outcome.solved
+        return self.compiled.by_variable(by_column, fixed, self.readings.index, failed)
 
     def _by_sensor(self, table: Any) -> pd.DataFrame:
         return pd.DataFrame(table, self.readings.index, self.readings.columns, copy=False)

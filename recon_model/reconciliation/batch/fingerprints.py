@@ -37,8 +37,7 @@ def of_model(compiled: CompiledModel) -> str:
 
     Each equation is known by its residual and slopes at three points, and not by its name or place.
     """
-    given = compiled.given_values()
-    equations = compiled.equations.with_inputs(given[: len(compiled.equations.inputs)])
+    equations = compiled.equations_with(compiled.given_values())
     # An inequality's auxiliary variable takes the constraint's name, which may be its number.
     named = np.arange(equations.shape[1]) < len(compiled.free)
     named[compiled.sensor_columns] = True
@@ -78,7 +77,7 @@ def as_first_released(reconciler: ReconcilerLike) -> dict[str, str]:
 
     compiled, sensors = reconciler.least_squares.compiled, reconciler.sensors
     given = compiled.given_values()
-    equations = compiled.equations.with_inputs(given[: len(compiled.equations.inputs)])
+    equations = compiled.equations_with(given)
     arrays = [given, compiled.lower, compiled.upper]
     probe = 0.1 + np.arange(1, equations.shape[1] + 1) * 0.618034 % 0.8
     for x in (probe, 500 * probe, 500 * (1 - probe)):

@@ -72,8 +72,7 @@ class RowSolver:
 
     def __init__(self, reconciler: ReconcilerLike, statistics: bool) -> None:
         self.reconciler, self.statistics = reconciler, statistics
-        nothing = np.full(len(reconciler.sensors), np.nan)
-        self.blank: Snapshot = reconciler.least_squares.pose(nothing)
+        self.blank: Snapshot = reconciler.least_squares.blank()
 
     def empty(self, rows: int) -> Outcome:
         """Room for the results of so many rows."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from recon_model.errors import SolveError
 from recon_model.least_squares.analysis import Analysis
-from recon_model.least_squares.fluid_states import Located
-from recon_model.least_squares.thermometers import ON_LINE, Thermometers
+from recon_model.least_squares.fluids.thermometers import ON_LINE, Thermometers
+from recon_model.least_squares.start.fluid_states import Located
 from recon_model.wording import listing
 from solvers import NoSolution
 from unit_library.base.guess import Trust

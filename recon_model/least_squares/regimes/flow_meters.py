@@ -26,7 +26,7 @@ def idle_meters(models: RelaxedModels, readings: Floats, sigmas: Floats) -> Mask
 def shut_streams(models: RelaxedModels, idle: Mask, given: Floats) -> Mask:
     """By row and stream. If nothing enters a unit then nothing leaves it, and the reverse."""
     compiled = models.ordinary
-    incidence, fixed = compiled.topology[0], models.flow_givens >= 0
+    incidence, fixed = compiled.incidence, models.flow_givens >= 0
     shut = np.zeros((len(fixed), len(idle)), bool)
     shut[fixed] = given[models.flow_givens[fixed], None] == 0
     for meter in np.flatnonzero(idle.any(axis=0)):
@@ -56,7 +56,7 @@ def read_as_shut(snapshot: Snapshot) -> dict[UnitRegime, Ints]:
     idle = idle_meters(models, snapshot.readings[None], snapshot.sigmas[None])
     if not (shut := shut_streams(models, idle, snapshot.given)[0]).any():
         return {}
-    ends = abs(compiled.topology[0]).astype(float)[:, shut]
+    ends = abs(compiled.incidence).astype(float)[:, shut]
     lines = np.full(len(shut), -1)
     lines[shut] = component_labels(ends.T @ ends)
     found: dict[UnitRegime, Ints] = {}

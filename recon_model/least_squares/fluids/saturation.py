@@ -18,15 +18,21 @@ from recon_model.errors import SolveError
 from recon_model.least_squares.analysis import Analysis
 from recon_model.least_squares.compiled import values_of
 from recon_model.least_squares.constraints import compiled
-from recon_model.least_squares.fluid_notes import (
+from recon_model.least_squares.fluids.notes import (
     ONE_SIDED,
     explained,
     refuse_impossible_readings,
     refuse_impossible_result,
 )
-from recon_model.least_squares.fluid_states import Located
+from recon_model.least_squares.fluids.thermometers import (
+    CLOSE,
+    ON_LINE,
+    TIE,
+    Position,
+    Thermometers,
+)
 from recon_model.least_squares.snapshot import Snapshot
-from recon_model.least_squares.thermometers import CLOSE, ON_LINE, TIE, Position, Thermometers
+from recon_model.least_squares.start.fluid_states import Located
 from recon_model.wording import listing
 from solvers import Auto, Linearization, Multistart, NoSolution, Problem, Solution, Strategy
 from solvers.core.arrays import Floats, Mask

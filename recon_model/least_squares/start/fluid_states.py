@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon_model.least_squares.compiled import CompiledModel
-from recon_model.least_squares.guesses import Guesses
+from recon_model.least_squares.start.guesses import Guesses
 from solvers import NoSolution, Problem
 from solvers.core.arrays import Floats, component_labels
 from solvers.core.bounds import with_fixed
@@ -29,35 +29,31 @@ class Located(NamedTuple):
     needs_saturation: bool  # or else its quality is read or fixed
 
 
+def _located(stream: Any, places: dict[int, int]) -> Located:
+    P, h, T = (places.get(id(part), -1) for part in (stream.P, stream.h, stream.T))
+    saturated = stream.saturated is not None
+    has_quality = id(stream.quality) in places or stream.quality.fixed
+    return Located(stream.label, stream.fluid, P, h, T, saturated, saturated or has_quality)
+
+
 class FluidStates:
     """It keeps nothing of the Pyomo model, so a worker can use it without one."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        sheet, sensors, n = compiled.model, compiled.sensors, len(compiled.lower)
-        read = (compiled.find(v) if isinstance(v, str) else v for v in sensors.variables)
-        places = dict(zip(map(id, read), compiled.sensor_columns.tolist(), strict=True))
-        places |= compiled.places()
+        sheet, n = compiled.model, len(compiled.lower)
+        places = compiled.sensed_columns | compiled.places()
         streams = [stream for stream in sheet.streams.values() if stream.is_fluid]
         guesses = (one for part in (*streams, *sheet.units.values()) for one in part.guesses())
         self._guesses = Guesses(guesses, places, n + len(compiled.given))
-        self.streams = [
-            Located(
-                s.label,
-                s.fluid,
-                *(places.get(id(part), -1) for part in (s.P, s.h, s.T)),  # type: ignore[call-arg]
-                s.saturated is not None,
-                s.saturated is not None or id(s.quality) in places or s.quality.fixed,
-            )
-            for s in streams
-        ]
+        self.streams = [_located(stream, places) for stream in streams]
         self._flows = np.array([places[id(stream.F)] for stream in streams])
-        incidence = compiled.topology[0][:, [s.is_fluid for s in sheet.streams.values()]]
+        incidence = compiled.incidence[:, [s.is_fluid for s in sheet.streams.values()]]
         self._circuits = component_labels(abs(incidence).T @ abs(incidence))
         #: Those whose thermometer has a kink, where the stream starts to boil or to condense.
         self.kinked = [s for s in self.streams if s.T >= 0 and s.h < n and not s.saturated]
 
     def guessed(self, x: Floats, given: Floats, sigmas: Floats) -> tuple[Floats, dict[int, Trust]]:
-        """x with a start for each pressure and enthalpy that is NaN, and how good each is."""
+        """X with a start for each pressure and enthalpy that is NaN, and how good each is."""
         values, trusts = self._guesses.spread(np.r_[x, given], np.r_[sigmas, np.zeros(len(given))])
         return np.array(values[: len(x)]), trusts
 

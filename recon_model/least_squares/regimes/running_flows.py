@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from recon_model.errors import SolveError
-from recon_model.least_squares.flow_meters import contradicted_meters
-from recon_model.least_squares.regime_evidence import CLEARLY, Solve
+from recon_model.least_squares.regimes.evidence import CLEARLY, Solve
+from recon_model.least_squares.regimes.flow_meters import contradicted_meters
 from recon_model.least_squares.result import Result
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.wording import listing

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recon_model.least_squares.regime_evidence import CLEARLY
+from recon_model.least_squares.regimes.evidence import CLEARLY
 from recon_model.least_squares.relaxed import Assumption, RelaxedModels, UnitRegime
 from recon_model.least_squares.snapshot import Snapshot
 from solvers.core.arrays import Floats, Mask

@@ -6,7 +6,7 @@ from scipy import sparse
 from recon_model.errors import ModelError
 from recon_model.flowsheet import Flowsheet
 from recon_model.least_squares.compiled import CompiledModel
-from recon_model.least_squares.fluid_states import FluidStates
+from recon_model.least_squares.start.fluid_states import FluidStates
 from solvers.core.arrays import Floats, Mask, Sparse, component_labels
 from solvers.core.equations import Equations
 from solvers.core.scaling import entry_places
@@ -101,14 +101,13 @@ class _Streams:
 
     def __init__(self, compiled: CompiledModel) -> None:
         sheet, n = compiled.model, len(compiled.lower)
-        self.incidence, labels = compiled.topology
+        self.incidence = compiled.incidence
         touching = abs(self.incidence).astype(float)
         self._units, self._ends = touching, sparse.csr_array(touching.T)
         place = compiled.places()
         absent, basis = n + len(compiled.given), sheet.basis
-        rows, streams = [], sheet.streams
-        for label in labels:
-            stream = streams[label]
+        rows = []
+        for stream in sheet.streams.values():
             fractions = [stream.x[j] if j in stream.species else None for j in basis.species]
             parts = stream.F, stream.T if basis.energy else None, *fractions
             rows.append([place.get(id(part), absent) for part in parts])

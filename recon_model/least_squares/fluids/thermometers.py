@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon_model.least_squares.fluid_states import FluidStates, Located
 from recon_model.least_squares.snapshot import Snapshot, by_column
+from recon_model.least_squares.start.fluid_states import FluidStates, Located
 from solvers.core.arrays import Floats
 from unit_library.base.fluid_stream import NEAR_SATURATION
 from unit_library.base.guess import Trust

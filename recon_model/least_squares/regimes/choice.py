@@ -12,8 +12,7 @@ from itertools import chain
 import numpy as np
 
 from recon_model.errors import SolveError
-from recon_model.least_squares.flow_meters import read_as_shut, trickles
-from recon_model.least_squares.regime_evidence import (
+from recon_model.least_squares.regimes.evidence import (
     CLEARLY,
     Solve,
     condition_holds,
@@ -23,7 +22,8 @@ from recon_model.least_squares.regime_evidence import (
     least_misfit,
     plainly_flows,
 )
-from recon_model.least_squares.regime_signs import (
+from recon_model.least_squares.regimes.flow_meters import read_as_shut, trickles
+from recon_model.least_squares.regimes.signs import (
     has_no_sign,
     is_strained,
     on_bound,

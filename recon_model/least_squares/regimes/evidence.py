@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import Expression, Var, value
 from pyomo.core.expr import replace_expressions
 
-from recon_model.least_squares.flow_meters import NEAR_ZERO
+from recon_model.least_squares.regimes.flow_meters import NEAR_ZERO
 from recon_model.least_squares.relaxed import UnitRegime
 from recon_model.least_squares.result import Result
 from recon_model.least_squares.snapshot import Snapshot
