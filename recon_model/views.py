@@ -22,6 +22,16 @@ def view(name: str, record: Any, **options: Any) -> Any:
     return resolve_name(VIEWS[name])(record, **options)
 
 
+class Shown:
+    """A record that has a page, and shows it when it is printed or ends a notebook's cell."""
+
+    def _repr_html_(self) -> str:
+        return view("notebook", self)
+
+    def __repr__(self) -> str:
+        return view("text", self)
+
+
 def printed(
     heading: str, table: Any, notes: Sequence[str] = (), home: str = "", most: int = 40
 ) -> str:

@@ -1,10 +1,13 @@
-"""Names, counts and figures as a message gives them, in a terminal's letters and colours."""
+"""Names, counts and figures as the user reads them: in a message, on a terminal, or in LaTeX."""
 
 import codecs
 import math
 import os
+import re
 import sys
-from collections.abc import Iterable, Sequence
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 
 #: The error handler that spells out what an encoding lacks.
 SPELL = "recon-spell"
@@ -15,6 +18,22 @@ _SPELT |= {"ᵀ": "'", "⁻": "^-", "¹": "1", "ᵢ": "_i", "ⱼ": "_j", "ₓ": 
 _SPELT |= {"λ": "lambda", "δ": "delta", "√": "sqrt ", "·": "*", "Š": "S", "á": "a", "µ": "u"}
 _SPELT |= {"▲": "(!)", "△": "(?)"}
 _ANSI = {"bold": "1", "dim": "2", "bad": "31", "good": "32", "doubt": "33"}
+
+_GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho
+varsigma sigma tau upsilon phi chi psi omega"""
+#: Signs, and how LaTeX writes them in mathematics.
+LATEX_MATH = {chr(ord("α") + k): rf"\{name} " for k, name in enumerate(_GREEK.split())}
+LATEX_MATH |= {"\N{GREEK SMALL LETTER OMICRON}": "o", "Σ": r"\Sigma ", "−": "-", "·": r"\cdot "}
+LATEX_MATH |= {"×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "±": r"\pm ", "ᵀ": r"^{\mathsf T}"}
+LATEX_MATH |= {"⁻¹": "^{-1}", "²": "^2", "ᵢᵢ": "_{ii}", "ⱼⱼ": "_{jj}", "ᵢ": "_i", "ⱼ": "_j"}
+LATEX_MATH |= {"ₓ": "_x", "ᵤ": "_u", "x̂": r"\hat x ", "σ̂": r"\hat\sigma "}
+_LATEX = {sign: rf"\ensuremath{{{math}}}" for sign, math in LATEX_MATH.items()}
+_LATEX |= {sign: rf"\{sign}" for sign in "#$%&_{}"}
+_LATEX |= {"[": "{[}", "*": "{*}"}  # After the end of a row, they would be its options.
+_LATEX |= {2 * sign: f"{sign}{{}}{sign}{{}}" for sign in "-,'"}  # Each pair is a ligature.
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_LATEX |= {"`": r"\textasciigrave{}"}
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
@@ -57,9 +76,13 @@ def styled(text: str, style: str) -> str:
     return f"\x1b[{codes}m{text}\x1b[0m" if codes and text else text
 
 
-def escaped(text: str) -> str:
-    """One line, with its control codes written out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+def escaped(text: object) -> str:
+    """One line, with its control codes written out. A space of any width stays."""
+    if (line := str(text)).isprintable():
+        return line
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else repr(c)[1:-1] for c in line
+    )
 
 
 def printable(text: str) -> str:
@@ -67,12 +90,57 @@ def printable(text: str) -> str:
     return "\n".join(map(escaped, text.split("\n")))
 
 
+def latex_text(text: object) -> str:
+    """LaTeX that shows the text, and needs no package."""
+    return replaced(escaped(text), _LATEX)
+
+
+def replaced(text: str, spellings: Mapping[str, str]) -> str:
+    """The text with each key spelt as its value, in one pass. The longest key that fits counts."""
+    keys = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
+    return re.sub(keys, lambda key: spellings[key[0]], text)
+
+
+def cell_width(text: str) -> int:
+    """In a terminal's cells: two for a Chinese or Korean letter, and none for an accent."""
+    if text.isascii():
+        return len(text)
+    letters = (c for c in unicodedata.normalize("NFC", text) if unicodedata.category(c) != "Mn")
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
+
+
+def aligned(texts: Sequence[str], right: bool = False) -> list[str]:
+    """The texts padded to the width of the widest, as a terminal's column."""
+    widths = [cell_width(text) for text in texts]
+    widest = max(widths, default=0)
+    gaps = (" " * (widest - width) for width in widths)
+    return [gap + text if right else text + gap for text, gap in zip(texts, gaps, strict=True)]
+
+
+def wrapped(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
+    """Lines that break only at spaces. `first` and `rest` are their indents."""
+    wrapper = textwrap.TextWrapper(width, first, rest)
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    return wrapper.wrap(text)
+
+
 def shortened(name: str, most: int) -> str:
     """Cut in the middle, because names tend to differ at their ends."""
     return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
 
 
+def short(name: object, most: int = 28) -> str:
+    """Any name as one short line, for a picture or a heading."""
+    return shortened(escaped(name), most)
+
+
+def unit_symbol(unit: str | None) -> str:
+    """A unit as an engineer writes it, where Pint's name differs."""
+    return {"delta_degC": "K", "degC": "°C", "degF": "°F"}.get(unit or "", unit or "")
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """As in "1 stream" and "1,200 streams"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
@@ -106,7 +174,7 @@ def figure(value: float, sigma: float = math.nan, digits: int = 2) -> str:
     """The value, to the place where its sigma has so many digits; without one, to six figures."""
     if math.isnan(value):
         return "–"
-    if math.isinf(value) or not 1e-11 * abs(value) < sigma < math.inf:
+    if math.isinf(value) or not math.isfinite(sigma) or is_round_off(sigma, value):
         return _exponent(f"{value:z.6g}")
     last = math.floor(math.log10(float(f"{sigma:.{digits}g}"))) - digits + 1
     if last >= -7 and abs(value) < 1e7 and last < 4:
@@ -116,10 +184,21 @@ def figure(value: float, sigma: float = math.nan, digits: int = 2) -> str:
     return _exponent(f"{value:.{max(math.floor(math.log10(abs(value))) - last, 0)}e}")
 
 
-def with_sigma(value: float, sigma: float, unit: str = "") -> str:
+def three_figures(value: float) -> str:
+    """As in "0.123" and "4,169": no exponent is used for hundreds to millions."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def is_round_off(sigma: float, value: float) -> bool:
+    """Whether a sigma is too small beside its value to be told from none."""
+    return sigma <= 1e-11 * abs(value)
+
+
+def with_sigma(value: float, sigma: float, unit: str = "", digits: int = 2) -> str:
     """As in "100.22 ± 0.58 t/h". An exact value stands alone."""
-    spread = f" ± {figure(sigma, sigma)}" if sigma > 1e-11 * abs(value) else ""
-    return f"{figure(value, sigma)}{spread} {unit}".rstrip()
+    is_exact = math.isnan(value + sigma) or is_round_off(sigma, value)
+    spread = "" if is_exact else f" ± {figure(sigma, sigma, digits)}"
+    return f"{figure(value, sigma, digits)}{spread} {unit}".rstrip()
 
 
 def _exponent(text: str) -> str:

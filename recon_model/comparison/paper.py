@@ -11,20 +11,9 @@ from recon_model.comparison.suite_comparison import SuiteComparison
 from recon_model.comparison.table import Comparison
 from recon_model.errors import DataError
 from recon_model.files.writing.tables import csv_text
-from recon_model.wording import escaped
+from recon_model.wording import escaped, latex_text, three_figures
 
 STYLES = ("markdown", "latex", "csv")
-_GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho
-varsigma sigma tau upsilon phi chi psi omega"""
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"${sign}$" for sign in "<>|"},
-    **{sign: f"{{{sign}}}" for sign in "[*"},  # after \\ they would be its options
-    **{chr(ord("α") + k): f"$\\{name}$" for k, name in enumerate(_GREEK.split()) if name != "o"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-}
 
 
 def format_table(
@@ -85,7 +74,7 @@ def _number(value: Any) -> str | None:
     if isinstance(value, bool) or not isinstance(value, Real):
         return None
     number = float(value)
-    return f"{number:,.0f}" if number.is_integer() or 100 <= abs(number) < 1e9 else f"{number:.3g}"
+    return f"{number:,.0f}" if number.is_integer() else three_figures(number)
 
 
 def _is_missing(value: Any) -> bool:
@@ -95,13 +84,13 @@ def _is_missing(value: Any) -> bool:
 def _markdown(value: Any) -> str:
     if _is_missing(value):
         return "–"
-    return _number(value) or re.sub(r"([\\`*_<>\[\]|$&~])", r"\\\1", escaped(str(value)))
+    return _number(value) or re.sub(r"([\\`*_<>\[\]|$&~])", r"\\\1", escaped(value))
 
 
 def _latex(value: Any) -> str:
     if _is_missing(value):
         return "--"
     if (number := _number(value)) is None:
-        return escaped(str(value)).translate(str.maketrans(_LATEX))
+        return latex_text(value)
     number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number)
     return "$" + number.replace(",", "{,}").replace("inf", r"\infty") + "$"

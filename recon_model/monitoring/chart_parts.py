@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from recon_model.plotting import ALARM, CALM, LIMIT, open_axes
+from recon_model.plotting import ALARM, CALM, LIMIT, label_axes, literal, open_axes, time_axis
+from recon_model.wording import escaped, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,30 +28,26 @@ def draw_points(ax: "Axes", x: np.ndarray, y: np.ndarray, alarms: pd.Series, pos
         ax.plot(x[alarm], y[alarm], "^", label="alarm", **style)
     ax.scatter(x[position], y[position], 110, facecolors="none", edgecolors="black", zorder=3)
     left = bool(x[position] - np.nanmin(x) > np.nanmax(x) - x[position])
+    label = escaped(alarms.index[position])
     ax.annotate(
-        str(alarms.index[position]),
+        label,
         (x[position], y[position]),
         xytext=(-9 if left else 9, 0),
         textcoords="offset points",
         ha="right" if left else "left",
         va="center",
         bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-        parse_math=False,
+        **literal(label),
     )
 
 
 def draw_by_sample(
     ax: "Axes | None", values: pd.Series, alarms: pd.Series, position: int, lines: dict
 ) -> "Axes":
-    from matplotlib import dates
-
     ax, index = open_axes(ax), values.index
     x = np.arange(1, len(index) + 1)
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        x = index.tz_localize(None).to_numpy()
-        locator = dates.AutoDateLocator()
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        x = time_axis(ax, index)
     elif index.dtype.kind in "iuf":
         x = index.to_numpy()
     for level, style in LEVELS.items():
@@ -83,21 +80,17 @@ def draw_bars(
         style: dict[str, Any] = {"fmt": "none", "color": "black", "capsize": 3, "linewidth": 0.8}
         ax.errorbar(places, 0 * places, normal[shown], label="99 % of normal", **style)
     ax.axhline(0, color=LIMIT, linewidth=0.8)
-    names = [str(name) for name in values.index[shown]]
-    names = [name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}" for name in names]
+    names = [short(name, 24) for name in values.index[shown]]
     slanted: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
     crowded = len(names) * max(map(len, names)) > 45
-    ax.set_xticks(places, names, parse_math=False, **(slanted if crowded else {}))
+    ax.set_xticks(places, names, **literal("".join(names)), **(slanted if crowded else {}))
     if len(shown) < len(values):
         ax.set_xlabel(f"the largest {len(shown)} of {len(values)}")
     return ax
 
 
 def finish(ax: "Axes", title: str, across: str, up: str) -> "Figure":
-    ax.set_title(title, parse_math=False)
-    ax.set_xlabel(across or ax.get_xlabel())
-    ax.set_ylabel(up)
-    ax.spines[["top", "right"]].set_visible(False)
+    label_axes(ax, title, across or ax.get_xlabel(), up)
     if ax.get_legend_handles_labels()[0]:
         crowded = any(line.get_rasterized() for line in ax.lines)
         ax.legend(fontsize="small", loc="upper left" if crowded else "best")

@@ -10,16 +10,15 @@ import pandas as pd
 
 from recon_model.history.auditing import Audit, Review
 from recon_model.history.health import LOSSES, NAMED
-from recon_model.plotting import ALARM, CALM, LIMIT
+from recon_model.plotting import ALARM, CALM, LIMIT, time_axis
 from recon_model.reports import axes as style
 from recon_model.reports.digest import Digest
 from recon_model.reports.highlights import DOUBTFUL, SUSPECT
 from recon_model.reports.history_pages import digest_page
 from recon_model.reports.page import BAD, DOUBT, GOOD, Page, Plot, Table, Verdict
-from recon_model.reports.text import measure, short
 from recon_model.reports.verdicts import names
 from recon_model.statistics.limits import normal_limit
-from recon_model.wording import counted, figure
+from recon_model.wording import counted, figure, short, unit_symbol, with_sigma
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,11 +132,10 @@ def _what(fault: Any) -> str:
 
 
 def _amount(fault: Any) -> str:
-    unit = measure(fault.unit)
+    unit = unit_symbol(fault.unit)
     if fault.kind == "frozen":
         return f"stands at {figure(fault.size)} {unit}".rstrip()
-    size = figure(abs(fault.size), fault.sigma, 1)
-    text = f"{size} ± {figure(fault.sigma, fault.sigma, 1)} {unit}".rstrip()
+    text = with_sigma(abs(fault.size), fault.sigma, unit, digits=1)
     # A share of a temperature would depend on its scale.
     if abs(fault.percent) < 1000 and unit not in ("°C", "°F", "K"):
         share = abs(fault.percent)
@@ -170,7 +168,7 @@ def _plot_figure(
     if np.isnan(value).all():
         style.say(ax, "The readings do not determine it.")
         entries = []
-    style.finish(ax, short(name, 80), "", measure(values.attrs["units"][name]), entries)
+    style.finish(ax, short(name, 80), "", unit_symbol(values.attrs["units"][name]), entries)
 
 
 def _plot_error(review: Review, fault: Any, ax: "Axes") -> None:
@@ -183,16 +181,12 @@ def _plot_error(review: Review, fault: Any, ax: "Axes") -> None:
     ]
     ax.axhline(0, color=LIMIT, linewidth=0.8)
     title = f"{short(fault.tag, 60)}: reading less what the balances say"
-    style.finish(ax, title, "", measure(fault.unit), entries)
+    style.finish(ax, title, "", unit_symbol(fault.unit), entries)
 
 
 def _places(ax: "Axes", index: pd.Index) -> Any:
     """Where these rows stand along the axis: if they have times, by the plant's clock."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    if not isinstance(index, pd.DatetimeIndex):
-        style.name_periods(ax, index)
-        return np.arange(len(index))
-    ax.xaxis.set_major_locator(locator := AutoDateLocator())
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
-    return index.tz_localize(None).to_numpy()
+    if isinstance(index, pd.DatetimeIndex):
+        return time_axis(ax, index, show_offset=False)
+    style.name_periods(ax, index)
+    return np.arange(len(index))

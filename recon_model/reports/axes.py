@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from recon_model.errors import DataError
-from recon_model.plotting import ALARM, CALM, LIMIT, SIZE
-from recon_model.reports import fonts
-from recon_model.reports.text import plain, short
+from recon_model.plotting import ALARM, CALM, LIMIT, SIZE, label_axes, literal
+from recon_model.wording import short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,14 +31,6 @@ def styles() -> Iterator[dict[str, Any]]:
         cycle(_COLOURS), cycle("os^DvPX*"), cycle(["-", "--", "-.", ":"])
     ):
         yield {"color": colour, "marker": marker, "linestyle": dash, "markersize": 5}
-
-
-def literal(text: str) -> dict[str, Any]:
-    """Options that keep a user's text from being read as mathematics, or set as empty boxes."""
-    from matplotlib import rcParams
-
-    family = [*rcParams["font.family"], *fonts.fallbacks(text)]
-    return {"parse_math": False, "usetex": False, "fontfamily": family}
 
 
 def name_rows(ax: "Axes", names: Iterable[object]) -> None:
@@ -82,9 +73,7 @@ def finish(
     ax: "Axes", title: str, across: str, up: str, entries: Iterable[tuple[Any, object]] = ()
 ) -> "Figure":
     """`entries` are the legend's artists, each with a label or a list of its lines."""
-    for setter, text in ((ax.set_title, title), (ax.set_xlabel, across), (ax.set_ylabel, up)):
-        setter(plain(text), **literal(text))
-    ax.spines[["top", "right"]].set_visible(False)
+    label_axes(ax, title, across, up)
     ax.set_axisbelow(True)
     if entries := list(entries):
         # Labels are set afterwards, as Matplotlib would drop one that begins with "_".

@@ -11,8 +11,7 @@ import pandas as pd
 from recon_model.reports.diagram.shapes import key
 from recon_model.reports.highlights import SYMBOLS
 from recon_model.reports.page import ROUNDING, Table
-from recon_model.reports.text import measure, plain
-from recon_model.wording import figure, shortened
+from recon_model.wording import escaped, figure, is_round_off, shortened, unit_symbol
 
 BLANK = "–"
 
@@ -49,7 +48,7 @@ def columns(table: Table, most: int | None, digits: int = 2) -> Iterator[Column]
     frame, sigmas = table.frame.iloc[:most], {**_SIGMAS, **table.sigmas}
     names = " ".join(map(str, filter(None, frame.index.names)))
     yield Column(
-        plain(names), [_text(label) for label in frame.index], frame.index.dtype.kind in "fiu"
+        escaped(names), [_text(label) for label in frame.index], frame.index.dtype.kind in "fiu"
     )
     before = ""
     for label, column in frame.items():
@@ -71,14 +70,14 @@ def columns(table: Table, most: int | None, digits: int = 2) -> Iterator[Column]
         if any(texts) or not texts:
             heading = "sigma" if is_sigma and name in table.sigmas.values() else name
             heading = _HEADINGS.get(heading, heading if "[" in name else heading.replace("_", " "))
-            texts = list(map(measure, texts)) if name == "unit" else texts
-            yield Column(plain(heading), texts, values.dtype.kind in "fiu", is_sigma)
+            texts = list(map(unit_symbol, texts)) if name == "unit" else texts
+            yield Column(escaped(heading), texts, values.dtype.kind in "fiu", is_sigma)
             before = name
 
 
 def safe(text: object) -> str:
     """Any text, as HTML that shows it."""
-    return escape(plain(text))
+    return escape(escaped(text))
 
 
 def html_table(table: Table, most: int, shown: int | None = None) -> str:
@@ -115,7 +114,7 @@ def _floats(column: Any) -> list[float]:
 def _spreads(values: list[float], sigmas: list[float], digits: int) -> list[str]:
     """A sigma that is mere round-off of its value is 0."""
     return [
-        "0" if sigma <= 1e-11 * abs(value) else figure(sigma, sigma, digits)
+        "0" if is_round_off(sigma, value) else figure(sigma, sigma, digits)
         for value, sigma in zip(values, sigmas, strict=True)
     ]
 
@@ -144,4 +143,4 @@ def _text(cell: Any) -> str:
     if isinstance(cell, bool | np.bool_):
         return "yes" if cell else "no"
     text = cell if isinstance(cell, str) else BLANK if pd.isna(cell) is True else str(cell)
-    return plain(shortened(text, _MOST_LETTERS))
+    return escaped(shortened(text, _MOST_LETTERS))

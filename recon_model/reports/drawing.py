@@ -22,8 +22,7 @@ from recon_model.reports.diagram.shapes import Scene
 from recon_model.reports.highlights import DOUBTFUL, SUSPECT, Mark
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part
 from recon_model.reports.scales import Scales
-from recon_model.reports.text import plain, short
-from recon_model.wording import counted, listed
+from recon_model.wording import counted, escaped, listed, short
 
 MOST_STREAMS = 500
 WIDTH = 1300
@@ -200,8 +199,8 @@ class Subject:
         for name in map(str, as_list(around)):
             if (part := known.get(name)) is None:
                 raise DataError(
-                    f'around: nothing in the drawing of "{plain(self.flowsheet.title)}" is called '
-                    f'"{plain(name)}".{did_you_mean(name, known)}'
+                    f'around: nothing in the drawing of "{escaped(self.flowsheet.title)}" is '
+                    f'called "{escaped(name)}".{did_you_mean(name, known)}'
                 )
             centres.append(part)
         return centres

@@ -9,8 +9,7 @@ from recon_model.flowsheet.measures import Measure
 from recon_model.reconciliation import Result
 from recon_model.reports.parts import OF_SENSORS, UNIT, Owners, Part, balance_owners
 from recon_model.reports.scales import Scales
-from recon_model.reports.text import measure, short
-from recon_model.wording import chance, figure
+from recon_model.wording import chance, short, unit_symbol, with_sigma
 
 if TYPE_CHECKING:
     from recon_model.gross_errors import Diagnosis, Group
@@ -66,10 +65,9 @@ def of_diagnosis(
         if np.isfinite(fault.size):
             factor, unit = (1.0, fault.unit) if scales is None else _rescaling(name, fault, scales)
             size, sigma = factor * abs(fault.size), factor * fault.sigma
-            amount = f"{figure(size, sigma)} ± {figure(sigma, sigma)}"
-            way = "too high" if fault.size > 0 else "too low"
-            way = way if fault.kind in OF_SENSORS else ""
-            words.append(" ".join(filter(None, [amount, short(measure(unit), 16), way])))
+            amount = with_sigma(size, sigma, short(unit_symbol(unit), 16))
+            way = " too high" if fault.size > 0 else " too low"
+            words.append(amount + way if fault.kind in OF_SENSORS else amount)
         if group := groups.get(name):
             words.append(f"{group.count} of {len(group.faults):,} alike")
         elif not np.isnan(fault.probability):

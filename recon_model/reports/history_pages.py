@@ -22,10 +22,9 @@ from recon_model.reports.page import BAD, DOUBT, GOOD, ROUNDING, UNKNOWN, Page, 
 from recon_model.reports.parts import Owners, Part
 from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
 from recon_model.reports.sensor_plots import plot_health
-from recon_model.reports.text import measure, short
 from recon_model.reports.value_tables import in_users_units
 from recon_model.reports.verdicts import UNLIKELY, names, on_alarms
-from recon_model.wording import counted, with_sigma
+from recon_model.wording import counted, short, unit_symbol, with_sigma
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -172,7 +171,7 @@ def _findings(health: Health) -> Iterator[str]:
         text += "" if pd.isna(fault.ended) else f" to {fault.ended}"
         if fault.kind != "frozen":
             steady = "by" if fault.kind in LOSSES else "reading"
-            size = with_sigma(abs(fault.size), fault.sigma, measure(fault.unit))
+            size = with_sigma(abs(fault.size), fault.sigma, unit_symbol(fault.unit))
             text += f", {steady if np.isnan(fault.rate) else 'reaching'} {size}"
             if fault.kind not in LOSSES:
                 text += f" too {'high' if fault.size > 0 else 'low'}"

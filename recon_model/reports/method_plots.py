@@ -13,7 +13,7 @@ from recon_model.errors import DataError
 from recon_model.plotting import LIMIT, PALE, open_axes
 from recon_model.reconciliation import Result
 from recon_model.reports import axes as style
-from recon_model.reports.text import short
+from recon_model.wording import short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,7 @@ from recon_model.gross_errors import PowerStudy
 from recon_model.plotting import PALE, open_axes
 from recon_model.reports import axes as style
 from recon_model.reports.method_plots import WIDE
-from recon_model.reports.text import short
-from recon_model.wording import counted
+from recon_model.wording import counted, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,8 +20,8 @@ from recon_model.reports.diagram.scene import pipes_of
 from recon_model.reports.drawing import MOST_STREAMS, WIDTH, Drawing, Subject, checked_width
 from recon_model.reports.parts import UNIT, Part
 from recon_model.reports.scales import Scales
-from recon_model.reports.text import short
 from recon_model.units_of_measure.spelling import UnitError
+from recon_model.wording import short
 from unit_library import Stream
 
 _GAINED_AND_LOST = {"energy": ("added", "removed"), "mass": ("gained", "lost or stored")}

@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import textwrap
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,8 +11,17 @@ import pandas as pd
 from recon_model.reports.cells import BLANK, Column, columns
 from recon_model.reports.highlights import SYMBOLS
 from recon_model.reports.page import BAD, DOUBT, UNKNOWN, Page, Table, Verdict
-from recon_model.reports.text import plain
-from recon_model.wording import counted, encodable, joined, shortened, styled
+from recon_model.wording import (
+    aligned,
+    cell_width,
+    counted,
+    encodable,
+    escaped,
+    joined,
+    shortened,
+    styled,
+    wrapped,
+)
 
 _LONGEST_NAME, _LEAST_ROOM, _PROSE = 40, 24, 100
 _WITHOUT_A_TERMINAL = (120, 24)
@@ -62,7 +69,7 @@ class Screen:
         return ["", *self.prose("Notes", "bold"), *lines] if lines else []
 
     def prose(self, text: str, style: str = "", bullet: str = "") -> list[str]:
-        lines = [encodable(bullet + plain(text))]
+        lines = [encodable(bullet + escaped(text))]
         if self.wraps:
             lines = _wrapped(lines[0], min(self.width, _PROSE), "  ")
         return [self._styled(line, style) for line in lines]
@@ -131,9 +138,8 @@ def _blocks(others: list[Column]) -> Iterator[_Block]:
         texts = _on_the_point(column.texts) if column.numeric else column.texts
         if following is not None and following.is_sigma:
             sigmas = ("" if text in ("0", BLANK) else f" ± {text}" for text in following.texts)
-            texts = [encodable(value + sigma) for value, sigma in zip(texts, sigmas, strict=True)]
-            widest = max(map(len, texts), default=0)
-            texts = [text.ljust(widest) for text in texts]
+            pairs = zip(texts, sigmas, strict=True)
+            texts = aligned([encodable(value + sigma) for value, sigma in pairs])
         yield _block(column.heading, texts, right=column.numeric)
 
 
@@ -141,18 +147,12 @@ def _on_the_point(texts: list[str]) -> list[str]:
     """Padded so that their decimal points line up."""
     wholes = [len(_WHOLE_PART.findall(text)[0]) for text in texts]
     most = max(wholes, default=0)
-    texts = [" " * (most - whole) + text for text, whole in zip(texts, wholes, strict=True)]
-    widest = max(map(len, texts), default=0)
-    return [text.ljust(widest) for text in texts]
+    return aligned([" " * (most - whole) + text for text, whole in zip(texts, wholes, strict=True)])
 
 
 def _block(heading: str, texts: list[str], right: bool) -> _Block:
-    lines = [encodable(text) for text in (heading, *texts)]
-    widths = [_width(line) for line in lines]
-    widest = max(widths)
-    padding = (" " * (widest - width) for width in widths)
-    lines = [pad + line if right else line + pad for line, pad in zip(lines, padding, strict=True)]
-    return _Block(lines, widest, not right)
+    lines = aligned([encodable(text) for text in (heading, *texts)], right)
+    return _Block(lines, cell_width(lines[0]), is_words=not right)
 
 
 def _even_groups(blocks: list[_Block], room: int) -> list[list[_Block]]:
@@ -189,16 +189,5 @@ def _rows(blocks: list[_Block], width: int) -> Iterator[list[str]]:
 
 def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
     """Lines that break between words, but not within "1.2 ± 0.3" or "p = 0.05"."""
-    tied = _SIGN.sub("\0\\1\0", text)
-    lines = textwrap.wrap(
-        tied, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    lines = wrapped(_SIGN.sub("\0\\1\0", text), width, rest=indent)
     return [line.replace("\0", " ") for line in lines] or [""]
-
-
-def _width(text: str) -> int:
-    """In a terminal's cells: two for a Chinese or Korean letter, and none for an accent."""
-    if text.isascii():
-        return len(text)
-    letters = (letter for letter in text if not unicodedata.combining(letter))
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)

@@ -12,9 +12,8 @@ from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, Mark
 from recon_model.reports.history_pages import marked
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
 from recon_model.reports.parts import Owners
-from recon_model.reports.text import short
 from recon_model.reports.verdicts import names
-from recon_model.wording import counted
+from recon_model.wording import counted, short
 
 _UNLIKELY, _MOST_ROWS = 0.01, 2000
 _MEANINGS = {SUSPECT: "confirmed by the balances", DOUBTFUL: "named by history, not confirmed"}

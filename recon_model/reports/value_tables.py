@@ -12,7 +12,7 @@ from recon_model.reconciliation import Result
 from recon_model.reports.highlights import CLEAR, Mark
 from recon_model.reports.page import Table
 from recon_model.reports.parts import STREAM, Owners, Part
-from recon_model.reports.text import measure
+from recon_model.wording import unit_symbol
 
 _STREAMS_AT_A_GLANCE, _MOST_MINIMA = 40, 3
 _STATUSES = (
@@ -123,13 +123,13 @@ def in_users_units(display: Display, frame: pd.DataFrame, values: Sequence[str])
     converted = {name: (frame[name] - offset) / gain for name in values}
     converted |= {"sigma": frame["sigma"] / gain} if "sigma" in frame else {}
     frame = frame.assign(**converted)
-    frame.insert(len(converted), "unit", scales["unit"].map(measure))
+    frame.insert(len(converted), "unit", scales["unit"].map(unit_symbol))
     return frame
 
 
 def _as_written(heading: str) -> str:
     """As "T (°C)" for "T (degC)"."""
-    return re.sub(r"\((\w+)\)$", lambda unit: f"({measure(unit[1])})", heading)
+    return re.sub(r"\((\w+)\)$", lambda unit: f"({unit_symbol(unit[1])})", heading)
 
 
 def _converted(result: Result, frame: pd.DataFrame, *others: str) -> pd.DataFrame:

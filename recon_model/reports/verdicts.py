@@ -10,8 +10,7 @@ from recon_model.least_squares.tables import DISAGREES
 from recon_model.reconciliation import Result
 from recon_model.reports.highlights import loss, open_groups
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Verdict
-from recon_model.reports.text import short
-from recon_model.wording import chance, counted, listed
+from recon_model.wording import chance, counted, listed, short
 
 if TYPE_CHECKING:
     from recon_model.gross_errors import Diagnosis, Group

@@ -85,8 +85,8 @@ def _block(block: Block) -> str:
 
 
 def _table(table: Table) -> str:
-    rows, left = [], table.is_text()
-    for i, row in enumerate(table.grid()):
+    rows, left = [], table.is_text
+    for i, row in enumerate(table.grid):
         cells = []
         for j, cell in enumerate(row):
             tag, zero = "td" if i and j else "th", table.symbol and i and cell == "0"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from recon_model.teaching.steps import Block, Equations, Formula, Name, Raised, Step, Table, Terms
-from recon_model.wording import escaped
+from recon_model.wording import LATEX_MATH, latex_text, replaced
 
 _WIDTH, _MOST_BRACKETED_ROWS = 92, 30
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -25,19 +25,6 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength\parskip{1ex}
 \sloppy"""
 
-_GREEK = {"α": "alpha", "δ": "delta", "λ": "lambda", "σ": "sigma", "χ": "chi", "Σ": "Sigma"}
-_MATH = {letter: rf"\{name} " for letter, name in _GREEK.items()}
-_MATH |= {"−": "-", "·": r"\cdot ", "×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "±": r"\pm "}
-_MATH |= {"ᵀ": r"^{\mathsf T}", "⁻¹": "^{-1}", "²": "^2", "ᵢᵢ": "_{ii}", "ⱼⱼ": "_{jj}"}
-_MATH |= {"ᵢ": "_i", "ⱼ": "_j", "ₓ": "_x", "ᵤ": "_u", "x̂": r"\hat x ", "σ̂": r"\hat\sigma "}
-_SYMBOL = re.compile("|".join(sorted(_MATH, key=len, reverse=True)))
-_TEXT = {mark: rf"\{mark}" for mark in "#$%&_{}"} | {mark: f"{{{mark}}}" for mark in "[]*-,'"}
-_TEXT |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_TEXT |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}"}
-_TEXT |= {"`": r"\textasciigrave{}", ",": ",", ",,": ",{},"}
-_TEXT |= {mark: rf"\ensuremath{{{math}}}" for mark, math in _MATH.items()}
-_SPECIAL = re.compile("|".join(map(re.escape, sorted(_TEXT, key=len, reverse=True))))
-
 
 def as_latex(title: str, steps: Sequence[Step], standalone: bool) -> str:
     parts = [rf"\section*{{{_text(title)}}}"]
@@ -52,7 +39,7 @@ def as_latex(title: str, steps: Sequence[Step], standalone: bool) -> str:
 
 
 def _text(text: str) -> str:
-    return _SPECIAL.sub(lambda mark: _TEXT[mark[0]], escaped(text))
+    return latex_text(text).replace('"', r"\textquotedbl{}")  # The preamble's fonts have one.
 
 
 def _math(formula: str) -> str:
@@ -60,7 +47,7 @@ def _math(formula: str) -> str:
     formula = re.sub("√(.+?)(?=   |$)", r"\\sqrt{\1}", formula)
     formula = re.sub(r"([\d.]+)e([+-]\d+)", lambda n: rf"{n[1]}{{×}}10^{{{int(n[2])}}}", formula)
     formula = re.sub(r"(?<![\\\w])[A-Za-z_]{3,}\d*", _upright, formula)
-    return _SYMBOL.sub(lambda mark: _MATH[mark[0]], formula).replace("   ", r"\qquad ")
+    return replaced(formula, LATEX_MATH).replace("   ", r"\qquad ")
 
 
 def _upright(word: re.Match[str]) -> str:
@@ -100,13 +87,13 @@ def _lines(block: Block) -> Iterator[str]:
 
 def _cells(table: Table) -> list[list[str]]:
     """Each cell for text mode."""
-    left = table.is_text()
+    left = table.is_text
     return [
         [
             _text(cell) if not i or left[j] else "--" if cell == "-" else f"${_math(cell)}$"
             for j, cell in enumerate(row)
         ]
-        for i, row in enumerate(table.grid())
+        for i, row in enumerate(table.grid)
     ]
 
 
@@ -120,7 +107,7 @@ def _matrix(table: Table, named: bool) -> Iterator[str]:
 
 def _table(table: Table) -> Iterator[str]:
     head, *rows = (" & ".join(row) + r" \\" for row in _cells(table))
-    columns = "".join("l" if text else "r" for text in table.is_text())
+    columns = "".join("l" if text else "r" for text in table.is_text)
     # As one chunk with no repeated head, its columns line up in a single run of LaTeX.
     yield r"{\small\setlength\tabcolsep{4pt}\LTchunksize=1000"
     yield rf"\begin{{longtable}}{{{columns}}}"

@@ -1,12 +1,9 @@
 """Steps as plain text."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
-from rich.cells import cell_len
-
 from recon_model.teaching.steps import Block, Equations, Formula, Raised, Step, Table, Terms
-from recon_model.wording import escaped
+from recon_model.wording import aligned, cell_width, escaped, wrapped
 
 _WIDTH, _INDENT = 100, "    "
 
@@ -21,7 +18,7 @@ def as_text(title: str, steps: Sequence[Step]) -> str:
 
 def _underlined(title: str, mark: str) -> str:
     shown = escaped(title)
-    return f"{shown}\n{mark * min(cell_len(shown), _WIDTH)}"
+    return f"{shown}\n{mark * min(cell_width(shown), _WIDTH)}"
 
 
 def _lines(block: Block) -> Iterator[str]:
@@ -29,10 +26,10 @@ def _lines(block: Block) -> Iterator[str]:
         yield _INDENT + block.text
     elif isinstance(block, Equations):
         labels = [f"{escaped(label)}: " if label else "" for label, _ in block.rows]
-        width = min(max(map(cell_len, labels), default=0), 36)
+        width = min(max(map(cell_width, labels), default=0), 36)
         for label, (_, terms) in zip(labels, block.rows, strict=True):
-            start = _INDENT + _padded(label, width, True)
-            yield from _wrapped(_written(terms), start, _INDENT + " " * (width + 2))
+            start = _INDENT + label + " " * (width - cell_width(label))
+            yield from wrapped(_written(terms), _WIDTH, start, _INDENT + " " * (width + 2))
     elif isinstance(block, Table):
         for caption, part in block.parts(_WIDTH - len(_INDENT) - 2):
             if block.symbol:
@@ -40,18 +37,7 @@ def _lines(block: Block) -> Iterator[str]:
             yield from _rows(part)
             yield ""
     else:
-        yield from _wrapped(escaped(block), "", "")
-
-
-def _wrapped(text: str, first: str, rest: str) -> list[str]:
-    return textwrap.wrap(
-        text,
-        _WIDTH,
-        initial_indent=first,
-        subsequent_indent=rest,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+        yield from wrapped(escaped(block), _WIDTH)
 
 
 def _written(terms: Terms) -> str:
@@ -66,16 +52,9 @@ def _written(terms: Terms) -> str:
 
 
 def _rows(table: Table) -> Iterator[str]:
-    grid, left = table.grid(), table.is_text()
-    widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
-    for k, row in enumerate(grid):
-        label, *cells = map(_padded, row, widths, left)
-        if not k and not any(row):
-            continue
-        sides = "[]" if table.symbol and k else "  "
-        yield f"{_INDENT}{label} {sides[0]} {'  '.join(cells)} {sides[1]}".rstrip()
-
-
-def _padded(cell: str, width: int, left: bool) -> str:
-    space = " " * (width - cell_len(cell))
-    return cell + space if left else space + cell
+    columns = zip(zip(*table.grid, strict=True), table.is_text, strict=True)
+    padded = [aligned(column, right=not is_text) for column, is_text in columns]
+    for k, (label, *cells) in enumerate(zip(*padded, strict=True)):
+        opening, closing = ("[", "]") if table.symbol and k else (" ", " ")
+        if k or any(table.grid[0]):
+            yield f"{_INDENT}{label} {opening} {'  '.join(cells)} {closing}".rstrip()

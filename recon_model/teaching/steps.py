@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
-from rich.cells import cell_len
 
-from recon_model.wording import escaped
+from recon_model.wording import cell_width, escaped
 
 
 class Name(str):
@@ -46,19 +46,21 @@ class Table:
     frame: pd.DataFrame
     symbol: str = ""
 
+    @cached_property
     def grid(self) -> list[list[str]]:
         """The cells as text, with the labels as first row and first column."""
         rows = zip(self.frame.index, self.frame.to_numpy(dtype=object), strict=True)
         grid = [["", *self.frame.columns], *([label, *row] for label, row in rows)]
         return [[escaped(figure(cell)) for cell in row] for row in grid]
 
+    @property
     def is_text(self) -> list[bool]:
         """For each column of the grid, whether it is set flush left."""
         return [True, *(dtype.kind not in "fiu" for dtype in self.frame.dtypes)]
 
     def parts(self, width: int) -> Iterator[tuple[str, "Table"]]:
         """Runs of columns that fit in this many characters, each with its caption."""
-        widths = [max(map(cell_len, column)) + 2 for column in zip(*self.grid(), strict=True)]
+        widths = [max(map(cell_width, column)) + 2 for column in zip(*self.grid, strict=True)]
         starts, used = [0], widths[0]
         for k, needed in enumerate(widths[1:]):
             if used + needed > width and k > starts[-1]:

@@ -15,8 +15,7 @@ from recon_model.reports.diagram.symbols import DESIGNS
 from recon_model.reports.highlights import CLEAR, SYMBOLS, Mark
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part
 from recon_model.reports.scales import Scales
-from recon_model.reports.text import measure, short
-from recon_model.wording import counted, figure
+from recon_model.wording import counted, figure, short, unit_symbol
 
 UNCHECKED = "○"
 _MOST_LINES, _MOST_UNIT_LINES, _MOST_MARKS = 12, 3, 3
@@ -193,7 +192,7 @@ def _in_words(class_name: str) -> str:
 
 
 def _unit(unit: str) -> str:
-    return "" if unit in _UNSAID else short(measure(unit), 16)
+    return "" if unit in _UNSAID else short(unit_symbol(unit), 16)
 
 
 def _trim(card: Card, most: int) -> None:

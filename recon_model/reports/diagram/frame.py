@@ -5,9 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from recon_model.reports.diagram.routing import Layout
-from recon_model.reports.diagram.shapes import INK, MUTED, RULE, Pen, Scene, Shape, Stroke, Words
+from recon_model.reports.diagram.shapes import (
+    INK,
+    MUTED,
+    RULE,
+    Pen,
+    Scene,
+    Shape,
+    Stroke,
+    Words,
+    text_width,
+)
 from recon_model.reports.parts import Part
-from recon_model.reports.text import plain, short, width
+from recon_model.wording import escaped, short
 
 _MARGIN, _SMALL, _LEAST_WIDTH = 18, 11.5, 420
 # A legend's entry has a sample of a line or a symbol, the symbol's colour, and then its meaning.
@@ -20,9 +30,9 @@ def framed(
 ) -> Scene:
     """`draw` makes the shapes, once the layout has been moved to its place."""
     heading, (across, down) = short(title, 80), layout.size
-    inner = max(across, _LEAST_WIDTH, width(heading, 15, True))
+    inner = max(across, _LEAST_WIDTH, text_width(heading, 15, True))
     notes: list[Shape] = [Words(_MARGIN, y := _MARGIN + 12.0, heading, 15, INK, True)]
-    for text in _wrapped(plain(caption), inner):
+    for text in _wrapped(escaped(caption), inner):
         notes.append(Words(_MARGIN, y := y + 17, text, 12, MUTED))
     shapes = draw(layout.moved(_MARGIN + (inner - across) / 2, y + 18))
     y += 18 + down
@@ -38,21 +48,21 @@ def _legend(shapes: list[Shape], entries: list[Entry], y: float, room: float) ->
     x = float(_MARGIN)
     for pen, symbol, colour, words in entries:
         indent = 44 if pen else 16 if symbol else 0
-        if x > _MARGIN and x + indent + width(words, _SMALL) > _MARGIN + room:
+        if x > _MARGIN and x + indent + text_width(words, _SMALL) > _MARGIN + room:
             x, y = _MARGIN, y + 18
         if pen:
             shapes.append(Stroke(np.array([[x, y - 4], [x + 37, y - 4]]), pen))
         if symbol:
             shapes.append(Words(x, y, symbol, _SMALL, colour))
         shapes.append(Words(x + indent, y, words, _SMALL, MUTED))
-        x += indent + width(words, _SMALL) + 22
+        x += indent + text_width(words, _SMALL) + 22
     return y
 
 
 def _wrapped(text: str, room: float) -> list[str]:
     rows: list[str] = []
     for word in (short(word, 36) for word in text.split()):
-        if rows and width(f"{rows[-1]} {word}", 12) <= room:
+        if rows and text_width(f"{rows[-1]} {word}", 12) <= room:
             rows[-1] += f" {word}"
         else:
             rows.append(word)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from recon_model.reports.diagram.cards import Card, Line
-from recon_model.reports.diagram.shapes import AMBER, INK, MUTED, NONE, RED, Pen, Words
+from recon_model.reports.diagram.shapes import AMBER, INK, MUTED, NONE, RED, Pen, Words, text_width
 from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
-from recon_model.reports.text import short, width
+from recon_model.wording import short
 
 COLOURS = {CLEAR: INK, DOUBTFUL: AMBER, SUSPECT: RED}
 FILLS = {CLEAR: "#f4f7fa", DOUBTFUL: "#fff8e8", SUSPECT: "#fff1ec"}
@@ -28,15 +28,19 @@ class Label:
         for k, texts in enumerate(zip(*self._rows, strict=True)):
             if any(texts):
                 left = self._inner + _SPACES[max(self._columns)] if self._columns else 0.0
-                self._inner = left + max(width(text, _BODY, k == _VALUE) for text in texts)
+                self._inner = left + max(text_width(text, _BODY, k == _VALUE) for text in texts)
                 self._columns[k] = left, self._inner
         self._remarks = [
             (f"{SYMBOLS[mark.level]} {words}" if k == 0 else words, COLOURS[mark.level], k == 0)
             for mark in card.marks
             for k, words in enumerate(mark.words)
         ] + [(aside, MUTED, False) for aside in card.asides]
-        widths = [width(self._title, _TITLE, True), width(self._kind, _SMALL), self._inner]
-        widths += [width(text, _SMALL, bold) for text, _, bold in self._remarks]
+        widths = [
+            text_width(self._title, _TITLE, True),
+            text_width(self._kind, _SMALL),
+            self._inner,
+        ]
+        widths += [text_width(text, _SMALL, bold) for text, _, bold in self._remarks]
         rows = len(card.lines) + len(self._remarks) + bool(self._kind)
         self.width, self.height = max(widths) + 2 * _PAD, 21 + _LEADING * rows
 

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyBboxPatch, Patch, Polygon
 from matplotlib.style import context
 
-from recon_model.reports import fonts
+from recon_model.plotting import fallback_fonts, installed_fonts
 from recon_model.reports.diagram.shapes import NONE, Box, Pen, Scene, Stroke, Words
 
 _MOST_PIXELS, _LONGEST_SIDE = 40e6, 30_000
@@ -18,7 +18,7 @@ _ALIGNED = {"start": "left", "middle": "center", "end": "right"}
 
 def paint(scene: Scene, path: Path, kind: str) -> None:
     """One pixel of the scene is one point. A PNG has twice as many, unless it would be huge."""
-    sans = fonts.installed("Arial", "Helvetica", "Liberation Sans")[:1]
+    sans = installed_fonts("Arial", "Helvetica", "Liberation Sans")[:1]
     with context("default"):
         figure = Figure((scene.width / 72, scene.height / 72))
         ax = figure.add_axes((0, 0, 1, 1), xlim=(0, scene.width), ylim=(scene.height, 0))
@@ -26,7 +26,7 @@ def paint(scene: Scene, path: Path, kind: str) -> None:
         every = (shape for shapes in scene.shapes.values() for shape in shapes)
         for order, shape in enumerate(every):
             if isinstance(shape, Words):
-                wide = fonts.fallbacks(shape.text)  # These may have no bold.
+                wide = fallback_fonts(shape.text)  # These may have no bold.
                 ax.text(
                     shape.x,
                     shape.y,

@@ -1,16 +1,28 @@
 """The few shapes that a drawing is made of, and their form as SVG."""
 
+import unicodedata
 from dataclasses import dataclass
+from functools import cache
 from html import escape
 
 from recon_model.reports.parts import Part
-from recon_model.reports.text import plain, width
+from recon_model.wording import escaped
 from solvers.core.arrays import Floats
 
 INK, MUTED, RULE = "#1d2733", "#586574", "#c5ced8"
 NONE = "none"  # as a colour
 RED, AMBER = "#b8320f", "#96600a"
 _FONTS = "Arial, Helvetica, 'Liberation Sans', sans-serif"
+# Advance widths of Helvetica and Arial, in ems. Other narrow letters count as 0.56.
+_WIDTHS = {
+    **dict.fromkeys("ijl'|", 0.24),
+    **dict.fromkeys(" .,:;!/\\[]Ift", 0.28),
+    **dict.fromkeys('()-r"', 0.35),
+    **dict.fromkeys("cksvxyzJ", 0.5),
+    **dict.fromkeys("ABCDEFHKNPRSTUVXYZw&", 0.7),
+    **dict.fromkeys("GMOQm", 0.82),
+    **dict.fromkeys("W@%→…▲△○", 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -83,7 +95,7 @@ class Words:
         if self.anchor != "start":
             style += f' text-anchor="{self.anchor}"'
         if len(self.text) > 1:  # A viewer without Arial would set it wider, into its neighbour.
-            room = width(self.text, self.size, self.bold)
+            room = text_width(self.text, self.size, self.bold)
             style += f' textLength="{room:.1f}" lengthAdjust="spacingAndGlyphs"'
         return (
             f'<text x="{self.x:.1f}" y="{self.y:.1f}" font-size="{self.size:g}" '
@@ -109,13 +121,13 @@ class Scene:
         rows = [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{across}" height="{down}" '
             f'viewBox="0 0 {across} {down}" font-family="{_FONTS}" role="group" '
-            f'aria-label="{escape(plain(self.title))}">',
+            f'aria-label="{escape(escaped(self.title))}">',
             f'<rect width="{across}" height="{down}" rx="6" fill="#ffffff"/>',
         ]
         for part, shapes in self.shapes.items():
             start = "<g>"
             if part is not None:
-                name = escape(plain(f"{part.kind} {part.name}"))
+                name = escape(escaped(f"{part.kind} {part.name}"))
                 start = f'<g data-part="{key(part)}"><title>{name}</title>'
             rows.append(f"{start}{''.join(shape.svg() for shape in shapes)}</g>")
         return "\n".join([*rows, "</svg>\n"])
@@ -124,6 +136,22 @@ class Scene:
 def key(part: Part) -> str:
     """What joins a part in the drawing to its rows in the tables: letters and digits only."""
     return part.kind[0] + part.name.encode("utf-8", "surrogatepass").hex()
+
+
+def text_width(text: str, size: float, bold: bool = False) -> float:
+    """The room that the text gets: about its width in Arial."""
+    return sum(map(_advance, text)) * size * (1.08 if bold else 1.02)
+
+
+@cache
+def _advance(letter: str) -> float:
+    if letter in _WIDTHS:
+        return _WIDTHS[letter]
+    if unicodedata.combining(letter):
+        return 0.0
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.56 if letter.isascii() or letter == "±" else 0.75 if letter.isupper() else 0.62
 
 
 def _points(points: Floats) -> str:

@@ -15,7 +15,7 @@ from case_studies import bypass
 from recon_model import Flowsheet, compare_solvers, draw, reconcile, report
 from recon_model.monitoring import screen
 from recon_model.reports import result_pages
-from recon_model.reports.text import plain
+from recon_model.wording import escaped
 from tests.pictured import AWKWARD, awkward, chain, hours, reconciler
 from unit_library import Node
 
@@ -78,7 +78,7 @@ def test_awkward_names_stay_text_and_pick_their_rows(browser, files):
             page.locator(f"#{s}").bounding_box()["y"] for s in ("verdict", "flowsheet", "faults")
         ]
         assert tops == sorted(tops)
-        for name in map(plain, AWKWARD):
+        for name in map(escaped, AWKWARD):
             page.get_by_role("button", name=f"stream {name}", exact=True).locator("rect").click()
             assert column(page, "measurements") == column(page, "variables") == [f"{name}.F"]
             assert page.locator("#picked span").text_content() == f"The rows of stream {name}"

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 from case_studies import ammonia_loop, bypass, serth_heenan
 from recon_model import DataError, Flowsheet, Measurement, ModelError, diagnose, draw, reconcile
-from recon_model.reports.text import plain
-from recon_model.wording import figure
+from recon_model.wording import escaped, figure
 from tests.pictured import AWKWARD, SVG, awkward, biased, chain, groups, read, words
 from unit_library import Node
 
@@ -156,7 +155,7 @@ def test_any_name_stays_text(names):
     fs = Flowsheet("names")
     fs.add_unit(names[0], Node(names[1], names[2]))
     titles = [f"unit {next(iter(fs.units))}", *(f"stream {name}" for name in fs.streams)]
-    assert set(groups(draw(fs))) == {None, *map(plain, titles)}
+    assert set(groups(draw(fs))) == {None, *map(escaped, titles)}
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
@@ -168,7 +167,7 @@ def test_awkward_names_are_saved_in_every_format(tmp_path, kind, start):
     drawing.save(tmp_path / f"a.{kind}")
     assert [path.read_bytes()[:4] for path in tmp_path.iterdir()] == [start]
     for name in AWKWARD:
-        assert words(groups(drawing)[f"stream {plain(name)}"]).startswith(plain(name))
+        assert words(groups(drawing)[f"stream {escaped(name)}"]).startswith(escaped(name))
 
 
 @pytest.mark.parametrize(

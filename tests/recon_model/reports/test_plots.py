@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from case_studies import bypass, mixer8
 from recon_model import DataError, compare_solvers, power_study, reports
 from recon_model.history import sensor_health
+from recon_model.monitoring import PCA, plot_errors
 from recon_model.reports.axes import name_periods
 from tests.pictured import awkward, biased, chain, hours, read, reconciler
 
@@ -134,3 +135,9 @@ def test_periods_are_named_where_clocks_change_at_midnight(ax, day):
     times = pd.date_range(f"{day} 12:00", periods=2, freq="24h", tz="America/Havana")
     name_periods(ax, times)
     assert ax.get_xticklabels()[0].get_text() == day
+
+
+def test_monitoring_charts_show_names_as_the_other_plots_do(ax):
+    readings = hours().rename(columns={"S1.F": "$x^$\x07"})
+    plot_errors(PCA(1).fit(readings), readings.rename(index=lambda time: f"{time}\x1b"), ax=ax)
+    assert ax.get_xticklabels()[0].get_text() == "$x^$\\x07" and ax.get_title().endswith("\\x1b")
