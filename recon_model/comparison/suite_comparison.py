@@ -14,7 +14,7 @@ from recon_model.comparison.table import FAILED, NOT_APPLICABLE, SOLVED, is_opti
 from recon_model.errors import DataError
 from recon_model.files.writing.documents import header, read_document
 from recon_model.files.writing.tables import write_json
-from recon_model.views import view
+from recon_model.views import Shown
 from recon_model.wording import counted
 from solvers import Iterate
 
@@ -35,7 +35,7 @@ _PLACES = ("winner", "optimal"), ("runner_up", "runner_up_optimal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SuiteComparison:
+class SuiteComparison(Shown):
     """Strategies run on the same problems, from the same starts.
 
     A run is *optimal* if its objective is within 1e-4 (1 + objective) of the lowest that any run
@@ -230,12 +230,6 @@ class SuiteComparison:
         labels = [label for label in runs["solver"].unique() if label not in uncounted]
         table = table.loc[self.problems.index, labels]
         return table.div(table.min(axis="columns"), axis="index")
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
 
 def heading(comparison: SuiteComparison) -> str:

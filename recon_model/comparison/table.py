@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from recon_model.views import view
+from recon_model.views import Shown
 
 SOLVED, FAILED, NOT_APPLICABLE = "solved", "failed", "not applicable"
 
@@ -29,7 +29,7 @@ _BRIEF = ("gap", "residual", "from_best", "setup_seconds", "solve_seconds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     """Strategies run on the same readings, from the same start.
 
     Attributes
@@ -71,12 +71,6 @@ class Comparison:
         table = counts[[SOLVED, FAILED]].join(solved.groupby("solver").agg(FIGURES))
         table.loc[counts[SOLVED] < solved["set"].nunique(), _AVERAGES] = np.nan
         return table.assign(not_applicable=counts[NOT_APPLICABLE])
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
 
 def brief_table(comparison: Comparison) -> pd.DataFrame:

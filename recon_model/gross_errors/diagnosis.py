@@ -8,11 +8,11 @@ import pandas as pd
 from recon_model.gross_errors.groups import Group
 from recon_model.least_squares.faults import BIAS
 from recon_model.reconciliation import Result
-from recon_model.views import view
+from recon_model.views import Shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
+class Diagnosis(Shown):
     """What is wrong, how sure that is, and the reconciliation without it.
 
     Attributes
@@ -75,9 +75,3 @@ class Diagnosis:
         from recon_model.files.writing.diagnoses import write_diagnosis
 
         write_diagnosis(self, path)
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)

@@ -15,7 +15,7 @@ from recon_model.gross_errors.simulator import Batch, Scenario, Scores, Simulato
 from recon_model.least_squares.compiled import Bounds
 from recon_model.progress import Advance
 from recon_model.statistics.limits import checked_alpha
-from recon_model.views import view
+from recon_model.views import Shown
 from solvers import Strategy
 from solvers.core.arrays import Floats
 
@@ -25,7 +25,7 @@ _LEAST_CALIBRATION = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PowerStudy:
+class PowerStudy(Shown):
     """What `power_study` returns.
 
     Attributes
@@ -58,12 +58,6 @@ class PowerStudy:
                 pairs = zip(table[figure], table[f"{figure}_se"], strict=True)
                 shown[figure] = ["-" if np.isnan(v) else f"{v:.3f} ± {se:.3f}" for v, se in pairs]
         return shown
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
 
 def power_study(

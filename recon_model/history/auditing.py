@@ -22,7 +22,7 @@ from recon_model.measurements.timeline import Window
 from recon_model.progress import Advance, progress_bar
 from recon_model.reconciliation import Reconciler
 from recon_model.reconciliation.batch.batch import Batch, wide_table
-from recon_model.views import view
+from recon_model.views import Shown
 from recon_model.wording import listing
 
 _FROZEN_AFTER = 4  # windows
@@ -43,7 +43,7 @@ class Review:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Audit(Review):
+class Audit(Review, Shown):
     """What to check in a plant, and its key figures over time. `report` makes a page of it.
 
     Attributes
@@ -75,12 +75,6 @@ class Audit(Review):
     batch: Batch
     key_figures: pd.DataFrame
     key_sigmas: pd.DataFrame
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
 
 def audit(

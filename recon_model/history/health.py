@@ -16,14 +16,14 @@ from recon_model.least_squares.faults import HEAT_LOSS, LEAK, Leaks, leaking_uni
 from recon_model.measurements.timeline import Window, as_timeline, by_tag, check_order
 from recon_model.reconciliation import Reconciler
 from recon_model.statistics.limits import checked_alpha
-from recon_model.views import view
+from recon_model.views import Shown
 
 LOSSES = (LEAK, HEAT_LOSS)
 NAMED = 0.6  # the probability above which a fault is named in spite of its alternatives
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Health:
+class Health(Shown):
     """What a history says of its sensors, in their own units, and of leaks.
 
     Attributes
@@ -56,12 +56,6 @@ class Health:
     z: pd.DataFrame
     bias: pd.DataFrame
     notes: list[str]
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
 
 class HealthLog:

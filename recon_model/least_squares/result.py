@@ -19,7 +19,7 @@ from recon_model.least_squares.streams import stream_table
 from recon_model.least_squares.tables import Tables
 from recon_model.measurements import Measurement, Sensors
 from recon_model.statistics.classical import GlobalTest, global_test
-from recon_model.views import view
+from recon_model.views import Shown, view
 from solvers import Iterate, Solution, Strategy
 
 
@@ -49,7 +49,7 @@ class ReconcilerLike(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Shown):
     """Reconciled values, how certain they are, and the tests of the readings.
 
     After `run(..., statistics=False)` the tables hold values only, with NaN for sigmas and z.
@@ -335,12 +335,6 @@ class Result:
     def _tables(self) -> Tables:
         reconciler = self.reconciler
         return Tables(self.analysis, self.has_statistics, reconciler.alpha, reconciler.sidak)
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
 
 def with_statistics(result: Result) -> Result:

@@ -11,9 +11,9 @@ import numpy as np
 
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.evidence import Balances, History
-from recon_model.monitoring.verdicts import Finding, Verdict, figure, reads
+from recon_model.monitoring.verdicts import Finding, Verdict, reads
 from recon_model.statistics.limits import normal_limit
-from recon_model.wording import joined
+from recon_model.wording import joined, three_figures
 
 MOST_SUSPECTS = 3
 _MOST_ALTERNATIVES = 12
@@ -224,7 +224,8 @@ class Confirmation:
 def _remark(history: History, finding: Finding, alternatives: list[str] | None = None) -> str:
     claim = f"{finding.tag} {reads(finding.bias, history.unit(finding.tag))}"
     if finding.finding == said.CONFIRMED:
-        return f"{claim} against history, and {figure(finding.balance_bias)} by the balances."
+        size = three_figures(abs(finding.balance_bias))
+        return f"{claim} against history, and {size} by the balances."
     if finding.finding == said.CLEARED:
         return f"{claim} against history, and the balances show that the move is real."
     if alternatives:

@@ -14,7 +14,7 @@ from recon_model.monitoring import charts
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.detection import LatentModel
 from recon_model.monitoring.verdicts import Finding, Verdict, reads
-from recon_model.views import view
+from recon_model.views import Shown
 from recon_model.wording import counted, joined
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _MOST_LINES = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Screening:
+class Screening(Shown):
     """The outcome of `screen`. Its tables are indexed as the new rows.
 
     Attributes
@@ -134,12 +134,6 @@ class Screening:
         from recon_model.files import write_tables
 
         write_tables(tables_of(self), path)
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
     @property
     def _by_chance(self) -> str:

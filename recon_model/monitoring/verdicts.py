@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from recon_model.wording import three_figures
+
 # Of a row.
 NORMAL = "normal"
 SENSOR_FAULT = "sensor fault"
@@ -50,9 +52,5 @@ class Verdict:
     rivals: tuple[str, ...] = ()
 
 
-def figure(size: float) -> str:
-    return f"{abs(size):,.0f}" if 999 < abs(size) < 1e9 else f"{abs(size):.3g}"
-
-
 def reads(bias: float, unit: str = "") -> str:
-    return f"reads {figure(bias)} {unit}".rstrip() + (" high" if bias > 0 else " low")
+    return f"reads {three_figures(abs(bias))} {unit}".rstrip() + (" high" if bias > 0 else " low")

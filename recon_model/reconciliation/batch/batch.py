@@ -14,7 +14,7 @@ from recon_model.least_squares.compiled import CompiledModel
 from recon_model.least_squares.result import ReconcilerLike
 from recon_model.reconciliation.batch.key_figures import KeyFigures, key_figures
 from recon_model.statistics.limits import chi_square_tail
-from recon_model.views import view
+from recon_model.views import Shown
 from solvers.core.arrays import Floats
 from solvers.stacked import Outcome
 
@@ -22,7 +22,7 @@ _SUMMARY = ["converged", "objective", "dof", "p_value", "passed", "message"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch:
+class Batch(Shown):
     """Tables with a row for each snapshot, indexed as the input. A row that failed is NaN.
 
     `values` and `sigmas` have a column for each variable, in the model's units. `readings`,
@@ -146,12 +146,6 @@ class Batch:
         from recon_model.reconciliation.batch.tables import write_table
 
         write_table(wide_table(self), path)
-
-    def _repr_html_(self) -> str:
-        return view("notebook", self)
-
-    def __repr__(self) -> str:
-        return view("text", self)
 
     def _by_variable(self, by_column: Floats, fixed: Floats | float) -> pd.DataFrame:
         failed = ~self._outcome.solved
