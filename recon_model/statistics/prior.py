@@ -8,8 +8,8 @@ from scipy import special
 from recon_model.statistics.evidence import log_evidence_of_one, positive_share
 from solvers.core.arrays import Floats, Ints, Mask
 
-TYPICAL_SIZE = 8.0
-LEAK_RARITY = 25
+TYPICAL_SIZE = 8.0  # sigmas
+LEAK_RARITY = 25  # biases for each leak or heat loss
 # A size is drawn from one of four normal distributions, so that a failed meter is one fault and
 # not several. Two are multiples of the typical size. The others count in sigmas of the estimate,
 # as a sigma given in per cent of a dead meter's reading says nothing of its error.
@@ -27,13 +27,15 @@ class Prior:
 
     @classmethod
     def of(cls, probabilities: Floats, typical: Floats, one_sided: Mask) -> "Prior":
+        """From each fault's probability and typical size."""
         usual = typical[:, None] * _MULTIPLES
         tau = np.hstack([usual, np.broadcast_to(_FAILURES, usual.shape)])
         with np.errstate(divide="ignore"):
             return cls(special.logit(probabilities)[:, None] + np.log(SHARES), tau, one_sided)
 
     def take(self, faults: Ints) -> "Prior":
-        return Prior(self.log_odds[faults], self.tau[faults], self.one_sided[faults])
+        """The prior of these faults alone."""
+        return Prior(*(part.take(faults, axis=0) for part in vars(self).values()))
 
     def gains(self, weighted: Floats, information: Floats) -> Floats:
         """The log posterior odds for adding each fault, with each width, to those estimated."""

@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recon_model.statistics.elimination import MOST_FAULTS
-from recon_model.statistics.evidence import log_evidence
+from recon_model.statistics.elimination import MOST_FAULTS, Remaining
+from recon_model.statistics.evidence import log_evidence, log_evidence_of_one
 from recon_model.statistics.fault_space import HIDDEN, by_length, widened
 from recon_model.statistics.prior import SHARES, Prior
 from solvers.core.arrays import Floats, Ints, Mask
 
 _EXPLORED = np.log(25)  # sets within this factor of the best are explored,
 COUNTED = np.log(2000)  # and those within this factor are counted
-_BEAM, _BREADTH, _ROUNDS = 10, 12, 40
+_BEAM = 10  # sets of each trial that are built on at each length
+_BREADTH, _ROUNDS = 12, 40  # sets of each trial that are explored in a round, and rounds
 _WIDTHS = len(SHARES)
 
 
@@ -32,10 +33,13 @@ class Sets:
     keys: Ints
 
     def __getitem__(self, which: Ints | Mask) -> "Sets":
-        return Sets(self.trials[which], self.members[which], self.scores[which], self.keys[which])
+        # The search spends a fifth of its time here, and `take` is much the fastest way to index.
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        return Sets(*(part.take(rows, axis=0) for part in vars(self).values()))
 
     @staticmethod
     def joined(parts: list["Sets"]) -> "Sets":
+        """All of these sets together."""
         width = max(part.members.shape[1] for part in parts)
         return Sets(
             np.concatenate([part.trials for part in parts]),
@@ -45,6 +49,7 @@ class Sets:
         )
 
     def probabilities(self) -> Floats:
+        """Each set's share of its trial's posterior."""
         best = np.full(self.trials.max() + 1, -np.inf)
         np.maximum.at(best, self.trials, self.scores)
         weights = np.exp(self.scores - best[self.trials])
@@ -53,10 +58,8 @@ class Sets:
     def marginals(self, faults: int) -> Floats:
         """The probability of each fault, with a row for each trial."""
         rows, places = np.nonzero(self.members >= 0)
-        cells, trials = (
-            self.trials[rows] * faults + self.members[rows, places],
-            self.trials.max() + 1,
-        )
+        cells = self.trials[rows] * faults + self.members[rows, places]
+        trials = self.trials.max() + 1
         totals = np.bincount(cells, self.probabilities()[rows], trials * faults)
         return np.minimum(totals, 1.0).reshape(trials, faults)
 
@@ -140,10 +143,8 @@ class _Search:
 
     def _scores(self, trials: Ints, codes: Ints) -> Floats:
         faults = codes // _WIDTHS
-        weighted, C = (
-            self.z[trials[:, None], faults],
-            self.C[faults[:, :, None], faults[:, None, :]],
-        )
+        weighted = self.z[trials[:, None], faults]
+        C = self.C[faults[:, :, None], faults[:, None, :]]
         evidence = log_evidence(weighted, C, self.tau[codes], self.prior.one_sided[faults])
         return evidence + self.log_odds[codes].sum(axis=1)
 
@@ -155,7 +156,8 @@ class _Search:
         """
         trials, codes, keys = sets.trials, sets.members, sets.keys
         faults = codes // _WIDTHS
-        scores, weighted, information = self._eliminate(trials, codes)
+        scores, remaining, hidden = self._eliminate(trials, codes)
+        weighted, information = remaining.weighted, np.maximum(remaining.information, 0.0)
         # One more fault moves the sizes of the others, and so their chances of being positive.
         leaks = self.prior.one_sided[faults].sum(axis=1)
         reach, signed = scores + leaks * np.log(2), leaks > 0
@@ -166,7 +168,7 @@ class _Search:
         with np.errstate(invalid="ignore"):
             hopeful = weighted * weighted >= 2 * information * (needed[:, None] - self.ceiling)
         hopeful &= faults.shape[1] < self.most
-        parent, fault = np.nonzero(hopeful & (self._information_left(faults) >= HIDDEN))
+        parent, fault = np.nonzero(hopeful & ~hidden)
         gains = self.prior.take(fault).gains(weighted[parent, fault], information[parent, fault])
         pair, width = np.nonzero(gains >= needed[parent, None])
         parent, code = parent[pair], fault[pair] * _WIDTHS + width
@@ -178,35 +180,16 @@ class _Search:
         children = Sets(trials[parent], members, grown, keys[parent] + self.code_keys[code])
         return replace(sets, scores=scores), children, better
 
-    def _eliminate(self, trials: Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:
-        """Each set's score if no size had a sign, and the d and diagonal of C that it leaves."""
-        faults, tau = codes // _WIDTHS, self.tau[codes]
-        rows, pivots = self._factor(faults, tau**-2.0)
-        weighted, each = self.z[trials], np.arange(len(trials))
-        scores = (self.log_odds[codes] - np.log(tau * pivots)).sum(axis=1)
-        for k in range(faults.shape[1]):
-            explained = weighted[each, faults[:, k]] / pivots[:, k]
-            scores += explained**2 / 2
-            weighted -= explained[:, None] * rows[:, k]
-        return (
-            scores,
-            weighted,
-            np.maximum(np.diag(self.C) - np.einsum("tkm,tkm->tm", rows, rows), 0),
-        )
-
-    def _information_left(self, faults: Ints) -> Floats:
-        rows = self._factor(faults, np.zeros(faults.shape))[0]
-        return np.diag(self.C) - np.einsum("tkm,tkm->tm", rows, rows)
-
-    def _factor(self, faults: Ints, ridge: Floats) -> tuple[Floats, Floats]:
-        """L⁻¹C[faults] and the diagonal of L, for L Lᵀ = C[faults, faults] + ridge."""
-        rows, pivots, each = self.C[faults], np.empty(faults.shape), np.arange(len(faults))
-        for k in range(faults.shape[1]):
-            if k:
-                rows[:, k] -= np.einsum("tk,tkm->tm", rows[each, :k, faults[:, k]], rows[:, :k])
-            pivots[:, k] = np.sqrt(np.maximum(rows[each, k, faults[:, k]], 1e-14) + ridge[:, k])
-            rows[:, k] /= pivots[:, k, None]
-        return rows, pivots
+    def _eliminate(self, trials: Ints, codes: Ints) -> tuple[Floats, Remaining, Mask]:
+        """Each set's score if no size had a sign, what it leaves, and the faults that it hides."""
+        remaining = without_prior = Remaining.of(self.z[trials], np.diag(self.C))
+        scores, each = self.log_odds[codes].sum(axis=1), np.arange(len(trials))
+        for faults, tau in zip(codes.T // _WIDTHS, self.tau[codes.T], strict=True):
+            own, rows = (each, faults), self.C[faults]
+            scores += log_evidence_of_one(remaining.weighted[own], remaining.information[own], tau)
+            remaining = remaining.after(faults, rows, ridge=tau**-2.0)
+            without_prior = without_prior.after(faults, rows)
+        return scores, remaining, without_prior.information < HIDDEN
 
     def _summed_over_widths(self, sets: Sets) -> Sets:
         faults = sets.members // _WIDTHS
