@@ -27,7 +27,7 @@ def active_bounds(finding: Finding, faults: Ints | None = None) -> list[str]:
     if faults is None:
         sizes, sigmas = finding.estimates(finding.best)
         faults = finding.best[np.abs(sizes) > _SHOWN * sigmas]
-    there = finding.refits.attempt(linear.named(faults))
+    there = finding.refits.attempt(linear.as_set(faults))
     if there is None or not there.active.any() or there.cost_of_bounds <= PRICE:
         return []
     names, theirs = linear.problem.equations.variables, there.problem.equations.variables
@@ -52,7 +52,7 @@ def with_active_bounds(finding: Finding, search: Callable[[Refits], Finding]) ->
             if not names:
                 break
             other = search(finding.refits.within(_at_nearer_bound(finding.refits, names)))
-            theirs, ours = (free.cost(one.linear.named(one.best)) for one in (other, finding))
+            theirs, ours = (free.cost(one.linear.as_set(one.best)) for one in (other, finding))
             if len(other.best) and theirs <= ours + margin:
                 finding = other
                 continue

@@ -30,7 +30,7 @@ def equivalent_sets(finding: Finding) -> list[Ints]:
         for replaced in own[share > 1e-3 * share.max()]
     )
     if refits.is_large:
-        cheap = (one for one in every if not refits.needs_copy(finding.linear.named(one)))
+        cheap = (one for one in every if not refits.needs_copy(finding.linear.as_set(one)))
         return list(islice(cheap, _MOST_IF_LARGE))
     return list(islice(every, _MOST_EXCHANGES))
 
@@ -87,7 +87,7 @@ def is_outdone(finding: Finding) -> bool:
     """
     refits, linear, best = finding.refits, finding.linear, finding.best
     found, dof = linear.space.independent(np.flatnonzero(finding.named)), linear.projection.dof
-    suspects, others = linear.named(found), linear.named(best)
+    suspects, others = linear.as_set(found), linear.as_set(best)
     if refits.is_linear or not 0 < len(best) <= len(found) or not refits.fits(others, dof):
         return False
     if np.isin(best, linear.space.span(found)).all():
@@ -101,7 +101,7 @@ def _objective(finding: Finding, faults: Ints) -> float:
     refits, linear = finding.refits, finding.linear
     if refits.is_linear and not linear.outside(linear.readings, linear.z, faults[None]).any():
         return linear.objective(faults)
-    if refits.attempt(named := linear.named(faults)) is None and not refits.is_large:
+    if refits.attempt(named := linear.as_set(faults)) is None and not refits.is_large:
         with suppress(ReconError):
             refits.result(named)
     return refits.objective(named)

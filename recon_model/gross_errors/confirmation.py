@@ -85,7 +85,7 @@ def confirmed(finding: Finding, method: Posterior) -> list[Neighbourhood]:
 
     for k, part in enumerate(found if evidence.by_own_fit else ()):
         for row in np.argsort(-part.sets.scores)[:_MOST_RECALLED].tolist():
-            if linear.named(faults := whole_set(k, row)) in refits.solved:
+            if linear.as_set(faults := whole_set(k, row)) in refits.solved:
                 corrections[k][row] = evidence.correction(faults)
     current, solves = list(map(_corrected, found, corrections)), 0
     while solves < _MOST_SOLVES:
@@ -95,7 +95,7 @@ def confirmed(finding: Finding, method: Posterior) -> list[Neighbourhood]:
         if not found or max(map(np.max, chances)) < LEADING:
             break
         k = int(np.argmax([chance.max() for chance in chances]))
-        named = linear.named(faults := whole_set(k, row := int(chances[k].argmax())))
+        named = linear.as_set(faults := whole_set(k, row := int(chances[k].argmax())))
         if refits.is_linear and is_exact(linear, linear.readings, linear.z, faults[None])[0]:
             corrections[k][row] = 0.0
         # Copying a large model to give it a leak takes seconds: only a favourite is worth it.
@@ -123,9 +123,9 @@ class _Evidence:
 
     def correction(self, faults: Ints) -> float:
         """What the full model adds to the linearised log posterior; NaN if it cannot be solved."""
-        if not np.isfinite(objective := self.refits.objective(self.linear.named(faults))):
+        if not np.isfinite(objective := self.refits.objective(self.linear.as_set(faults))):
             return np.nan
-        objective += self.refits.price_of_regimes(self.linear.named(faults))
+        objective += self.refits.price_of_regimes(self.linear.as_set(faults))
         change = (self.linear.objective(faults) - objective) / 2
         if self.by_own_fit and (own := self.at_own_fit(faults)) is not None:
             change += own - self._of_sizes(self.linear, faults, faults, refitted=False)

@@ -87,7 +87,7 @@ def explanation_table(finding: Finding, ranking: list[Explanation]) -> pd.DataFr
                 "objective": objective,
                 "dof": dof,
                 "p_value": special.chdtrc(dof, objective) if dof else np.nan,
-                "confirmed": bool(holds or linear.named(faults) in refits.solved),
+                "confirmed": bool(holds or linear.as_set(faults) in refits.solved),
             }
         )
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"))

@@ -28,13 +28,13 @@ class Finding:
         """The sizes of these faults and their sigmas: at their own fit, if that has been made."""
         refits, linear = self.refits, self.linear
         worth_it = not refits.is_large or len(faults) == len(self.best)
-        if not refits.is_linear and worth_it and linear.named(faults) != linear.point:
+        if not refits.is_linear and worth_it and linear.as_set(faults) != linear.point:
             linear, faults = refits.at_own_fit(linear.at(faults)) or (linear, faults)
         return linear.estimates(faults)
 
     def objective(self, faults: Ints) -> float:
         """What these faults leave of the objective: on the full model, if that has been solved."""
-        if (named := self.linear.named(faults)) in self.refits.solved:
+        if (named := self.linear.as_set(faults)) in self.refits.solved:
             return self.refits.objective(named)
         return self.linear.objective(faults)
 

@@ -47,7 +47,7 @@ class Identification:
 
     def result(self) -> Result:
         """Reconciled without the suspect readings, and with the suspect losses estimated."""
-        faults = self.finding.linear.named(np.flatnonzero(self.named))
+        faults = self.finding.linear.as_set(np.flatnonzero(self.named))
         with suppress(SolveError):
             return self.as_read.result(faults)
         return self.finding.refits.result(faults)
@@ -126,7 +126,7 @@ def _unless_astray(finding: Finding) -> Finding:
     Those tried are the ones that a nonlinear model was linearised at, and the dead meters.
     """
     refits, linear = finding.refits, finding.linear
-    found, dof = linear.named(finding.best), linear.projection.dof
+    found, dof = linear.as_set(finding.best), linear.projection.dof
     for other in frozenset() if refits.is_linear else linear.point, refits.dead:
         if not other or other == found or len(other) > max(len(found), 1):
             continue

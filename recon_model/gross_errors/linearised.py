@@ -33,6 +33,7 @@ class Linearised:
         self.every = biases(snapshot)
         self.signatures = scale_rows(projection.signatures, self.gain)
         self.information = projection.information * self.gain**2
+        self.effects = sparse.csr_array((0, projection.P.shape[1]))  # of losses, on the equations
         if units:
             losses = Losses.of(snapshot.compiled, units)
             self.effects = losses.effects(snapshot, projection.x, projection.P.shape[1])
@@ -120,7 +121,7 @@ class Linearised:
     def mask(self, faults: Ints) -> Mask:
         return np.isin(np.arange(len(self.faults)), faults)
 
-    def named(self, faults: Ints) -> frozenset[Fault]:
+    def as_set(self, faults: Ints) -> frozenset[Fault]:
         return frozenset(self.at(faults))
 
     def names(self, faults: Ints) -> tuple[str, ...]:

@@ -66,13 +66,13 @@ def next_point(finding: Finding) -> Faults:
     refits are kept, and later compete with the sets of the search.
     """
     refits, linear = finding.refits, finding.linear
-    found, dof = linear.named(finding.best), linear.projection.dof
+    found, dof = linear.as_set(finding.best), linear.projection.dof
     has_failed = refits.original.global_test.passed is False
     if refits.is_linear or not (found or linear.point or has_failed):
         return found
     others = [linear.point, refits.dead] if refits.dead else [linear.point]
     if not refits.is_large or not refits.fits(found, dof):
-        equivalents = map(linear.named, equivalent_sets(finding))
+        equivalents = map(linear.as_set, equivalent_sets(finding))
         others += [one for one in equivalents if not refits.needs_copy(one)]
     best = min([found, *others], key=refits.cost)
     if has_failed and not refits.is_large:
@@ -89,7 +89,7 @@ def next_point(finding: Finding) -> Faults:
 
 
 def _greedy(linear: Linearised) -> Faults:
-    return linear.named(_GREEDY.steps(linear.space, linear.z)[0])
+    return linear.as_set(_GREEDY.steps(linear.space, linear.z)[0])
 
 
 def _views(linear: Linearised) -> list[Linearised]:

@@ -46,7 +46,7 @@ def leaking_within(
             # The linearised objective picks the sets worth solving; it is exact for total flows.
             if linear.objective(faults) > (1 if refits.is_linear else 4) * most:
                 break
-            if refits.objective(named := linear.named(faults)) <= most:
+            if refits.objective(named := linear.as_set(faults)) <= most:
                 return sorted({fault.place for fault in named if fault.kind != BIAS})
     return []
 

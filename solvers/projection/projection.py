@@ -160,6 +160,15 @@ class Projection:
         blocks = self._echelon.reduce(Rows.of(gradients))
         return sparse.vstack([block[:, self._constant + 1 :] for block in blocks], format="csr")
 
+    def response(self, readings: Floats, terms: Floats) -> Floats:
+        """How every variable moves with these changes in the reconciled readings and equations.
+
+        Together they must keep the balances closed. What is free to choose does not move.
+        """
+        point = np.zeros(len(self._weight))
+        point[self._columns], point[self._constant + 1 :] = readings, terms
+        return self._echelon.substitute(point)[: len(self.x)]
+
     def sensitivities(self, rows: Floats) -> Floats:
         """Dense functions of the reconciled readings as functions of the raw ones: t (I − QW)."""
         for _ in range(2):  # a projection, so the second pass only removes rounding
