@@ -3,6 +3,9 @@
 Enough rows make one fault significant on all its neighbours. So terms are added one at a time, the
 most probable first, for as long as anything is significant; then each is chosen again with the
 others allowed for. A fault of an irregular shape takes several terms in one column.
+
+`statistics.search` needs the information between all pairs of faults. Here every shape in every
+column is one, some 54,000 for a month of 28 meters, so only the chosen terms' rows are formed.
 """
 
 from collections.abc import Sequence
@@ -11,28 +14,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from recon_model.history.information import correlations, unit_scales
 from recon_model.history.regression import Regression, Term
-from recon_model.history.shapes import (
-    ENDED,
-    GAIN,
-    OFFSET,
-    ONGOING,
-    THROUGHOUT,
-    TIMING,
-    Shape,
-    Shapes,
-    scan_p_value,
-)
+from recon_model.history.shapes import ENDED, GAIN, OFFSET, ONGOING, THROUGHOUT, Shape, Shapes
 from recon_model.statistics.evidence import log_evidence, log_evidence_of_one, positive_share
 from recon_model.statistics.prior import LEAK_RARITY
 from solvers.core.arrays import Floats, Mask
 
 MOST_TERMS = 100
-_MOST_RETRIED = 8
+_MOST_RETRIED = 8  # terms
 _TYPICAL_SIZE = 3.0  # sigmas
 # The shares of offsets, gain errors and drifts. A hole leaks by its pressure, not by the load.
 _SENSOR_FORMS, _LOSS_FORMS = np.array([[0.55], [0.25], [0.2]]), np.array([[0.75], [0.05], [0.2]])
 _CLOSE, _HOPELESS = 12.0, 40.0  # in the sum of squares, below the best
+_ALIKE, _RELATED = 0.99, 0.1  # correlations between the tests of two columns
+_MOST_ROUNDS = 6
+# The shares of alpha by timing. They leave room for the variances being estimates, and for an early
+# step being a test of its own, as a late one is.
+_ALPHA_SHARES = 0.1, 0.15, 0.1
+_ENDED_SHARE, _ONGOING_SHARE = 0.55, 0.45  # the same where all of each sigma is noise
 
 
 class Choice(NamedTuple):
@@ -60,14 +60,13 @@ class Attribution:
         self.regression, self._one_sided, self._alpha = regression, one_sided, alpha
         total, shapes = regression.W.sum(axis=0), regression.shapes
         seen = regression.w.any(axis=0)
-        scale = np.where(seen, np.diag(total), np.inf) ** -0.5
-        likeness = np.abs(total * np.outer(scale, scale))
-        self._alike, self._related = likeness > 0.99, likeness > 0.1
+        likeness = np.abs(correlations(total)) * np.outer(seen, seen)
+        self._alike, self._related = likeness > _ALIKE, likeness > _RELATED
         self._tests = (1 / (likeness[seen] > 1 - 1e-9).sum(axis=1) / (1 + one_sided[seen])).sum()
         is_sensor = np.arange(len(total)) < len(sigmas)
         # What has no sigma of its own is measured by what one row would show of it.
         typical = np.append(sigmas, np.zeros(len(total) - len(sigmas)))
-        typical = np.where(typical > 0, typical, scale * np.sqrt(regression.rows.sum()))
+        typical = np.where(typical > 0, typical, unit_scales(total) * regression.rows.sum() ** 0.5)
         self._tau = _TYPICAL_SIZE * np.where(seen, typical, 1.0)
         odds = np.where(is_sensor, 1, 1 / LEAK_RARITY) / max((seen & is_sensor).sum(), 5)
         forms = np.where(is_sensor, _SENSOR_FORMS, _LOSS_FORMS)
@@ -75,39 +74,40 @@ class Attribution:
         # Linearising leaves a little of each row's noise as bias, and a little of each fault.
         floor, self._leftover = (0.0, 0.01) if is_linear else (0.1, 0.1)
         self._least = floor**2 * shapes.squares(regression.rows[:, None], np.ones((1, 1)))
-        self._timings = [shapes.timing == timing for timing in range(len(TIMING))]
+        self._timings = [shapes.timing == timing for timing in (THROUGHOUT, ONGOING, ENDED)]
         self._timings[THROUGHOUT] &= shapes.form == OFFSET  # a specification bounds the level
         self._chosen: dict[tuple[frozenset[Term], int | None], Choice | None] = {}
 
     def search(self) -> list[tuple[Choice, Floats]]:
         """The terms of the best account, each with the probability that it is in each column."""
-        accounts = [first := self._settled([])]
+        first = self._settled([])
+        accounts = [first]
         # Two faults together can pass for a third, so look again without each suspect in turn.
-        for column in dict.fromkeys(one.term.column for one in first[:_MOST_RETRIED]):
-            apart = [one for one in first if not self._related[column, one.term.column]]
-            neighbours = sum(one.term.column != column for one in first) - len(apart)
+        for column in dict.fromkeys(choice.term.column for choice in first[:_MOST_RETRIED]):
+            apart = [choice for choice in first if not self._related[column, choice.term.column]]
+            neighbours = sum(choice.term.column != column for choice in first) - len(apart)
             if neighbours and len(first) - len(apart) <= _MOST_RETRIED:
                 accounts.append(self._settled(apart, barred=column))
         scores = np.array([self._score(account) for account in accounts])
         best = accounts[int(scores.argmax())]
         others = {
-            frozenset(one.term.column for one in accounts[k]): scores[k] - scores.max()
+            frozenset(choice.term.column for choice in accounts[k]): scores[k] - scores.max()
             for k in scores.argsort()
         }
-        return [(one, self._probabilities(one, best, others)) for one in best]
+        return [(choice, self._probabilities(choice, best, others)) for choice in best]
 
     def _settled(self, account: list[Choice], barred: int | None = None) -> list[Choice]:
         """Terms that leave nothing significant. The first round passes over a `barred` column."""
         account = list(account)
-        for _ in range(6):
+        for _ in range(_MOST_ROUNDS):
             before = _terms(account)
-            while len(account) < MOST_TERMS and (found := self._choose(account, barred)):
-                account.append(found)
+            while len(account) < MOST_TERMS and (choice := self._choose(account, barred)):
+                account.append(choice)
             # An early choice was made under the smear of later ones.
             for _ in range(len(account)):
                 del account[0]
-                if found := self._choose(account, None):
-                    account.append(found)
+                if choice := self._choose(account, None):
+                    account.append(choice)
             if barred is None and set(_terms(account)) == set(before):
                 break
             barred = None
@@ -119,23 +119,17 @@ class Attribution:
         return self._chosen[key]
 
     def _most_probable(self, terms: list[Term], barred: int | None) -> Choice | None:
+        """The term to add to these, or None if nothing is significant."""
         d, w, before = self.regression.tests(terms)
         squares = np.divide(d * d, w, out=np.zeros(w.shape), where=w > 0)
         squares[:, self._one_sided] *= d[:, self._one_sided] > 0
         if barred is not None:
             squares[:, self._alike[barred]] = 0.0
-        real = squares * (
-            (squares > self._least) & (np.abs(d) > self._leftover * np.abs(before - d))
-        )
-        peaks = np.array([real[rows].max(axis=0, initial=0.0) for rows in self._timings])
-        # Beside another term in its column, a constant is one more change in time.
-        peaks[THROUGHOUT, [term.column for term in terms]] = 0.0
-        p_values = [self._p_value(peak.max(), timing) for timing, peak in enumerate(peaks)]
-        timing = int(np.lexsort((-peaks.max(axis=1), p_values))[0])
-        if p_values[timing] >= self._alpha:
+        is_real = (squares > self._least) & (np.abs(d) > self._leftover * np.abs(before - d))
+        top, p_value = self._most_significant(squares * is_real, terms)
+        if p_value >= self._alpha:
             return None
 
-        top = peaks[timing].max()
         columns = np.flatnonzero(squares.max(axis=0) > max(top - _HOPELESS - top / 100, 0))
         d, w, typical = d[:, columns], w[:, columns], self._tau[columns]
         # A size far beyond the typical gets the width that suits it, at the cost that a Cauchy
@@ -165,16 +159,18 @@ class Attribution:
             refining = np.clip((square - squares[k, column]) / 2, 0, share)
         # Rounded, so that a term that is chosen again is the same term.
         width = typical[place] * 2 ** np.round(np.log2(tau[k, place] / typical[place]))
-        return Choice(
-            Term(column, shape, float(width)),
-            log_odds,
-            float(
-                log_odds[column] - log_evidence_of_one(d[k, place], w[k, place], width) - refining
-            ),
-            float(forms[GAIN] / (forms[GAIN] + forms[OFFSET])),
-            float(np.sqrt(squares[:, column].max())),
-            p_values[timing],
-        )
+        log_prior = log_odds[column] - log_evidence_of_one(d[k, place], w[k, place], width)
+        gain = forms[GAIN] / (forms[GAIN] + forms[OFFSET])
+        term, z = Term(column, shape, float(width)), np.sqrt(squares[:, column].max())
+        return Choice(term, log_odds, log_prior - refining, gain, z, p_value)
+
+    def _most_significant(self, squares: Floats, terms: list[Term]) -> tuple[float, float]:
+        """The largest z² of the timing that noise is least likely to imitate, and its p-value."""
+        peaks = np.array([squares[rows].max(axis=0, initial=0.0) for rows in self._timings])
+        # Beside another term in its column, a constant is one more change in time.
+        peaks[THROUGHOUT, [term.column for term in terms]] = 0.0
+        tests = [(top, self._p_value(top, timing)) for timing, top in enumerate(peaks.max(axis=1))]
+        return min(tests, key=lambda test: (test[1], -test[0]))
 
     def _ended(self, odds: Floats, column: int, terms: list[Term]) -> tuple[float, Shape]:
         """The best span that has ended, and its z²; `odds` are those of a coarse grid."""
@@ -197,15 +193,13 @@ class Attribution:
 
     def _p_value(self, square: float, timing: int) -> float:
         """For all columns and spans together."""
-        z, periods = np.sqrt(square), len(self.regression.d)
+        z, shapes = np.sqrt(square), self.regression.shapes
         if self.regression.has_systematic:
-            # These shares of alpha leave room for the variances being estimates, and for an early
-            # step being a test of its own, as a late one is.
-            chance = scan_p_value(z, periods, timing) / (0.1, 0.15, 0.1)[timing]
+            chance = shapes.scan_p_value(z, timing) / _ALPHA_SHARES[timing]
         elif timing == ENDED:
-            chance = scan_p_value(z, periods, ENDED) / 0.55
-        else:
-            chance = scan_p_value(z, periods, ONGOING) / 0.45  # A constant is then one more step.
+            chance = shapes.scan_p_value(z, ENDED) / _ENDED_SHARE
+        else:  # A constant is then one more step.
+            chance = shapes.scan_p_value(z, ONGOING) / _ONGOING_SHARE
         chance *= max(self._tests, 1)
         return min(chance, 1.0) if square > 4 else 1.0
 
@@ -215,13 +209,13 @@ class Attribution:
             return 0.0
         tau, unsigned = np.array([term.tau for term in terms]), np.zeros(len(terms), bool)
         evidence = log_evidence(*self.regression.normal_equations(terms), tau, unsigned)
-        return float(evidence + sum(one.log_prior for one in account))
+        return float(evidence + sum(choice.log_prior for choice in account))
 
     def _probabilities(
         self, choice: Choice, best: Sequence[Choice], accounts: dict[frozenset[int], float]
     ) -> Floats:
         """Against no fault, one in another column, and accounts that differ in more than that."""
-        column, named = choice.term.column, {one.term.column for one in best}
+        column, named = choice.term.column, {choice.term.column for choice in best}
         log_odds, besides = choice.log_odds.copy(), [0.0]
         for columns, score in accounts.items():
             if column not in columns:
@@ -234,4 +228,4 @@ class Attribution:
 
 
 def _terms(account: Sequence[Choice]) -> list[Term]:
-    return [one.term for one in account]
+    return [choice.term for choice in account]

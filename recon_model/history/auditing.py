@@ -26,7 +26,7 @@ from recon_model.views import Shown
 from recon_model.wording import listing
 
 _FROZEN_AFTER = 4  # windows
-_SURE = 0.9
+_SURE = 0.9  # the probability that a fault is where it is named
 _MOST_PRODUCTS = 6
 
 
@@ -138,11 +138,11 @@ def audit(
         chunks = [history]
     options = {"window": window, "movement": movement, "tolerance": tolerance, "leaks": leaks}
     with progress_bar("Reading", None, progress) as advance:
-        found = review(reconciler, chunks, advance, **options)
-    batch = found.reconciler.run_many(found.readings, executor=executor, progress=progress)
-    numbers = wide_table(batch)[figure_columns(found.reconciler)].to_numpy(float)
-    values, sigmas = figure_tables(found, numbers)
-    whole: dict[str, Any] = vars(found) | {"notes": [*found.notes, *batch.notes]}
+        reviewed = review(reconciler, chunks, advance, **options)
+    batch = reviewed.reconciler.run_many(reviewed.readings, executor=executor, progress=progress)
+    numbers = wide_table(batch)[figure_columns(reviewed.reconciler)].to_numpy(float)
+    values, sigmas = figure_tables(reviewed, numbers)
+    whole: dict[str, Any] = vars(reviewed) | {"notes": [*reviewed.notes, *batch.notes]}
     return Audit(**whole, batch=batch, key_figures=values, key_sigmas=sigmas)
 
 
@@ -183,19 +183,17 @@ def figure_columns(reconciler: Reconciler) -> list[str]:
     return [*names, *(f"sigma({name})" for name in names)]
 
 
-def figure_tables(found: Review, numbers: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+def figure_tables(reviewed: Review, numbers: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The values and sigmas from those columns, in the units in which they are shown."""
-    compiled = found.reconciler.least_squares.compiled
-    names = figure_columns(found.reconciler)[: numbers.shape[1] // 2]
+    compiled = reviewed.reconciler.least_squares.compiled
+    names = figure_columns(reviewed.reconciler)[: numbers.shape[1] // 2]
     values, sigmas = (
-        pd.DataFrame(part, found.readings.index, names) for part in np.hsplit(numbers, 2)
+        pd.DataFrame(part, reviewed.readings.index, names) for part in np.hsplit(numbers, 2)
     )
     scales = {name: compiled.display.of(name) for name in names}
-    for name in names if not compiled.key_figures else ():  # Key figures have their units already.
-        values[name], sigmas[name] = (
-            scales[name].value(values[name]),
-            scales[name].size(sigmas[name]),
-        )
+    if not compiled.key_figures:  # Key figures have their units already.
+        for name, scale in scales.items():
+            values[name], sigmas[name] = scale.value(values[name]), scale.size(sigmas[name])
     values.attrs["units"] = {name: scale.unit for name, scale in scales.items()}
     return values, sigmas
 

@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from recon_model.errors import DataError
+from recon_model.history.runs import equal_runs
 from recon_model.history.steady import steady_states
 from recon_model.history.windows import average
-from recon_model.measurements.timeline import Window, check_order, first_rows, window_keys
+from recon_model.measurements.timeline import Window, check_order, window_keys
 from recon_model.reconciliation import Reconciler
 from recon_model.reconciliation.batch.readings import as_table
 from recon_model.reconciliation.batch.rows import goes_together, share_size
@@ -20,8 +22,7 @@ READ_ROWS = 10_000  # at a time, where only their sums are kept
 class Stream:
     """Chunks in the sensors' units: only the `steady` windows, and their `means`, if so asked.
 
-    `log` is given the rows before they are averaged. `read` and `unsteady` count the file's rows,
-    and `notes` are those of its latest chunk, which cover all before it.
+    `log` is given the rows before they are averaged. `read` and `unsteady` count the file's rows.
     """
 
     reconciler: Reconciler
@@ -35,36 +36,44 @@ class Stream:
 
     def snapshots(self, chunks: Iterable[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, int]]:
         """Each table to reconcile, and the number of the file's rows behind it."""
-        tables: Iterable[pd.DataFrame] = map(self._table, chunks)
+        tables = sensor_tables(self.reconciler, chunks, self.notes)
         for table in tables if self.window is None else whole_windows(tables, self.window):
-            self.read += (rows := len(table))
+            rows = len(table)
+            self.read += rows
             if self.steady and self.window is not None:
-                found = steady_states(table, self.window, alpha=self.reconciler.alpha)
-                self.unsteady += int((~found.steady).sum())
-                table = table[found.steady.to_numpy()]
+                steady = steady_states(table, self.window, alpha=self.reconciler.alpha).steady
+                table = table[steady.to_numpy()]
+                self.unsteady += rows - len(table)
             if self.log is not None:
                 self.log.add(table)
             if self.means and self.window is not None and len(table):
                 table = average(table, self.window).means
             yield table, rows
 
-    def _table(self, chunk: pd.DataFrame) -> pd.DataFrame:
-        table, _, self.notes = as_table(chunk, self.reconciler.sensors, self.reconciler.model)
+
+def sensor_tables(
+    reconciler: Reconciler, chunks: Iterable[pd.DataFrame], notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Each chunk as numbers by sensor. `notes` become the latest's, which cover all before it."""
+    for chunk in chunks:
+        table, unreadable, notes[:] = as_table(chunk, reconciler.sensors, reconciler.model)
+        for row, reason in unreadable.items():
+            raise DataError(f"{table.index[row]}: {reason}")
         table.attrs = {}
-        return table
+        yield table
 
 
 def whole_windows(tables: Iterable[pd.DataFrame], window: Window) -> Iterator[pd.DataFrame]:
     """The same rows, cut only where one window ends and the next begins."""
-    held = None
+    waiting = None
     for table in tables:
-        held = table if held is None else pd.concat([held, table])
-        check_order(held.index)
-        if last := first_rows(window_keys(held.index, window))[-1]:
-            yield held.iloc[:last]
-            held = held.iloc[last:]
-    if held is not None:
-        yield held
+        waiting = table if waiting is None else pd.concat([waiting, table])
+        check_order(waiting.index)
+        if last := equal_runs(window_keys(waiting.index, window))[0][-1]:
+            yield waiting.iloc[:last]
+            waiting = waiting.iloc[last:]
+    if waiting is not None:
+        yield waiting
 
 
 def chunk_size(reconciler: Reconciler) -> int:

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recon_model.history.information import correlations, diagonals, root_inverse
 from recon_model.history.periods import Sums
-from recon_model.history.pooling import root_inverse
-from recon_model.history.scatter import trimmed_scale
+from recon_model.history.scatter import MEDIAN_SIZE, trimmed_scale
 from solvers.core.arrays import Floats
 
 _LEAST_NOISE = 0.01
 _FEWEST_PERIODS, _BLOCKS = 10, 24
+_FEWEST_CHANGES = 8  # between periods, from which a sensor's own scatter is judged
+_THIRD_SIZE = 0.43  # a third of all standard normal errors are smaller
 
 
 class ErrorModel(NamedTuple):
@@ -32,15 +34,17 @@ def estimate(sums: Sums) -> ErrorModel:
         return ErrorModel(np.ones(n), np.full(n, 0.5))
     of_rows = _share_in_rows(sums, n)
     noise = _shares_in_means(sums, of_rows)
-    redundancy = (np.einsum("pii->pi", W) * sums.variances_of_means).sum(axis=0)
+    redundancy = (diagonals(W) * sums.variances_of_means).sum(axis=0)
     relative = noise / np.average(noise, weights=redundancy + 1e-300)
     # A sensor's means may scatter more than the others' only because its noise is autocorrelated,
     # so none gets a smaller systematic part than is common.
     systematic = np.maximum(1 - of_rows * np.minimum(relative, 1), 0)
     d, W = reweighted(d, W, noise, sums.variances_of_means)
-    w, independent = np.einsum("pii->pi", W), _independent(W)
-    brief = _autocorrelation(d, w, independent)
-    return ErrorModel(noise * brief * _dispersion(d / brief, w / brief, independent), systematic)
+    w, independent = diagonals(W), _independent(W)
+    carry_over = _autocorrelation(d, w, independent)
+    return ErrorModel(
+        noise * carry_over * _dispersion(d / carry_over, w / carry_over, independent), systematic
+    )
 
 
 def reweighted(d: Floats, W: Floats, noise: Floats, variances: Floats) -> tuple[Floats, Floats]:
@@ -84,22 +88,22 @@ def _shares_in_means(sums: Sums, start: float) -> Floats:
     """
     n, used = sums.counts.shape[1], sums.dof > 0
     d, W = sums.weighted[used, :n], sums.information[used, :n, :n]
-    variances, own = sums.variances_of_means[used], np.einsum("pii->pi", W)
+    variances, own = sums.variances_of_means[used], diagonals(W)
     cut_off = (sums.zeros[used] > 0) & (d * d < 100 * own)  # a shut line shows no noise
     root = root_inverse(W[:-1] + W[1:], 1e-9)
     gain = W[:-1] @ root @ root.transpose(0, 2, 1)
     changes, covariance = d[:-1] - np.einsum("pij,pj->pi", gain, d[:-1] + d[1:]), gain @ W[1:]
     seen = (np.minimum(own[:-1], own[1:]) > 0) & ~cut_off[:-1] & ~cut_off[1:]
-    seen &= np.einsum("pii->pi", covariance) > 1e-6 * (own[:-1] + own[1:])
+    seen &= diagonals(covariance) > 1e-6 * (own[:-1] + own[1:])
     noise, counts = np.full(n, start), seen.sum(axis=0)
-    if not (usable := counts >= 8).any():
+    if not (usable := counts >= _FEWEST_CHANGES).any():
         return noise
     doubt = np.sqrt(3 / counts[usable])  # of a log variance, from differences that overlap
     together = float(np.median(doubt)) / np.sqrt(_independent(W))
     for step in range(10):
         d, W = reweighted(changes, covariance, noise, variances[:-1] + variances[1:])
-        z = (np.abs(d) / np.sqrt(np.where(seen, np.einsum("pii->pi", W), np.nan)))[:, usable]
-        scale = trimmed_scale(z, np.nanmedian(z, axis=0) / 0.6745)
+        z = (np.abs(d) / np.sqrt(np.where(seen, diagonals(W), np.nan)))[:, usable]
+        scale = trimmed_scale(z, np.nanmedian(z, axis=0) / MEDIAN_SIZE)
         misfit = np.log(np.maximum(scale**2, _LEAST_NOISE / noise[usable]))
         level = float(np.mean(misfit + doubt**2 / 2))
         spread = np.mean(((misfit - level) / doubt) ** 2)
@@ -114,9 +118,7 @@ def _shares_in_means(sums: Sums, start: float) -> Floats:
 
 def _independent(W: Floats) -> float:
     """How many unrelated tests those of all the sensors are worth."""
-    total = W.sum(axis=0)
-    scale = np.where(np.diag(total) > 0, np.diag(total), np.inf) ** -0.5
-    likeness = total * np.outer(scale, scale)
+    likeness = correlations(W.sum(axis=0))
     return max(np.trace(likeness) ** 2 / max((likeness**2).sum(), 1.0), 1.0)
 
 
@@ -135,7 +137,8 @@ def _autocorrelation(d: Floats, w: Floats, independent: float) -> Floats:
     variogram, scale = np.ones((len(lags), usable.sum())), np.ones(usable.sum())
     for k in lags:
         changes = np.abs(errors[k:] - errors[:-k]) / np.sqrt(variance[k:] + variance[:-k])
-        variogram[k - 1] = (scale := trimmed_scale(changes, scale)) ** 2
+        scale = trimmed_scale(changes, scale)
+        variogram[k - 1] = scale**2
     doubts = counts[usable] ** -0.5
     common = _long_run(np.median(variogram, axis=1), np.median(doubts) / np.sqrt(independent), 2.5)
     own = [_long_run(one, doubt, 3.5) for one, doubt in zip(variogram.T, doubts, strict=True)]
@@ -147,10 +150,8 @@ def _long_run(variogram: Floats, doubt: float, sigmas: float) -> float:
     """γ(0) + 2 Σ γ(k), where γ(k) = V(∞) − V(k); or 1 unless V rises by this many `doubt`s."""
     if variogram[1] < variogram[0] * (1 + sigmas * doubt):
         return 1.0
-    lag = 2
-    while 4 * lag <= len(variogram) and variogram[2 * lag - 1] > variogram[lag - 1] * (
-        1 + 2 * doubt
-    ):
+    lag, rise = 2, 1 + 2 * doubt
+    while 4 * lag <= len(variogram) and variogram[2 * lag - 1] > variogram[lag - 1] * rise:
         lag *= 2
     plateau = variogram[lag - 1 : 2 * lag].mean()
     total = plateau + 2 * (plateau - variogram[: lag - 1]).sum()
@@ -167,19 +168,18 @@ def _dispersion(d: Floats, w: Floats, independent: float) -> Floats:
     for merged in 2 ** np.arange(10):
         if (count := len(d) // merged) < (10 if merged == 1 else 16):
             break
-        sums, weights = (
-            part[: count * merged].reshape(count, merged, -1).sum(axis=1) for part in (d, w)
-        )
+        sums = d[: count * merged].reshape(count, merged, -1).sum(axis=1)
+        weights = w[: count * merged].reshape(count, merged, -1).sum(axis=1)
         variance = 1 / np.where(weights > 0, weights, np.nan)
-        bends = np.abs(np.diff(sums * variance, 2, axis=0))
-        bends /= np.sqrt(variance[2:] + 4 * variance[1:-1] + variance[:-2])
-        counts = (~np.isnan(bends)).sum(axis=0)
-        if not (usable := counts >= 8).any():
+        curvatures = np.abs(np.diff(sums * variance, 2, axis=0))
+        curvatures /= np.sqrt(variance[2:] + 4 * variance[1:-1] + variance[:-2])
+        counts = (~np.isnan(curvatures)).sum(axis=0)
+        if not (usable := counts >= _FEWEST_CHANGES).any():
             break
         # Faults may bend most long periods, so the scale grows only from the quiet ones.
         if scale is None:
-            scale = np.sort(bends, axis=0)[counts // 3, np.arange(len(counts))] / 0.43
-        scale = trimmed_scale(bends, np.fmax(scale, 1.0))
+            scale = np.sort(curvatures, axis=0)[counts // 3, np.arange(len(counts))] / _THIRD_SIZE
+        scale = trimmed_scale(curvatures, np.fmax(scale, 1.0))
         ratio, doubt = scale[usable] ** 2, 2 / np.sqrt(counts[usable])
         own = np.where(ratio > np.exp(3 * doubt), ratio * (1 + doubt), 1.0)
         common, doubt = np.median(ratio), np.median(doubt) / np.sqrt(min(independent, usable.sum()))

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from recon_model.history.runs import equal_runs
 from solvers.core.arrays import Floats, Ints
 
-_KEPT = 200
+_KEPT = 200  # spells of one signal
 
 
 class Spell(NamedTuple):
@@ -39,9 +40,8 @@ class Repeats:
         rows = np.flatnonzero(~np.isnan(signal))
         if not len(rows):
             return rows, rows
-        values, before = signal[rows], self.open
-        starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-        lengths, values = np.diff(starts, append=len(rows)), values[starts]
+        starts, lengths = equal_runs(signal[rows])
+        values, before = signal[rows[starts]], self.open
         firsts, lasts = rows[starts] + rows_before, rows[starts + lengths - 1] + rows_before
         self.readings += int(lengths[values != 0].sum())
         self.changes += int((values != 0).sum())
@@ -60,8 +60,10 @@ class Repeats:
             return Spell(int(lengths[k]), values[k], int(firsts[k]), int(lasts[k]), began, ended)
 
         long = np.flatnonzero((lengths >= self.shortest) & (values != 0))
-        closed = long[long < len(starts) - 1]
-        self._longest += map(spell, closed[np.argsort(-lengths[closed], kind="stable")[:_KEPT]])
+        ended_here = long[long < len(starts) - 1]
+        self._longest += map(
+            spell, ended_here[np.argsort(-lengths[ended_here], kind="stable")[:_KEPT]]
+        )
         self._longest, self.open = self._ranked(self._longest)[:_KEPT], spell(-1)
         return firsts[long], lasts[long]
 
@@ -71,19 +73,19 @@ class Repeats:
         A rounded signal, or one held between samples, repeats often and so needs a longer spell.
         The chance of a repeat has a Beta(1, 5) prior, updated with the rest of the record.
         """
-        found, repeats, changes = [], self.readings - self.changes, self.changes
+        frozen, repeats, changes = [], self.readings - self.changes, self.changes
         spells = self._ranked([*self._longest, *([self.open] if self.open else [])])
+        # A rounded signal that moves slowly dwells on each value, far longer than chance would.
+        coarse = self._singles < 0.8 * self.changes
         for k, spell in enumerate(spells):
-            # A rounded signal that moves slowly dwells on each value, far longer than chance would.
-            coarse = self._singles < 0.8 * self.changes
-            if coarse and any(4 * other.length > spell.length for other in spells[k + 3 : k + 4]):
+            if coarse and k + 3 < len(spells) and 4 * spells[k + 3].length > spell.length:
                 break
             a, b = 1 + repeats - (spell.length - 1), 5 + changes - 1
             chance = np.exp(special.betaln(a + spell.length - 1, b) - special.betaln(a, b))
             if (p := float(chance * self.changes)) < level:
-                found.append((spell, p))
+                frozen.append((spell, p))
                 repeats, changes = a - 1, changes - 1
-        return found
+        return frozen
 
     def _ranked(self, spells: list[Spell]) -> list[Spell]:
         long = (spell for spell in spells if spell.length >= self.shortest and spell.value != 0)

@@ -12,6 +12,7 @@ from recon_model.errors import DataError
 from recon_model.history.health_tables import HealthTables
 from recon_model.history.periods import Accumulator
 from recon_model.history.pooling import Pooler
+from recon_model.history.scatter import unless_estimated
 from recon_model.least_squares.faults import HEAT_LOSS, LEAK, Leaks, leaking_units
 from recon_model.measurements.timeline import Window, as_timeline, by_tag, check_order
 from recon_model.reconciliation import Reconciler
@@ -19,6 +20,7 @@ from recon_model.statistics.limits import checked_alpha
 from recon_model.views import Shown
 
 LOSSES = (LEAK, HEAT_LOSS)
+_MOST_NOTES = 5  # on the readings, as each chunk may bring its own
 NAMED = 0.6  # the probability above which a fault is named in spite of its alternatives
 
 
@@ -88,9 +90,7 @@ class HealthLog:
         self._model, tags = reconciler.model, reconciler.sensors.tags
         self._alpha = reconciler.alpha if alpha is None else checked_alpha(alpha)
         self._tolerance = by_tag(tolerance, tags, "tolerance", 0.0, np.inf)
-        self._random = None
-        if not (isinstance(random, str) and random == "estimate"):
-            self._random = by_tag(random, tags, 'random, unless it is "estimate",', 0.0, 1.0)
+        self._random = unless_estimated(random, tags, "random", 1.0)
         pooler = Pooler(reconciler, leaking_units(self._model, leaks))
         self._history = Accumulator(reconciler, period, frozen_after, pooler)
         self._notes: dict[str, None] = {}
@@ -111,7 +111,7 @@ class HealthLog:
         check_order(index)
         history.periods.check(index)
         history.add(line.readings, index)
-        self._notes |= dict.fromkeys(line.notes if len(self._notes) < 5 else ())
+        self._notes |= dict.fromkeys(line.notes if len(self._notes) < _MOST_NOTES else ())
 
     def result(self) -> Health:
         """The findings so far. More rows may be added afterwards.
@@ -123,10 +123,11 @@ class HealthLog:
         """
         if self._history.index is None:
             raise DataError("The table of readings is empty.")
-        (whole := copy.copy(self._history)).finish()
-        found = HealthTables(whole, self._alpha, self._tolerance, self._random)
-        notes = [*self._notes, *found.notes]
-        return Health(found.faults, found.sensors, found.status, found.z, found.bias, notes)
+        whole = copy.copy(self._history)
+        whole.finish()
+        tables = HealthTables(whole, self._alpha, self._tolerance, self._random)
+        notes = [*self._notes, *tables.notes]
+        return Health(tables.faults, tables.sensors, tables.status, tables.z, tables.bias, notes)
 
 
 def sensor_health(

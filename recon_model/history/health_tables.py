@@ -10,6 +10,7 @@ from scipy import special
 from recon_model.history.attribution import MOST_TERMS
 from recon_model.history.findings import Finding, Fit
 from recon_model.history.periods import OUTLIER_UNIT, Accumulator
+from recon_model.history.runs import true_runs
 from recon_model.statistics.limits import NOT_TESTABLE
 from recon_model.wording import listing
 from solvers.core.arrays import Floats
@@ -29,6 +30,7 @@ _COLUMNS = {
 _OK, _NO_DATA = "ok", "no data"
 _PERSISTENT = 5  # rows
 _SURE = 0.9  # of a gain error against an offset
+_WIDE_NOISE, _SOME_SYSTEMATIC = 1.3, 0.05  # shares of the stated variance that are worth a note
 
 
 class HealthTables:
@@ -72,61 +74,63 @@ class HealthTables:
         """z and the bias, with the faults of others and all systematic errors taken out."""
         fit, W = self._fit, self._fit.regression.W
         d = fit.regression.d - np.einsum("pij,pj->pi", W, fit.faults + fit.systematic)
-        for one in self._findings:
-            span, suspects = slice(one.first, one.last), [one.column, *one.alternatives]
-            d[span, suspects] += W[span, one.column][:, suspects] * fit.faults[span, [one.column]]
+        for fault in self._findings:
+            j, span, suspects = fault.column, fault.span, [fault.column, *fault.alternatives]
+            d[span, suspects] += W[span, j][:, suspects] * fit.faults[span, [j]]
         w = np.where(fit.regression.w > 0, fit.regression.w, np.nan)
         return d / np.sqrt(w), d / w
 
     def _errors(self, tolerance: Floats) -> Iterator[dict[str, Any]]:
+        """Biases, drifts and losses. Each also sets the status of the sensors concerned."""
         sensors, sums, n = self._history.sensors, self._sums, len(self._history.sensors)
-        for one in self._findings:
-            j, span, choice = one.column, slice(one.first, one.last), one.choice
-            row = self._row(j, one.first, one.last, sums.rows[span].sum())
-            row |= {"size": one.size, "sigma": one.sigma, "z": choice.z, "p_value": choice.p_value}
-            row["probability"] = one.probability
-            row["alternatives"] = tuple(self._names[k] for k in one.alternatives)
+        for fault in self._findings:
+            j, span = fault.column, fault.span
+            row = self._row(j, span, sums.rows[span].sum())
+            row |= {"size": fault.size, "sigma": fault.sigma, "probability": fault.probability}
+            row |= {"z": fault.choice.z, "p_value": fault.choice.p_value}
+            row["alternatives"] = tuple(self._names[k] for k in fault.alternatives)
             if j >= n:
-                row |= {"kind": self._history.pooler.losses[j - n].kind, "rate": one.rate}
+                row |= {"kind": self._history.pooler.losses[j - n].kind, "rate": fault.rate}
             elif np.abs(self._fit.faults[span, j]).max() < tolerance[j] * sums.sigmas[j]:
                 continue
             elif sensors.prior[j]:
-                self._estimates.append(self._revision(one))
+                self._estimates.append(self._revision(fault))
                 continue
             else:
-                row |= self._of_sensor(one, row["kind"])
+                row |= self._of_sensor(fault, row["kind"])
                 self._status[span, j] = row["kind"]
-            for k in (k for k in one.alternatives if k < n and not sensors.prior[k]):
+            for k in (k for k in fault.alternatives if k < n and not sensors.prior[k]):
                 self._status[span, k][self._status[span, k] == _OK] = "suspect"
             yield row
 
-    def _of_sensor(self, one: Finding, kind: str) -> dict[str, Any]:
-        regression, j = self._fit.regression, one.column
-        level = regression.levels[j] * regression.loads[one.first : one.last, j].mean()
-        more: dict[str, Any] = {"percent": 100 * one.size / abs(level) if level else np.nan}
-        if kind == "bias" and not np.isnan(one.rate):
-            return more | {"kind": "drift", "rate": one.rate}
-        if kind == "bias" and max(one.choice.gain, 1 - one.choice.gain) > _SURE:
-            more["form"] = "gain" if one.choice.gain > _SURE else "offset"
+    def _of_sensor(self, fault: Finding, kind: str) -> dict[str, Any]:
+        regression, j = self._fit.regression, fault.column
+        level = regression.levels[j] * regression.loads[fault.span, j].mean()
+        more: dict[str, Any] = {"percent": 100 * fault.size / abs(level) if level else np.nan}
+        if kind == "bias" and not np.isnan(fault.rate):
+            return more | {"kind": "drift", "rate": fault.rate}
+        if kind == "bias" and max(fault.choice.gain, 1 - fault.choice.gain) > _SURE:
+            more["form"] = "gain" if fault.choice.gain > _SURE else "offset"
         return more
 
-    def _revision(self, one: Finding) -> str:
-        amount = f"{abs(one.size):.3g} {self._units[one.column]}".rstrip()
-        others = listing([self._names[k] for k in one.alternatives])
+    def _revision(self, fault: Finding) -> str:
+        amount = f"{abs(fault.size):.3g} {self._units[fault.column]}".rstrip()
+        others = listing([self._names[k] for k in fault.alternatives])
         return (
-            f'The estimate "{self._names[one.column]}" needs revising: it is {amount} too '
-            f"{'high' if one.size > 0 else 'low'} from {self._periods.began[one.first]}."
+            f'The estimate "{self._names[fault.column]}" needs revising: it is {amount} too '
+            f"{'high' if fault.size > 0 else 'low'} from {self._periods.began[fault.span.start]}."
             + (f" A fault in {others} could explain that too." if others else "")
         )
 
-    def _row(self, j: int, first: int, last: int, rows: float) -> dict[str, Any]:
-        over = last < len(self._status)
-        brief = rows < _PERSISTENT or (over and last - first == 1)
+    def _row(self, j: int, span: slice, rows: float) -> dict[str, Any]:
+        """The columns that every kind of fault fills alike. It lasted so many `rows`."""
+        over = span.stop < len(self._status)
+        brief = rows < _PERSISTENT or (over and span.stop - span.start == 1)
         return {
             "tag": self._names[j],
             "kind": "transient" if brief else "bias",
-            "began": self._periods.began[first],
-            "ended": self._periods.ended[last - 1] if over else None,
+            "began": self._periods.began[span.start],
+            "ended": self._periods.ended[span.stop - 1] if over else None,
             "alternatives": (),
             "unit": self._units[j],
             "probability": 1.0,
@@ -137,11 +141,11 @@ class HealthTables:
         """The fault's size is the mean error of the outliers."""
         sums = self._sums
         for j in np.flatnonzero(sums.outliers.any(axis=0) & ~self._history.sensors.prior):
-            edges = np.diff(sums.outliers[:, j] > 0, prepend=False, append=False)
-            for first, last in np.flatnonzero(edges).reshape(-1, 2):
-                row = self._row(int(j), first, last, count := sums.outliers[first:last, j].sum())
-                self._status[first:last, j] = row["kind"]
-                size = sums.outlier_errors[first:last, j].sum() / count * OUTLIER_UNIT
+            for span in true_runs(sums.outliers[:, j] > 0):
+                count = sums.outliers[span, j].sum()
+                row = self._row(j, span, count)
+                self._status[span, j] = row["kind"]
+                size = sums.outlier_errors[span, j].sum() / count * OUTLIER_UNIT
                 yield row | {"size": size, "sigma": sums.sigmas[j], "z": np.inf, "p_value": 0.0}
 
     def _frozen(self, alpha: float) -> Iterator[dict[str, Any]]:
@@ -150,7 +154,7 @@ class HealthTables:
             for spell, p in repeats.frozen(alpha / 100 / len(signals)):
                 first, last = np.searchsorted(ends, [spell.first, spell.last], side="right")
                 self._status[first : last + 1, j] = "frozen"
-                yield self._row(j, int(first), int(last) + 1, spell.length) | {
+                yield self._row(j, slice(first, last + 1), spell.length) | {
                     "kind": "frozen",
                     "began": spell.began,
                     "ended": None if spell is repeats.open else spell.ended,
@@ -181,13 +185,13 @@ class HealthTables:
                 f"{self._periods.began[first]}. Check the historian and its link to the plant "
                 "before the instruments."
             )
-        if (wide := tested & (noise > 1.3)).any():
+        if (wide := tested & (noise > _WIDE_NOISE)).any():
             yield (
                 f"The tests of {listing(tags[wide])} scatter up to "
                 f"{np.sqrt(noise[wide].max()):.2g} times as widely as the sigmas predict, and "
                 "their limits are widened to match. The noise is autocorrelated, or understated."
             )
-        if tested.any() and (share := np.median(systematic[tested])) >= 0.05:
+        if tested.any() and (share := np.median(systematic[tested])) >= _SOME_SYSTEMATIC:
             yield (
                 f"About {100 * share:.0f} % of the stated variances is taken for systematic error "
                 "within specification, not for noise. A constant error is listed only beyond that."

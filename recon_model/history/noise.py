@@ -7,16 +7,19 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.history import scatter
-from recon_model.history.pooling import Pooler, root_inverse
+from recon_model.history.information import diagonals, root_inverse, unit_scales
+from recon_model.history.pooling import Pooler
 from recon_model.measurements import Sensors, as_sensors
 from recon_model.measurements.timeline import Timeline, as_timeline
 from recon_model.reconciliation import Reconciler
+from recon_model.statistics.columns import column_means
 from recon_model.views import printed
 from recon_model.wording import listing
 from solvers.core.arrays import Floats
 
 _CELLS = 10_000_000
 _SOLVED_ROWS = 1000
+_OUTLIER = 8  # times the median z
 _BLOCK = 100  # rows over which a bias is taken to be constant
 _IDENTIFIED = 0.2  # the largest relative error of a sigma that the balances are said to give
 
@@ -91,31 +94,32 @@ def estimate_sigmas(
     tags, notes = np.array(line.tags, dtype=object), list(line.notes)
     line = replace(line, readings=np.column_stack([scatter.live(y) for y in line.readings.T]))
     counts = np.maximum((~np.isnan(line.readings)).sum(axis=0), 1)
-    level = np.nansum(np.abs(line.readings), axis=0) / counts
+    level = column_means(np.abs(line.readings))
 
-    variance, bends = np.array([scatter.bend_variance(y) for y in line.readings.T]).T
+    variance, used = np.array([scatter.second_difference_variance(y) for y in line.readings.T]).T
     whole, rho = np.array([scatter.autoregression(y) for y in line.readings.T]).T
     sigma = np.sqrt(variance)
-    # Overlapping bends share their errors: Var(σ̂) / σ² = (1 + 2 (4/6)² + 2 (1/6)²) / 2n.
-    error = sigma / np.sqrt(np.maximum(bends, 1))
+    # Overlapping differences share their errors: Var(σ̂) / σ² = (1 + 2 (4/6)² + 2 (1/6)²) / 2n.
+    error = sigma / np.sqrt(np.maximum(used, 1))
     if autocorrelated:
         sigma = np.where(np.isnan(whole), sigma, whole)
-        error = 2 * sigma / np.sqrt(np.maximum(bends, 1) * (1 - np.nan_to_num(rho)))
+        error = 2 * sigma / np.sqrt(np.maximum(used, 1) * (1 - np.nan_to_num(rho)))
     source = np.where(np.isnan(sigma), "", "direct").astype(object)
 
     if reconciler is not None and method == "balances":
         stated = np.nan_to_num(reconciler.sensors.sigmas(level))
         start = np.where(np.isnan(sigma) | (stated == 0), stated, sigma)
-        found, doubt = _from_balances(reconciler, line, start)
-        known = doubt < _IDENTIFIED * found
-        sigma[known], error[known], source[known] = found[known], doubt[known], "balances"
+        balanced, doubt = _from_balances(reconciler, line, start)
+        known = doubt < _IDENTIFIED * balanced
+        sigma[known], error[known], source[known] = balanced[known], doubt[known], "balances"
         if (rest := source == "direct").any():
             notes.append(
                 "The balances cannot tell these sensors' noise from that of others, so it is "
                 f"estimated directly: {listing(tags[rest])}."
             )
-    smooth = ~(rho < 0.1 + 12 / np.sqrt(counts)) if not autocorrelated else np.isnan(rho)
-    if (smooth := smooth & (source == "direct") & (counts >= 100)).any():
+    smooth = np.isnan(rho) if autocorrelated else ~(rho < 0.1 + 12 / np.sqrt(counts))
+    smooth &= (source == "direct") & (counts >= 100)
+    if smooth.any():
         advice = "" if autocorrelated else "autocorrelated=True, or "
         notes.append(
             f"The noise of {listing(tags[smooth])} carries over from row to row, or the process "
@@ -175,16 +179,17 @@ def _from_balances(reconciler: Reconciler, line: Timeline, start: Floats) -> tup
 
 def _centred(d: Floats, W: Floats) -> tuple[Floats, Floats]:
     """What the best constant biases leave of d, and its covariance; without outliers."""
-    kept, weights = np.ones(len(d), bool), np.einsum("tii->ti", W)
-    for last in (False, False, True):
+    kept = np.ones(len(d), bool)
+    middle = (
+        len(d) - 1 - (diagonals(W) > 0).sum(axis=0) // 2
+    )  # among the rows that test each sensor
+    for is_last in (False, False, True):
         root = root_inverse(W[kept].sum(axis=0), 1e-10)
         left = d - W @ (root @ (root.T @ d[kept].sum(axis=0)))
-        if not last:
-            z = np.abs(left) / np.sqrt(np.where(weights > 0, weights, np.inf))
-            middle = np.sort(z, axis=0)[
-                len(z) - 1 - (weights > 0).sum(axis=0) // 2, range(len(W[0]))
-            ]
-            kept = (z <= 8 * np.maximum(middle, 0.6745)).all(axis=1)
+        if not is_last:
+            z = np.abs(left) * unit_scales(W)
+            median = np.sort(z, axis=0)[middle, range(len(middle))]
+            kept = (z <= _OUTLIER * np.maximum(median, scatter.MEDIAN_SIZE)).all(axis=1)
             kept |= not kept.any()
     taken = W[kept] @ root
     return left[kept], W[kept] - taken @ taken.transpose(0, 2, 1)

@@ -10,9 +10,10 @@ from recon_model.reconciliation.batch.rows import RowSolver, share_size
 from solvers.core.arrays import Floats, Mask
 
 _OCTAVES = 200  # on each side of 1; beyond them nothing can be computed with
-_LEAP, _ABSURD_LEAP, _ABSURD = 1e4, 1e9, 1e12
+_LEAP, _ABSURD_LEAP = 1e4, 1e9  # times the usual size
+_ABSURD = 1e12  # a reading
 _HOPELESS = 1e8  # an objective
-_DIP = 8.0
+_DIP = 8.0  # times smaller than the usual sigma
 _DENIED = 5.0  # sigmas
 
 
@@ -27,6 +28,7 @@ class Outliers:
         self._counts = np.zeros((len(reconciler.sensors), 2 * _OCTAVES + 1), dtype=np.int64)
 
     def learn(self, readings: Floats) -> None:
+        """Count these readings by their size."""
         sizes = np.abs(readings) + self._reconciler.sensors.absolute
         self._counts = self._counts.copy()  # so that a shallow copy is independent
         for counts, column in zip(self._counts, sizes.T, strict=True):
@@ -48,21 +50,22 @@ class Outliers:
     def _dips(self, readings: Floats, usual: Floats) -> Floats:
         """The errors of readings whose sigmas have all but vanished, if the others deny them."""
         sensors, errors = self._reconciler.sensors, np.full(readings.shape, np.nan)
-        doubted = (_DIP * sensors.sigmas(readings) <= sensors.sigmas(usual)) & (
-            sensors.relative > 0
-        )
+        vanished = _DIP * sensors.sigmas(readings) <= sensors.sigmas(usual)
+        doubted = vanished & (sensors.relative > 0)
         if not len(rows := np.flatnonzero(doubted.any(axis=1))):
             return errors
-        held = self._run(readings[rows])[0]
-        if not len(rows := rows[(open_ := ~(held <= _DENIED**2 + len(sensors)))]):
+        as_read = np.nan_to_num(self._reconciled(readings[rows])[0], nan=np.inf)
+        misfit = as_read > _DENIED**2 + len(sensors)
+        if not len(rows := rows[misfit]):
             return errors
-        objective, values, sigmas = self._run(np.where(doubted[rows], np.nan, readings[rows]))
-        gain, away = np.nan_to_num(held[open_], nan=np.inf) - objective, readings[rows] - values
+        others = np.where(doubted[rows], np.nan, readings[rows])
+        objective, values, sigmas = self._reconciled(others)
+        gain, away = as_read[misfit] - objective, readings[rows] - values
         denied = np.abs(away) > np.maximum(_DENIED * sigmas, usual / _DIP)
         errors[rows] = np.where(doubted[rows] & denied & (gain > _DENIED**2)[:, None], away, np.nan)
         return errors
 
-    def _run(self, readings: Floats) -> tuple[Floats, Floats, Floats]:
+    def _reconciled(self, readings: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's objective, and each sensor's reconciled value and its sigma."""
         solver, sensors = RowSolver(self._reconciler, True), self._reconciler.sensors
         out, size = solver.empty(len(readings)), share_size(self._reconciler)
@@ -70,7 +73,7 @@ class Outliers:
             solver.solve(readings[first : first + size], out[first : first + size])
         columns = self._reconciler.least_squares.compiled.sensor_columns
         sigmas = sensors.from_model(out.sigmas[:, columns], difference=True)
-        return out.objective, sensors.from_model(out.x[:, columns]), np.abs(sigmas)
+        return out.objective, sensors.from_model(out.x[:, columns]), sigmas
 
     def _leaps(self, readings: Floats, usual: Floats) -> Mask:
         """The largest leaps of a row are left out first, until the rest fit the balances."""
@@ -90,6 +93,6 @@ class Outliers:
 
     def _fitting(self, readings: Floats, doubted: Mask) -> Mask:
         """A percentage sigma grows with an outlier, so the objective alone may not show one."""
-        objective, values, _ = self._run(readings)
+        objective, values, _ = self._reconciled(readings)
         denied = doubted & (np.abs(values) < 0.01 * np.abs(readings))
         return (objective < _HOPELESS) & ~denied.any(axis=1)

@@ -10,12 +10,14 @@ from recon_model.errors import DataError
 from recon_model.history.frozen import Repeats
 from recon_model.history.outliers import Outliers
 from recon_model.history.pooling import Pooler
-from recon_model.measurements.timeline import Window, first_rows, window_keys
+from recon_model.history.runs import equal_runs
+from recon_model.measurements.timeline import Window, window_keys
 from recon_model.reconciliation import Reconciler
 from solvers.core.arrays import Floats, Ints, Mask
 
 _CELLS, _USUAL_CELLS = 100_000_000, 25_000_000
 _FEWEST, _USUAL, _MOST = 24, 256, 10_000  # periods
+_DAY = np.timedelta64(1, "D")
 OUTLIER_UNIT = 2.0**64  # of `outlier_errors`, so that they cannot overflow
 
 
@@ -80,9 +82,7 @@ class Periods:
         """The bounds of the periods: in days if the rows have times, and otherwise in rows."""
         rows = self.sums.rows
         if isinstance(self.began, pd.DatetimeIndex | pd.TimedeltaIndex):
-            days = np.asarray(
-                (self.began.append(self.ended[-1:]) - self.began[0]) / pd.Timedelta("1D")
-            )
+            days = np.asarray(self.began.append(self.ended[-1:]) - self.began[0]) / _DAY
             days = days + np.append(np.zeros(len(rows)), days[-1] / rows.sum())
             if (np.diff(days) > 0).all():
                 return days
@@ -93,7 +93,7 @@ class Periods:
         if self._period is None:
             return
         keys = window_keys(index, self._period, self._rows)
-        if (count := len(first_rows(np.append(self._keys, keys)))) > self._most:
+        if (count := len(equal_runs(np.append(self._keys, keys))[0])) > self._most:
             raise DataError(
                 f"Periods of {self._period!r} make {count:,} or more, and the limit for this many "
                 f"sensors is {self._most:,}. Choose a longer period."
@@ -111,9 +111,10 @@ class Periods:
         if len(self._keys):
             sums = Sums(*map(np.concatenate, zip(self.sums, sums, strict=True)))
             began, ended = self.began.append(began), self.ended.append(ended)
-        starts = first_rows(keys := np.append(self._keys, keys))
+        keys = np.append(self._keys, keys)
+        starts, lengths = equal_runs(keys)
         self.sums, self._keys = sums.merged(starts), keys[starts]
-        self.began, self.ended = began[starts], ended[np.append(starts[1:], 0) - 1]
+        self.began, self.ended = began[starts], ended[starts + lengths - 1]
 
 
 class Accumulator:
@@ -134,7 +135,7 @@ class Accumulator:
         self.flows = flow_meters(reconciler)
         self._outliers = Outliers(reconciler)
         self._block = max(min(128 * n, 10_000_000 // max(n, 1)), 1024, 2 * frozen_after)
-        self._held_back = frozen_after - 1
+        self._look_ahead = frozen_after - 1
         # Of the rows that wait, the first `_watched` have been looked at for frozen signals.
         self._waiting, self._watched, self._done = np.empty((0, n)), 0, 0
         self.index: pd.Index | None = None
@@ -144,8 +145,8 @@ class Accumulator:
         self._waiting, self.index = np.vstack([self._waiting, readings]), index
         self.counts = self.counts + (~np.isnan(readings)).sum(axis=0)
         # The last rows wait for the next block, which may show that they were frozen.
-        while len(self._waiting) >= self._block + self._held_back:
-            self._take(self._block, self._block + self._held_back)
+        while len(self._waiting) >= self._block + self._look_ahead:
+            self._take(self._block, self._block + self._look_ahead)
         self._waiting, self.index = self._waiting.copy(), self.index.copy(deep=True)
 
     def finish(self) -> None:
@@ -157,6 +158,7 @@ class Accumulator:
         self._take(len(self._waiting), len(self._waiting))
 
     def _take(self, count: int, watched: int) -> None:
+        """Sum the first `count` rows that wait, having looked at the first `watched`."""
         assert self.index is not None
         self._blank_frozen(self._waiting[:watched], self.index[self._watched : watched])
         self._outliers.learn(self._waiting[self._watched : watched])
@@ -169,8 +171,8 @@ class Accumulator:
         shut = is_shut(readings, self.flows, self._outliers.size(0.9) / 1.5)
         readings = np.where(is_outlier | shut[:, None], np.nan, readings)
         keys = {periods: periods.keys(index) for periods in (self.periods, self.even)}
-        starts = first_rows(sum(keys.values(), np.zeros(count, np.intp)))
-        rows, before = np.diff(starts, append=count), self.pooler.failed
+        starts, rows = equal_runs(sum(keys.values(), np.zeros(count, np.intp)))
+        before = self.pooler.failed
         pooled = self.pooler.pooled(readings, np.repeat(np.arange(len(rows)), rows))
         self.failed += self.pooler.failed - before
         self.shut += int(shut.sum())

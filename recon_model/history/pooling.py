@@ -13,11 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from recon_model.errors import DataError
+from recon_model.history.information import diagonals, root_inverse
+from recon_model.history.runs import equal_runs
 from recon_model.least_squares import faults
 from recon_model.least_squares.joint import Joint, JointSolver
 from recon_model.least_squares.snapshot import Snapshot
-from recon_model.measurements.timeline import first_rows
 from recon_model.reconciliation import Reconciler
+from recon_model.statistics.columns import column_means
 from solvers import NoSolution
 from solvers.core.arrays import Floats, Ints, Mask, Sparse
 from solvers.core.scaling import scaling_at
@@ -25,6 +27,7 @@ from solvers.projection.projection import Projection
 
 MOST_SENSORS = 1500
 _CELLS = 2_000_000
+_MOST_SHIFT = 4  # sigmas from a reading to the value of which its percentage is taken
 
 
 class Pooled(NamedTuple):
@@ -73,20 +76,18 @@ class Pooler:
         """
         sigmas = self.sensors.sigmas(readings)
         if not self.is_linear:
-            return self._by_solving(readings, sigmas, groups, reweigh=True)
-        starts, n = first_rows(groups), len(self.sensors)
-        sums = Pooled.zeros(len(starts), self.columns)
-        for k, (first, last) in enumerate(zip(starts, [*starts[1:], len(groups)], strict=True)):
-            rows = readings[first:last]
-            counts = np.maximum((~np.isnan(rows)).sum(axis=0), 1)
+            return self._by_solving(readings, sigmas, groups, self.sensors.relative.any())
+        n, sums = len(self.sensors), Pooled.zeros(groups[-1] + 1, self.columns)
+        for k, (first, count) in enumerate(zip(*equal_runs(groups), strict=True)):
+            rows = readings[first : first + count]
             # The mean variance is exact for a sum of residuals, however the sigmas vary.
-            sigma = np.sqrt(np.nansum(sigmas[first:last] ** 2, axis=0) / counts)
+            sigma = np.sqrt(column_means(sigmas[first : first + count] ** 2))
             d, W, objective, dof = self._in_closed_form(rows, sigma, summed=True)
             if self.sensors.relative.any():
                 shift = d[:, :n] * sigma
                 shift = shift if self._correlation is None else shift @ self._correlation
-                again = self.sensors.sigmas(rows - sigma * np.clip(shift, -4, 4))
-                sigma = np.sqrt(np.nansum(again**2, axis=0) / counts)
+                reconciled = rows - sigma * np.clip(shift, -_MOST_SHIFT, _MOST_SHIFT)
+                sigma = np.sqrt(column_means(self.sensors.sigmas(reconciled) ** 2))
                 d, W, objective, dof = self._in_closed_form(rows, sigma, summed=True)
             sums.weighted[k], sums.information[k] = d.sum(axis=0), W
             sums.objective[k], sums.dof[k] = objective.sum(), dof.sum()
@@ -107,9 +108,8 @@ class Pooler:
             problem = solver.reconciler.least_squares.pose(
                 np.zeros(len(sigma)), np.where(sigma > 0, sigma, usual), like=solver.blank
             ).problem
-            projection = Projection(
-                problem, problem.start, scaling_at(problem, problem.start).variables
-            )
+            scale = scaling_at(problem, problem.start).variables
+            projection = Projection(problem, problem.start, scale)
             x = projection.reconcile(problem.readings, problem.start)[0]
             losses = self._losses(solver.blank, x, projection).toarray()
             self._linear = (
@@ -122,10 +122,8 @@ class Pooler:
         """The signatures of the losses, as columns, where x stacks snapshots such as `like`."""
         if not self.losses:
             return sparse.csr_array((projection.dof, 0))
-        losses, (rows, width) = (
-            faults.Losses.of(like.compiled, self._leaking),
-            like.problem.equations.shape,
-        )
+        losses = faults.Losses.of(like.compiled, self._leaking)
+        rows, width = like.problem.equations.shape
         effects = [losses.effects(like, own, rows) for own in x.reshape(-1, width)]
         return faults.signatures(sparse.hstack(effects, format="csr"), projection).T
 
@@ -142,22 +140,21 @@ class Pooler:
             self._whitened = sigma, root_inverse(mixed @ spread.T).T @ F
         B = self._whitened[1]
         W = B.T @ B
-        usual = np.nansum(rows, axis=0) / np.maximum((~missing).sum(axis=0), 1)
-        residuals = (np.where(missing, usual, rows) - origin) @ B[:, :n].T
+        residuals = (np.where(missing, column_means(rows), rows) - origin) @ B[:, :n].T
         dof = np.full(len(rows), B.any(axis=1).sum(), dtype=float)
         total = len(rows) * W if summed else np.repeat(W[None], len(rows), axis=0)
         # A missing reading is one with a free bias: take its direction out of the residuals.
-        for some, which, basis in _missing_directions(B[:, :n], missing):
-            dof[some] -= (basis**2).sum(axis=(1, 2))[which]
-            along = np.einsum("tik,ti->tk", basis[which], residuals[some])
-            residuals[some] -= np.einsum("tik,tk->ti", basis[which], along)
+        for gappy, pattern, basis in _missing_directions(B[:, :n], missing):
+            dof[gappy] -= (basis**2).sum(axis=(1, 2))[pattern]
+            along = np.einsum("tik,ti->tk", basis[pattern], residuals[gappy])
+            residuals[gappy] -= np.einsum("tik,tk->ti", basis[pattern], along)
             lost = basis.transpose(0, 2, 1) @ B
             if summed:
-                lost = (lost * np.sqrt(np.bincount(which))[:, None, None]).reshape(-1, len(W))
+                lost = (lost * np.sqrt(np.bincount(pattern))[:, None, None]).reshape(-1, len(W))
                 total -= lost.T @ lost
             else:
-                total[some] -= (lost.transpose(0, 2, 1) @ lost)[which]
-        seen = np.einsum("...ii->...i", total) > 1e-10 * np.diag(W) * (len(rows) if summed else 1)
+                total[gappy] -= (lost.transpose(0, 2, 1) @ lost)[pattern]
+        seen = diagonals(total) > 1e-10 * np.diag(W) * (len(rows) if summed else 1)
         information = total * seen[..., None] * seen[..., None, :]
         return Pooled(residuals @ B * seen, information, (residuals**2).sum(axis=1), dof)
 
@@ -167,7 +164,7 @@ class Pooler:
         solver.failures.clear()
         for joint in solver.each(readings, sigmas, np.arange(len(readings))):
             try:
-                projection = self._projection(joint, reweigh)
+                projection = self._reweighted(joint) if reweigh else joint.project()
             except NoSolution:
                 self.failed += len(joint.rows)
                 continue
@@ -178,36 +175,26 @@ class Pooler:
             gather = sparse.csr_array((self.sensors.gain[sensor], places), (len(sensor), n))
             losses = self._losses(joint.like, joint.x, projection)
             F, r = sparse.hstack([A @ gather, losses]).toarray(), A @ joint.adjustments
-            solved, squares = projection.factor.solve(F), r * projection.factor.solve(r)
+            weighted, squares = projection.factor.solve(F), r * projection.factor.solve(r)
             group = groups[joint.rows[joint.owner[A.indices[A.indptr[:-1]]]]]
             order = np.argsort(group, kind="stable")
-            for mine in np.split(order, first_rows(group[order])[1:]):
-                k = group[mine[0]]
-                sums.weighted[k] += r[mine] @ solved[mine]
-                sums.information[k] += F[mine].T @ solved[mine]
-                sums.objective[k] += squares[mine].sum()
-                sums.dof[k] += len(mine)
+            for balances in np.split(order, equal_runs(group[order])[0][1:]):
+                k = group[balances[0]]
+                sums.weighted[k] += r[balances] @ weighted[balances]
+                sums.information[k] += F[balances].T @ weighted[balances]
+                sums.objective[k] += squares[balances].sum()
+                sums.dof[k] += len(balances)
         self.failed += len(solver.failures)
         return sums
 
-    def _projection(self, joint: Joint, reweigh: bool) -> Projection:
+    def _reweighted(self, joint: Joint) -> Projection:
+        """The projection with each percentage sigma taken of the reconciled value."""
         problem, sensors, k = joint.problem, self.sensors, joint.sensor
-        if not (reweigh and sensors.relative.any()):
-            return joint.project()
-        values = problem.readings - np.clip(
-            joint.adjustments, -4 * problem.sigma, 4 * problem.sigma
-        )
+        most = _MOST_SHIFT * problem.sigma
+        values = problem.readings - np.clip(joint.adjustments, -most, most)
         sigma = np.abs(sensors.gain[k]) * sensors.absolute[k]
         sigma += sensors.relative[k] * np.abs(values - sensors.offset[k])
         return joint.project(replace(problem, sigma=np.maximum(sigma, 0.2 * problem.sigma)))
-
-
-def root_inverse(matrix: Floats, least: float = 1e-12) -> Floats:
-    """R such that R Rᵀ is a generalised inverse of a covariance, or of each of a stack of them."""
-    diagonal = np.einsum("...ii->...i", matrix)
-    scale = np.where(diagonal > 0, diagonal, np.inf)[..., None] ** -0.5
-    values, vectors = np.linalg.eigh(matrix * scale * np.swapaxes(scale, -1, -2))
-    return scale * vectors * np.where(values > least, values, np.inf)[..., None, :] ** -0.5
 
 
 def _missing_directions(B: Floats, missing: Mask) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -216,10 +203,10 @@ def _missing_directions(B: Floats, missing: Mask) -> Iterator[tuple[Ints, Ints, 
     counts = missing.sum(axis=1)
     for count in np.unique(counts[counts > 0]):
         rows, step = np.flatnonzero(counts == count), max(_CELLS // (count * B.shape[1]), 1)
-        for some in np.split(rows, range(step, len(rows), step)):
-            packed = np.ascontiguousarray(np.packbits(missing[some], axis=1))
+        for gappy in np.split(rows, range(step, len(rows), step)):
+            packed = np.ascontiguousarray(np.packbits(missing[gappy], axis=1))
             keys = packed.view(f"V{packed.shape[1]}").ravel()
-            _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-            columns = B.T[np.nonzero(missing[some[firsts]])[1].reshape(-1, count)]
+            _, firsts, pattern = np.unique(keys, return_index=True, return_inverse=True)
+            columns = B.T[np.nonzero(missing[gappy[firsts]])[1].reshape(-1, count)]
             across = columns.transpose(0, 2, 1)
-            yield some, which, across @ root_inverse(columns @ across)
+            yield gappy, pattern, across @ root_inverse(columns @ across)

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from recon_model.history.error_model import ErrorModel, reweighted
+from recon_model.history.information import diagonals
 from recon_model.history.periods import Sums
 from recon_model.history.shapes import Shape, Shapes
+from recon_model.statistics.columns import column_means
 from solvers.core.arrays import Floats, Mask
 
 _KEPT_CELLS = 20_000_000
@@ -26,12 +28,8 @@ class Term(NamedTuple):
     tau: float
 
 
-class Tests(NamedTuple):
-    """By shape and column: d and its information once some terms are fitted, and d before."""
-
-    weighted: Floats
-    information: Floats
-    before: Floats
+# By shape and column: d and its information once some terms are fitted, and d before.
+Tests = tuple[Floats, Floats, Floats]
 
 
 class Regression:
@@ -44,13 +42,11 @@ class Regression:
         self, sums: Sums, edges: Floats, errors: ErrorModel, flows: Mask, known: Floats
     ) -> None:
         self.edges, self.rows, self.shapes = edges, sums.rows, Shapes.every(edges)
-        self.d, self.W = reweighted(
-            sums.weighted, sums.information, errors.noise, sums.variances_of_means
-        )
-        self.w = np.einsum("pii->pi", self.W) * (np.einsum("pii->pi", sums.information) > 0)
-        self.levels, self.loads = _loads(
-            self._reconciled(sums, errors.noise, known), flows, self.d.shape[1]
-        )
+        variances = sums.variances_of_means
+        self.d, self.W = reweighted(sums.weighted, sums.information, errors.noise, variances)
+        self.w = diagonals(self.W) * (diagonals(sums.information) > 0)
+        values = self._reconciled(sums, errors.noise, known)
+        self.levels, self.loads = _loads(values, flows, self.d.shape[1])
 
         n = len(flows)
         loads, zeros = self.loads[:, :n], sums.zeros / np.maximum(sums.counts, 1)
@@ -61,12 +57,12 @@ class Regression:
         self._courses = courses[:, kind, self._owners]
         crossed = self.W[:, :, self._owners] * self._courses[:, None, :]
         gram = np.eye(len(kind))
-        for course, one in zip(self._courses, crossed, strict=True):
-            gram += course[:, None] * one[self._owners]
+        for course, of_period in zip(self._courses, crossed, strict=True):
+            gram += course[:, None] * of_period[self._owners]
         self._root = np.linalg.inv(np.linalg.cholesky(gram)).T
         # Integrating the systematic errors out takes H Hᵀ from W, across all periods.
-        for one in crossed:
-            one[:] = one @ self._root
+        for of_period in crossed:  # in place, as the array may be large
+            of_period[:] = of_period @ self._root
         self._H = crossed
         self._shown = (self._courses * self.d[:, self._owners]).sum(axis=0) @ self._root
         self._left = self.d - self._H @ self._shown
@@ -75,6 +71,7 @@ class Regression:
         self._kept: dict[tuple[int, Shape], tuple[Floats, Floats]] = {}
 
     def course(self, term: Term) -> Floats:
+        """The term's error in each period, for a size of 1."""
         return term.shape.course(self.edges, self.loads[:, term.column])
 
     def normal_equations(self, terms: Sequence[Term]) -> tuple[Floats, Floats]:
@@ -88,7 +85,7 @@ class Regression:
         """The least-squares sizes and their covariance."""
         d, C = self.normal_equations(terms)
         covariance = np.linalg.inv(C + np.diag([1e-4 / term.tau**2 for term in terms]))
-        return covariance @ d, covariance.astype(float)
+        return covariance @ d, covariance
 
     def errors(self, terms: Sequence[Term]) -> tuple[Floats, Floats]:
         """The fitted faults, and the fitted systematic errors, by period and column."""
@@ -125,15 +122,17 @@ class Regression:
     def _given(
         self, terms: Sequence[Term], before: Floats, information: Floats, crossed: list[Floats]
     ) -> Tests:
+        """Eliminate all the terms in one block. `crossed` has each one's effect on `before`."""
         d, C = self.normal_equations(terms)
         root = np.linalg.inv(np.linalg.cholesky(C + np.diag([term.tau**-2 for term in terms])))
         rows = root @ np.reshape(crossed, (len(terms), before.size))
         weighted = before - (root @ d @ rows).reshape(before.shape)
         left = information - np.einsum("kc,kc->c", rows, rows).reshape(before.shape)
         seen = (left > 1e-9 * information) & (information > 0)
-        return Tests(weighted * seen, left * seen, before)
+        return weighted * seen, left * seen, before
 
     def _own(self, shapes: Shapes, j: int) -> Floats:
+        """The information on each shape in column j, with only systematic errors allowed for."""
         w, load = self.w[:, [j]], self.loads[:, [j]]
         taken = shapes.sums(self._H[:, j], load)
         left = shapes.squares(w, load) - np.einsum("sk,sk->s", taken, taken)[:, None]
@@ -156,8 +155,7 @@ def _loads(values: Floats, flows: Mask, columns: int) -> tuple[Floats, Floats]:
     The load of a unit's loss is that of the flow meters together.
     """
     n, read = len(flows), ~np.isnan(values)
-    levels = np.sqrt(np.nansum(values**2, axis=0) / np.maximum(read.sum(axis=0), 1))
-    levels = np.copysign(levels, np.nansum(values, axis=0))
+    levels = np.copysign(np.sqrt(column_means(values**2)), np.nansum(values, axis=0))
     loads = np.ones((len(values), columns))
     np.divide(values, levels, out=loads[:, :n], where=read & (levels != 0))
     if flows.any():

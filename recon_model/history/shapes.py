@@ -16,8 +16,8 @@ from solvers.core.arrays import Floats, Ints, Sparse
 OFFSET, GAIN, DRIFT = range(3)
 THROUGHOUT, ONGOING, ENDED = range(3)
 # What is believed of a fault's timing beforehand.
-TIMING = np.array([0.2, 0.6, 0.2])
-_SHORTEST_SLOPE = 4  # periods in which a drift or a gain error could show as such
+_TIMING = np.array([0.2, 0.6, 0.2])
+_SHORTEST_TREND = 4  # periods in which a drift or a gain error could show as such
 
 
 class Shape(NamedTuple):
@@ -55,7 +55,7 @@ class Shapes:
             spans += [(k, k + length) for k in range(0, periods - length, max(length // 2, 1))]
         first, last = np.tile(np.array(spans).T, 3)
         form = np.repeat([OFFSET, GAIN, DRIFT], len(spans))
-        kept = (form == OFFSET) | (last - first >= _SHORTEST_SLOPE)
+        kept = (form == OFFSET) | (last - first >= _SHORTEST_TREND)
         return cls(form[kept], first[kept], last[kept], edges)
 
     def __len__(self) -> int:
@@ -69,7 +69,7 @@ class Shapes:
         """Of each among those of its form. Spans that ended are equally likely of each length."""
         length = np.where(self.timing == ENDED, self.last - self.first, 1)
         kinds = 3 * self.form + self.timing
-        return np.log(TIMING[self.timing] * length / np.bincount(kinds, length)[kinds])
+        return np.log(_TIMING[self.timing] * length / np.bincount(kinds, length)[kinds])
 
     def sums(self, values: Floats, load: Floats) -> Floats:
         """Σ g values, with a row for each shape and a column for each of `values`."""
@@ -78,6 +78,21 @@ class Shapes:
     def squares(self, w: Floats, load: Floats) -> Floats:
         """Σ g² w."""
         return self._square @ _running(w, w * load**2, w * self._middle, w * self._middle**2)
+
+    def scan_p_value(self, z: float, timing: int) -> float:
+        """The chance that noise reaches z in a span of this timing (Siegmund's approximation)."""
+        z, periods = max(z, 2.0), len(self._middle)
+        if timing == THROUGHOUT:
+            return float(2 * special.ndtr(-z))
+        lengths = np.arange(1, periods + 1)
+        half = z / np.sqrt(lengths) / 2
+        density = np.exp(-(half**2) / 2) / np.sqrt(2 * np.pi)
+        overshoot = (special.ndtr(half) - 0.5) / half / (half * special.ndtr(half) + density)
+        height = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        if timing == ONGOING:
+            return float(2 * special.ndtr(-z) + z * height * (overshoot / lengths)[:-1].sum())
+        spans = periods + 1 - lengths
+        return float(z**3 * height / 2 * (spans * (overshoot / lengths) ** 2).sum())
 
     @cached_property
     def _linear(self) -> Sparse:
@@ -108,18 +123,3 @@ def _running(*parts: Floats) -> Floats:
     sums = np.zeros((len(parts), len(parts[0]) + 1, parts[0].shape[1]))
     np.cumsum(parts, axis=1, out=sums[:, 1:])
     return np.concatenate(sums)
-
-
-def scan_p_value(z: float, periods: int, timing: int) -> float:
-    """The chance that noise reaches z in some span of this timing (Siegmund's approximation)."""
-    z = max(z, 2.0)
-    if timing == THROUGHOUT:
-        return float(2 * special.ndtr(-z))
-    lengths = np.arange(1, periods + 1)
-    half = z / np.sqrt(lengths) / 2
-    density = np.exp(-(half**2) / 2) / np.sqrt(2 * np.pi)
-    overshoot = (special.ndtr(half) - 0.5) / half / (half * special.ndtr(half) + density)
-    height = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    if timing == ONGOING:
-        return float(2 * special.ndtr(-z) + z * height * (overshoot / lengths)[:-1].sum())
-    return float(z**3 * height / 2 * ((periods + 1 - lengths) * (overshoot / lengths) ** 2).sum())

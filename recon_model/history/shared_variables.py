@@ -38,24 +38,23 @@ class SharedVariables:
             parameters = [parameters]
         if not isinstance(parameters, Iterable):
             raise DataError(f"Name the shared parameters, as in ['hx.UA'], not {parameters!r}.")
-        found: dict[int, tuple[Any, int]] = {}
-        for one in parameters:
-            for part in _free_members(compiled, one):
-                start = parameters[one] if isinstance(parameters, Mapping) else part.value
+        by_column: dict[int, tuple[Any, int]] = {}
+        for name in parameters:
+            for part in _free_members(compiled, name):
+                start = parameters[name] if isinstance(parameters, Mapping) else part.value
                 if isinstance(start, Mapping):
                     start = start.get(part.index())
-                if start is not None and not (
-                    isinstance(start, Real) and np.isfinite(float(start))
-                ):
-                    raise DataError(f'The start value of "{one}" must be a number, not {start!r}.')
-                found[compiled.columns[id(part)]] = start, id(part.parent_component())
-        if not 0 < len(found) <= _MOST_PARAMETERS:
+                is_number = isinstance(start, Real) and np.isfinite(float(start))
+                if not (is_number or start is None):
+                    raise DataError(f'The start value of "{name}" must be a number, not {start!r}.')
+                by_column[compiled.columns[id(part)]] = start, id(part.parent_component())
+        if not 0 < len(by_column) <= _MOST_PARAMETERS:
             raise DataError(
-                f"Name from 1 to {_MOST_PARAMETERS} shared parameters, not {len(found)}."
+                f"Name from 1 to {_MOST_PARAMETERS} shared parameters, not {len(by_column)}."
             )
-        starts, parents = zip(*found.values(), strict=True)
+        starts, parents = zip(*by_column.values(), strict=True)
         families = np.unique(parents, return_inverse=True)[1]
-        return cls(np.array(list(found)), np.array(starts, dtype=float), families)
+        return cls(np.array(list(by_column)), np.array(starts, dtype=float), families)
 
     def independent(self, joint: Joint) -> Mask:
         """Those that can be moved one by one, judged at a solved row.
@@ -85,16 +84,16 @@ class SharedVariables:
         return kept
 
 
-def _free_members(compiled: CompiledModel, one: Any) -> list[Any]:
+def _free_members(compiled: CompiledModel, name: Any) -> list[Any]:
     """The variable, or those members of an indexed one that are not fixed."""
-    if isinstance(one, str):
-        members = [part for name, part in compiled.variables.items() if name.startswith(f"{one}[")]
-        found = members or [compiled.find(one, "parameters")]
+    if isinstance(name, str):
+        members = [part for key, part in compiled.variables.items() if key.startswith(f"{name}[")]
+        parts = members or [compiled.find(name, "parameters")]
     else:
-        found = list(one) if isinstance(one, IndexedComponent_slice) else [one]
-    if not (free := [part for part in members_of(found) if id(part) in compiled.columns]):
+        parts = list(name) if isinstance(name, IndexedComponent_slice) else [name]
+    if not (free := [part for part in members_of(parts) if id(part) in compiled.columns]):
         raise ModelError(
-            f'"{one}" is not a free variable of the model, so it cannot be estimated. Give its '
+            f'"{name}" is not a free variable of the model, so it cannot be estimated. Give its '
             'unit "estimate" in place of a number, or unfix it. For an expression or a Param, add '
             "a variable to stand for it."
         )

@@ -10,13 +10,14 @@ from scipy import special
 
 from recon_model.errors import DataError
 from recon_model.history import scatter
-from recon_model.measurements.timeline import Window, as_timeline, by_tag, first_rows, window_keys
+from recon_model.history.runs import equal_runs
+from recon_model.measurements.timeline import Window, as_timeline, by_tag, window_keys
 from recon_model.statistics.limits import checked_alpha
 from recon_model.views import printed
 from recon_model.wording import listing
 from solvers.core.arrays import Floats, Ints
 
-_FEWEST = 5
+FEWEST_ROWS = 5  # in a window that can be tested
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,10 +89,9 @@ def steady_states(
     alpha, line = checked_alpha(alpha), as_timeline(frame)
     allowed = by_tag(tolerance, line.tags, "tolerance", 0.0, np.inf)
     rho = scatter.autocorrelations(autocorrelation, line.tags, line.readings)
-    if isinstance(window, int) and 0 < window < _FEWEST:
-        raise DataError(f"A window needs at least {_FEWEST} rows to be tested, not {window}.")
-    starts = first_rows(window_keys(line.index, window))
-    rows = np.diff(starts, append=len(line.index))
+    if isinstance(window, int) and 0 < window < FEWEST_ROWS:
+        raise DataError(f"A window needs at least {FEWEST_ROWS} rows to be tested, not {window}.")
+    starts, rows = equal_runs(window_keys(line.index, window))
     signals = zip(line.readings.T, np.nan_to_num(rho), allowed, strict=True)
     p = np.column_stack([_p_values(y, starts, r, amount) for y, r, amount in signals])
 
@@ -102,8 +102,8 @@ def steady_states(
     notes = list(line.notes)
     if untested := int((tests == 0).sum()):
         notes.append(
-            f"Windows with fewer than {_FEWEST} readings cannot be tested, and do not count as "
-            f"steady: {untested:,}."
+            f"Windows with fewer than {FEWEST_ROWS} readings cannot be tested, and do not count "
+            f"as steady: {untested:,}."
         )
     if wandering := [line.tags[k] for k in np.flatnonzero(np.isnan(rho))]:
         notes.append(f"No autocorrelation could be estimated, so 0 is used: {listing(wandering)}.")
@@ -117,7 +117,7 @@ def steady_states(
     )
 
 
-def movement_test(signals: Floats) -> Floats:
+def _movement_test(signals: Floats) -> Floats:
     """The p-value that each row is a constant plus independent normal noise.
 
     Such a row spreads its variance evenly over its cosine components. One F test compares the
@@ -128,7 +128,9 @@ def movement_test(signals: Floats) -> Floats:
 
     power = fft.dct(signals - signals[:, :1], norm="ortho")[:, 1:] ** 2
     count = power.shape[1]
-    cuts = [0, 1] if count < 8 else [0, 2] if count < 16 else [0, 2, count // 4]
+    cuts = [0, 1] if count < 8 else [0, 2]
+    if count >= 16:
+        cuts.append(count // 4)
     least = np.ones(len(signals))
     for low, high in pairwise(cuts):
         slow, fast = power[:, low:high].sum(axis=1), power[:, high:].sum(axis=1)
@@ -143,11 +145,12 @@ def _p_values(signal: Floats, starts: Ints, rho: float, tolerance: float) -> Flo
     counts = np.add.reduceat(present, starts, dtype=np.int64)
     values, firsts = signal[present], np.cumsum(counts) - counts
     p = np.full(len(starts), np.nan)
-    for count in np.unique(counts[counts >= _FEWEST]):
+    for count in np.unique(counts[counts >= FEWEST_ROWS]):
         windows = np.flatnonzero(counts == count)
         block = values[firsts[windows, None] + np.arange(count)]
-        found = movement_test(block[:, 1:] - rho * block[:, :-1] if rho else block)
-        p[windows] = np.where(_movement(block) < tolerance, 1.0, found) if tolerance else found
+        p[windows] = _movement_test(block[:, 1:] - rho * block[:, :-1] if rho else block)
+        if tolerance:
+            p[windows[_movement(block) < tolerance]] = 1.0
     return p
 
 

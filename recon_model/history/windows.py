@@ -1,6 +1,7 @@
 """Means over windows, and the sigma that such a mean deserves."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,16 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.history import scatter
+from recon_model.history.runs import equal_runs
 from recon_model.measurements import Sensors, as_sensors
-from recon_model.measurements.timeline import (
-    Timeline,
-    Window,
-    as_timeline,
-    by_tag,
-    first_rows,
-    window_keys,
-)
+from recon_model.measurements.timeline import Timeline, Window, as_timeline, by_tag, window_keys
 from recon_model.reconciliation import Reconciler
+from recon_model.statistics.columns import column_means
 from recon_model.views import printed
 from recon_model.wording import listing
 from solvers.core.arrays import Floats
+
+_TOO_NOISY = 1.5  # times the stated variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,25 +98,22 @@ def average(
     sensors = None if sensors is None else as_sensors(sensors)
     line = as_timeline(frame, sensors, model)
     least = by_tag(coverage, line.tags, "coverage", 0.5, 1.0)
-    starts = first_rows(window_keys(line.index, window))
-    rows = np.diff(starts, append=len(line.index))[:, None]
+    starts, rows = equal_runs(window_keys(line.index, window))
     counts = np.add.reduceat(~np.isnan(line.readings), starts, dtype=np.int64)
-    enough = (counts > 0) & (counts >= least * rows)
+    enough = (counts > 0) & (counts >= least * rows[:, None])
     means = np.add.reduceat(np.nan_to_num(line.readings), starts) / np.where(enough, counts, np.nan)
     notes = list(line.notes)
     if thin := int((~enough & (counts > 0)).sum()):
         notes.append(f"Means left as NaN, because too few of their rows were read: {thin:,}.")
 
-    def table(values: Any) -> pd.DataFrame:
-        made = pd.DataFrame(values, line.index[starts], list(line.tags))
-        if line.units and values is means:
-            made.attrs["units"] = dict(line.units)
-        return made
-
+    table = partial(pd.DataFrame, index=line.index[starts], columns=list(line.tags))
+    with_units = table(means)
+    if line.units:
+        with_units.attrs["units"] = dict(line.units)
     if sensors is None:
         if not all(np.isscalar(option) and option == 0 for option in (random, autocorrelation)):
             raise DataError("random and autocorrelation change the sensors' sigmas: give sensors.")
-        return Averages(table(means), table(counts), None, None, notes)
+        return Averages(with_units, table(counts), None, None, notes)
     share, rho = _random_part(line, sensors, random, autocorrelation, notes)
     kept = 1 - share + share * variance_of_mean(np.maximum(counts, 1), rho)
     sigmas = sensors.sigmas(means) * np.sqrt(kept)
@@ -134,10 +129,9 @@ def average(
             f"Means of so few rows that .sensors understates their sigma by 30 % or more: "
             f"{uneven:,}. See .sigmas."
         )
-    shrunk = replace(
-        sensors, absolute=sensors.absolute * typical, relative=sensors.relative * typical
-    )
-    return Averages(table(means), table(counts), table(sigmas), shrunk, notes)
+    absolute, relative = sensors.absolute * typical, sensors.relative * typical
+    shrunk = replace(sensors, absolute=absolute, relative=relative)
+    return Averages(with_units, table(counts), table(sigmas), shrunk, notes)
 
 
 def variance_of_mean(n: Any, rho: Floats) -> Floats:
@@ -148,18 +142,15 @@ def variance_of_mean(n: Any, rho: Floats) -> Floats:
 def _random_part(
     line: Timeline, sensors: Sensors, random: Any, autocorrelation: Any, notes: list[str]
 ) -> tuple[Floats, Floats]:
+    """Each sensor's share of variance that averages out, and that part's autocorrelation."""
     rho = scatter.autocorrelations(autocorrelation, line.tags, line.readings)
-    present = ~np.isnan(line.readings)
-    if isinstance(random, str) and random == "estimate":
-        seen = np.array([scatter.bend_variance(scatter.live(y))[0] for y in line.readings.T])
-        seen *= 3 / ((1 - rho) * (3 - rho))
-        stated = np.nansum(sensors.sigmas(line.readings) ** 2, axis=0)
-        share = seen * present.sum(axis=0) / np.where(stated > 0, stated, np.nan)
-        if noisy := [line.tags[k] for k in np.flatnonzero(share > 1.5)]:
+    if (share := scatter.unless_estimated(random, line.tags, "random", 1.0)) is None:
+        seen = [scatter.second_difference_variance(scatter.live(y))[0] for y in line.readings.T]
+        stated = column_means(sensors.sigmas(line.readings) ** 2)
+        share = 3 / ((1 - rho) * (3 - rho)) * seen / np.where(stated > 0, stated, np.nan)
+        if noisy := [line.tags[k] for k in np.flatnonzero(share > _TOO_NOISY)]:
             notes.append(f"Noisier than their stated sigma allows: {listing(noisy)}.")
-    else:
-        share = by_tag(random, line.tags, 'random, unless it is "estimate",', 0.0, 1.0)
     unknown = np.isnan(share + rho)
-    if tags := [line.tags[k] for k in np.flatnonzero(unknown & present.any(axis=0))]:
+    if tags := [line.tags[k] for k in np.flatnonzero(unknown & ~np.isnan(line.readings).all(0))]:
         notes.append(f"No noise could be estimated, so the whole sigma is kept: {listing(tags)}.")
     return np.where(unknown, 0.0, np.minimum(share, 1.0)), np.nan_to_num(rho)
