@@ -77,9 +77,9 @@ class Fit:
                 yield Finding(
                     column=column,
                     span=slice(span.start + read[0], span.stop),
-                    size=size @ sizes,
-                    sigma=np.sqrt(size @ covariance @ size),
-                    rate=rate @ sizes,
+                    size=float(size @ sizes),
+                    sigma=float(np.sqrt(size @ covariance @ size)),
+                    rate=float(rate @ sizes),
                     choice=choice,
                     probability=min(chances[column], 1.0),
                     alternatives=others[others != column].tolist(),

@@ -143,7 +143,7 @@ class HealthTables:
         for j in np.flatnonzero(sums.outliers.any(axis=0) & ~self._history.sensors.prior):
             for span in true_runs(sums.outliers[:, j] > 0):
                 count = sums.outliers[span, j].sum()
-                row = self._row(j, span, count)
+                row = self._row(int(j), span, count)
                 self._status[span, j] = row["kind"]
                 size = sums.outlier_errors[span, j].sum() / count * OUTLIER_UNIT
                 yield row | {"size": size, "sigma": sums.sigmas[j], "z": np.inf, "p_value": 0.0}

@@ -76,7 +76,7 @@ class Pooler:
         """
         sigmas = self.sensors.sigmas(readings)
         if not self.is_linear:
-            return self._by_solving(readings, sigmas, groups, self.sensors.relative.any())
+            return self._by_solving(readings, sigmas, groups, bool(self.sensors.relative.any()))
         n, sums = len(self.sensors), Pooled.zeros(groups[-1] + 1, self.columns)
         for k, (first, count) in enumerate(zip(*equal_runs(groups), strict=True)):
             rows = readings[first : first + count]

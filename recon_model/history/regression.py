@@ -85,7 +85,7 @@ class Regression:
         """The least-squares sizes and their covariance."""
         d, C = self.normal_equations(terms)
         covariance = np.linalg.inv(C + np.diag([1e-4 / term.tau**2 for term in terms]))
-        return covariance @ d, covariance
+        return covariance @ d, covariance.astype(float)
 
     def errors(self, terms: Sequence[Term]) -> tuple[Floats, Floats]:
         """The fitted faults, and the fitted systematic errors, by period and column."""

@@ -161,11 +161,6 @@ def window_keys(index: pd.Index, window: Window, rows_before: int = 0) -> Ints:
     return np.maximum.accumulate(keys)
 
 
-def first_rows(keys: Ints) -> Ints:
-    """Where each window begins."""
-    return np.flatnonzero(np.diff(keys, prepend=keys[0] - 1))
-
-
 def by_tag(given: Any, tags: Sequence[str], what: str, default: float, most: float) -> Floats:
     """An option that is one number or `{tag: number}`, as an array. Each is from 0 to `most`."""
     entries = dict(given) if isinstance(given, Mapping | pd.Series) else dict.fromkeys(tags, given)
