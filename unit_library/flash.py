@@ -12,8 +12,8 @@ from unit_library.base.unit import Unit
 from unit_library.base.valid_range import ValidRange
 from unit_library.checks.arguments import Names, Quantity, as_name, quoted
 from unit_library.checks.errors import ModelError
+from unit_library.properties.constants import ATMOSPHERE
 
-_ATMOSPHERE = 101_325.0
 _COLDEST = 20.0  # kelvin above the pole of Antoine's equation
 
 
@@ -130,10 +130,11 @@ class Flash(Unit):
 
     def _add_state(self, needed: bool) -> None:
         """An unread T or P starts where the species boil, on average, at the given P or 1 atm."""
-        constants, pressure = [one.antoine for one in self._by_raoult], _ATMOSPHERE
+        constants, pressure = [one.antoine for one in self._by_raoult], ATMOSPHERE
         if needed or self._pressure != "estimate":
             P = self.add_quantity("P", self._pressure, kind="pressure", bounds=(1e-3, None))
-            P.set_value(pressure := P.value or pressure)
+            pressure = P.value or ATMOSPHERE
+            P.set_value(pressure)
         if needed or self.basis.energy or self._temperature != "estimate":
             coldest = _COLDEST + max([0, *(-C for *_, C in constants)])
             T = self.add_quantity(

@@ -4,16 +4,22 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from pyomo.core import Constraint
 
 from unit_library.base.balances import absent_fractions
 from unit_library.base.unit import Unit
-from unit_library.checks.arguments import Names, Quantity, as_names, as_number, quoted
+from unit_library.checks.arguments import (
+    Names,
+    Quantity,
+    as_list,
+    as_name,
+    as_names,
+    as_number,
+    quoted,
+)
 from unit_library.checks.errors import ModelError
 from unit_library.properties.basis import Basis
-from unit_library.properties.reaction import stoichiometry
-from unit_library.properties.species import STANDARD_TEMPERATURE
+from unit_library.properties.reaction import by_mass, independent_elements, stoichiometry, warming
 
 
 class Reactor(Unit):
@@ -51,12 +57,11 @@ class Reactor(Unit):
         **options: Any,
     ) -> None:
         super().__init__(inlets, outlets, **options)
-        named = isinstance(reactions, Mapping)
-        texts = as_names(
-            reactions.values() if isinstance(reactions, Mapping) else reactions, "reaction"
-        )
-        keys = reactions if named else range(1, len(texts) + 1)
-        self.reactions: dict[Any, str] = dict(zip(keys, texts, strict=True))
+        self.reactions: dict[Any, str]
+        if isinstance(reactions, Mapping):
+            self.reactions = {key: as_name(text, "reaction") for key, text in reactions.items()}
+        else:
+            self.reactions = dict(enumerate(as_names(reactions, "reaction"), 1))
         self._extents = self._by_reaction(extents, "extents")
         self._heats = self._by_reaction(heats_of_reaction, "heats_of_reaction")
         self._inerts = as_names(inerts, "species")
@@ -77,9 +82,7 @@ class Reactor(Unit):
             Those, and all that the reactions or the entering elements can make.
         """
         if self.reactions:
-            return entering.union(
-                *(stoichiometry(r, basis.species) for r in self.reactions.values())
-            )
+            return entering.union(*self._stoichiometry(basis).values())
         reacting = {
             j: set(one.elements) for j, one in basis.species.items() if j not in self._inerts
         }
@@ -88,20 +91,19 @@ class Reactor(Unit):
 
     def build(self) -> None:
         """Balance species or elements, and energy with the heats of reaction."""
-        if unknown := [
-            j for j in self._inerts if self.basis.species and j not in self.basis.species
-        ]:
+        species = self.basis.species
+        if species and (unknown := [j for j in self._inerts if j not in species]):
             raise ModelError(f"the inert {quoted(unknown)} is not a species of the flowsheet.")
         if self.reactions:
             self._balance_reactions()
-        elif self.basis.species:
+        elif species:
             self._balance_elements()
         else:
             self.balance_material()
 
     def _balance_reactions(self) -> None:
         basis = self.basis
-        moles = {r: stoichiometry(text, basis.species) for r, text in self.reactions.items()}
+        moles = self._stoichiometry(basis)
         self.conserves_flow = basis.mass or not any(sum(nu.values()) for nu in moles.values())
         if basis.mass and not basis.species:
             self.balance_material()
@@ -116,23 +118,16 @@ class Reactor(Unit):
         if basis.energy:
             self.balance_energy(heat=-sum(self._heat(r, moles[r]) * extent[r] for r in moles))
 
+    def _stoichiometry(self, basis: Basis) -> dict[Any, dict[str, float]]:
+        return {r: stoichiometry(text, basis.species) for r, text in self.reactions.items()}
+
     def _flows_made(self, reaction: Any, moles: Mapping[str, float]) -> Mapping[str, float]:
         text, carried = self.reactions[reaction], self.sides[""].species
         if inert := [j for j in moles if j in self._inerts]:
             raise ModelError(f'{quoted(inert)} is called inert, but takes part in "{text}".')
         if carried and (missing := [j for j in moles if j not in carried]):
             raise ModelError(f'none of its streams carries {quoted(missing)}, as "{text}" needs.')
-        if not self.basis.mass:
-            return moles
-        mass = {j: nu * self.basis.per_mole(j) for j, nu in moles.items()}
-        used, made = -sum(m for m in mass.values() if m < 0), sum(m for m in mass.values() if m > 0)
-        if abs(made - used) > 0.01 * used:
-            raise ModelError(
-                f'"{text}" turns {used:g} g into {made:g} g. Check its coefficients and the '
-                "molar masses."
-            )
-        # Rounded molar masses must not create mass.
-        return {j: m * used / made if m > 0 else m for j, m in mass.items()}
+        return by_mass(text, moles, self.basis) if self.basis.mass else moles
 
     def _balance_elements(self) -> None:
         basis, side = self.basis, self.sides[""]
@@ -145,16 +140,12 @@ class Reactor(Unit):
         self.conserves_flow = basis.mass
         net = {j: side.net_flow(j) for j in side.species}
         moles = {j: net[j] / basis.per_mole(j) for j in reacting}
-        self.add_equations(
-            "element",
-            {
-                e: sum(atoms[e] * moles[j] for j, atoms in reacting.items() if e in atoms)
-                for e in _independent_elements(list(reacting.values()))
-            },
-        )
-        inerts = [j for j in side.species if j not in reacting]
-        ends = (side.inlets, side.outlets)
-        passing = [j for j in inerts if all(any(j in s.x for s in end) for end in ends)]
+        rows = {
+            e: sum(atoms[e] * moles[j] for j, atoms in reacting.items() if e in atoms)
+            for e in independent_elements(list(reacting.values()))
+        }
+        self.add_equations("element", rows)
+        passing = [j for j in side.species if j in self._inerts and j in side.passing]
         self.add_equations("components", {j: net[j] for j in passing})
         self.add_equations("absent", absent_fractions(side.streams, [*reacting, *passing]))
         if basis.partial_assays:
@@ -169,7 +160,7 @@ class Reactor(Unit):
         if reaction not in self._heats:
             return sum(nu * self._formation(j) for j, nu in moles.items())
         standard = as_number(self._heats[reaction], "a heat of reaction")
-        return standard + sum(nu * self._warming(j) for j, nu in moles.items())
+        return standard + sum(nu * warming(j, self.basis) for j, nu in moles.items())
 
     def _formation(self, species: str) -> float:
         standard = self.basis.species[species].formation_enthalpy
@@ -179,12 +170,7 @@ class Reactor(Unit):
                 f'the heat of reaction needs the formation_enthalpy of "{species}" '
                 f"(0 for an element in its standard state). Give it to the Species{other}."
             )
-        return standard + self._warming(species)
-
-    def _warming(self, species: str) -> float:
-        """J/mol from 298.15 K to the reference temperature."""
-        standard = self.basis.properties.enthalpy(self.basis, species, STANDARD_TEMPERATURE)
-        return -standard * self.basis.per_mole(species)
+        return standard + warming(species, self.basis)
 
     def _by_reaction(self, given: Any, what: str) -> dict[Any, Any]:
         if given is None or (isinstance(given, str) and given == "estimate"):
@@ -198,20 +184,9 @@ class Reactor(Unit):
                     f"but its reactions are {list(self.reactions)}."
                 )
             return {keys[key]: one for key, one in given.items()}
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        listed = list(given) if several else [given]
+        listed = as_list(given)
         if len(listed) != len(self.reactions):
             raise ModelError(
                 f"A Reactor with {len(self.reactions)} reactions got {len(listed)} {what}."
             )
         return dict(zip(self.reactions, listed, strict=True))
-
-
-def _independent_elements(molecules: list[dict[str, float]]) -> list[str]:
-    """Elements whose balances do not follow from the others', as H's does from C's in isomers."""
-    kept: dict[str, list[float]] = {}
-    for element in dict.fromkeys(e for atoms in molecules for e in atoms):
-        row = [atoms.get(element, 0.0) for atoms in molecules]
-        if np.linalg.matrix_rank(np.array([*kept.values(), row])) > len(kept):
-            kept[element] = row
-    return list(kept)

@@ -1,20 +1,16 @@
 """A unit that holds material."""
 
-import re
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 from pyomo.core import Constraint
 
-from unit_library.base import balances
 from unit_library.base.levels import Levels
-from unit_library.base.quantity import SECONDS
 from unit_library.base.regime import Holdup
 from unit_library.base.unit import Unit
 from unit_library.checks.arguments import Names, Quantity, as_number
+from unit_library.checks.durations import Duration, as_seconds
 from unit_library.checks.errors import ModelError
 from unit_library.properties.model import PropertyModel
 
@@ -60,7 +56,7 @@ class Tank(Levels, Unit):
         outlets: Names,
         *,
         accumulation: Quantity = "estimate",
-        period: float | str | timedelta | np.timedelta64 | None = None,
+        period: float | Duration | None = None,
         track_contents: bool = False,
         **options: Any,
     ) -> None:
@@ -72,8 +68,8 @@ class Tank(Levels, Unit):
         self._bare_period: float | None = None
         #: The period in seconds, if it is a duration.
         self._duration: float | None = None
-        if isinstance(period, str | timedelta | np.timedelta64):
-            self._duration = _seconds(period)
+        if isinstance(period, Duration):
+            self._duration = as_seconds(period)
         elif period is not None:
             self._bare_period = as_number(period, "period", positive=True)
 
@@ -94,16 +90,16 @@ class Tank(Levels, Unit):
         if (period := self._period()) is not None:
             opening = self.add_quantity("opening", "estimate", kind="amount", bounds=(0, None))
         if self._tracks_contents and period is not None:
-            ends = (
-                (-opening / period, self._stock("opening")),
-                (inventory / period, self._stock("closing")),
-            )
-            self._balance_contents(gain, ends)
+            before, after = self._stock("opening"), self._stock("closing")
+            self._balance_contents(gain, [(-opening / period, before), (inventory / period, after)])
         elif self.inlets and self.outlets:
             self._balance_contents(gain, [(gain, self.outlets[0])])
         else:
             self.total = Constraint(expr=self.sides[""].net_total() - gain == 0)
-            self._mix_outlets()
+            if len(self.outlets) > 1 and self.basis.species:
+                self.add_equations("absent", self._equate_fractions("", self.outlets))
+                if self.basis.energy:
+                    self._equate_outlet_states("")
         if period is not None:
             self.stock = Constraint(expr=inventory - opening - period * gain == 0)
 
@@ -177,33 +173,6 @@ class Tank(Levels, Unit):
         states += ["temperature"] if self.basis.energy else []
         if not states:
             return ""
-        advice = (
-            "" if outlet.is_fluid else " (if it changes, give a period and track_contents=True)"
-        )
-        return f"The stock is taken to keep the {' and '.join(states)} of the outlet{advice}"
-
-    def _mix_outlets(self) -> None:
-        if len(self.outlets) > 1 and self.basis.species:
-            first, *others = self.outlets
-            shared = balances.shared_species(self.outlets)
-            self.add_equations("composition", balances.equal_compositions(self.outlets))
-            self.add_equations("absent", balances.absent_fractions(self.outlets, shared))
-            if self.basis.energy:
-                self.add_equations("temperature", {s.label: first.T - s.T for s in others})
-
-
-def _seconds(duration: str | timedelta | np.timedelta64) -> float:
-    if isinstance(duration, timedelta):
-        return as_number(duration.total_seconds(), "period", positive=True)
-    if isinstance(duration, np.timedelta64):
-        if np.datetime_data(duration.dtype)[0] in ("Y", "M", "generic"):
-            raise ModelError(f"period needs a fixed length, in days or hours; not {duration!r}.")
-        return as_number(float(duration / np.timedelta64(1, "s")), "period", positive=True)
-    parts = re.fullmatch(r"(-?\d*\.?\d+) *([a-z]+)", duration.strip().lower())
-    # A plural is fine, but "ms" and "ds" are none.
-    word = re.sub(r"(?<=..)s$", "", parts[2]) if parts else ""
-    if parts is None or word not in SECONDS:
-        raise ModelError(
-            f'period is a number, or a duration such as "30min", "24h" or "7d"; not {duration!r}.'
-        )
-    return as_number(float(parts[1]), "period", positive=True) * SECONDS[word]
+        note = f"The stock is taken to keep the {' and '.join(states)} of the outlet"
+        advice = " (if it changes, give a period and track_contents=True)"
+        return note if outlet.is_fluid else note + advice

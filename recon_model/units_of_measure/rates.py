@@ -3,7 +3,7 @@
 import re
 
 from recon_model.units_of_measure.spelling import UnitError, for_pint
-from unit_library.base.quantity import SECONDS as FIXED_SECONDS
+from unit_library.checks.durations import SECONDS as FIXED_SECONDS
 
 SECONDS = FIXED_SECONDS | {"month": 2_629_800, "year": 31_557_600}  # as Pint counts them
 _TIMES = {"hour": "h", "day": "d", "a": "year", "weeks": "week", "months": "month", "years": "year"}

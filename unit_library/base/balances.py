@@ -1,6 +1,6 @@
 """The left-hand sides of a unit's balances, each written as in - out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,10 +19,12 @@ class Side:
 
     @property
     def streams(self) -> tuple[Stream, ...]:
+        """The inlets, and then the outlets."""
         return self.inlets + self.outlets
 
     @property
     def basis(self) -> Basis:
+        """How its streams count."""
         return (self.inlets or self.outlets)[0].basis
 
     @property
@@ -30,36 +32,25 @@ class Side:
         """What any of the streams carries."""
         return _carried(self.streams)
 
+    @property
+    def passing(self) -> set[str]:
+        """The species that can both arrive and leave."""
+        return set(_carried(self.inlets)).intersection(_carried(self.outlets))
+
     def net_total(self) -> Any:
+        """Σ F, in - out."""
         return _net((s.F for s in self.inlets), (s.F for s in self.outlets))
 
     def net_flow(self, species: str) -> Any:
+        """Σ F x of one species, in - out."""
         return _net(
             (s.flow[species] for s in self.inlets if species in s.x),
             (s.flow[species] for s in self.outlets if species in s.x),
         )
 
     def net_enthalpy(self) -> Any:
+        """Σ F h, in - out."""
         return _net((s.enthalpy for s in self.inlets), (s.enthalpy for s in self.outlets))
-
-
-def component_balances(side: Side, made: Mapping[str, Any]) -> dict[str, Any]:
-    """in - out + made, for each species that can both arrive and leave."""
-    passing = set(_carried(side.inlets)).intersection(_carried(side.outlets))
-    return {j: side.net_flow(j) + made.get(j, 0) for j in side.species if j in passing or j in made}
-
-
-def shared_species(streams: Sequence[Stream]) -> list[str]:
-    return [j for j in streams[0].species if all(j in stream.x for stream in streams[1:])]
-
-
-def equal_compositions(streams: Sequence[Stream]) -> dict[tuple[str, str], Any]:
-    """The first stream's fractions minus each other's, without the one that Σx = 1 implies."""
-    first, *others = streams
-    shared = shared_species(streams)
-    if not first.basis.partial_assays:
-        shared = shared[:-1]
-    return {(other.label, j): first.x[j] - other.x[j] for other in others for j in shared}
 
 
 def absent_fractions(streams: Iterable[Stream], present: Iterable[str]) -> dict[Any, Any]:

@@ -1,14 +1,14 @@
 """The ready-made variables and balances that a unit's `build` writes its equations with."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Constraint, Var
 from pyomo.core.base.block import ScalarBlock
 
-from unit_library.base import balances
-from unit_library.base.balances import Side
+from unit_library.base.balances import Side, absent_fractions
+from unit_library.base.stream import Stream
 from unit_library.checks.arguments import Quantity, as_number
 from unit_library.checks.errors import ModelError
 from unit_library.properties.basis import Basis
@@ -59,17 +59,17 @@ class Conserving(ScalarBlock):
         """
         if kind in ("duty", "ua"):
             self._require_energy(name)
-        indexed = isinstance(given, Mapping)
-        variable = (
-            Var(list(given), bounds=bounds) if isinstance(given, Mapping) else Var(bounds=bounds)
-        )
+        if isinstance(given, Mapping):
+            variable, by_index = Var(list(given), bounds=bounds), given
+        else:
+            variable, by_index = Var(bounds=bounds), {None: given}
         self.add_component(name, variable)
         self.kinds[name] = kind
         lower, upper = bounds
-        for index, one in given.items() if isinstance(given, Mapping) else [(None, given)]:
+        for index, one in by_index.items():
             if isinstance(one, str) and one == "estimate":
                 continue
-            what = f"{name}[{index}]" if indexed else name
+            what = name if index is None else f"{name}[{index}]"
             number = as_number(one, f'{what}, unless it is "estimate",')
             if lower is not None and number < lower:
                 raise ModelError(f"{what} cannot be below {lower:g}, but is {number:g}.")
@@ -122,13 +122,16 @@ class Conserving(ScalarBlock):
             return
         absent = {}
         if not unchanged:
-            rows = balances.component_balances(streams, made)
-            absent = balances.absent_fractions(streams.streams, rows)
+            balanced = streams.passing.union(made)
+            rows = {
+                j: streams.net_flow(j) + made.get(j, 0) for j in streams.species if j in balanced
+            }
+            absent = absent_fractions(streams.streams, rows)
             self.add_equations(on_side(side, "components"), rows)
         if unchanged or mixed:
-            alike = streams.streams if unchanged else streams.outlets
-            absent |= balances.absent_fractions(alike, balances.shared_species(alike))
-            self.add_equations(on_side(side, "composition"), balances.equal_compositions(alike))
+            absent |= self._equate_fractions(
+                side, streams.streams if unchanged else streams.outlets
+            )
         self.add_equations(on_side(side, "absent"), absent)
 
     def balance_energy(self, side: str = "", *, heat: Any = None, mixed: bool = False) -> None:
@@ -162,10 +165,7 @@ class Conserving(ScalarBlock):
             balance = self._net_enthalpy(side) + sum(heats)
         self.add_component(on_side(side, "energy"), Constraint(expr=balance == 0))
         if mixed:
-            self._mixed.add(side)
-            first, *others = streams.outlets
-            rows = {s.label: first.thermal_state - s.thermal_state for s in others}
-            self.add_equations(on_side(side, "temperature"), rows)
+            self._equate_outlet_states(side)
 
     def balance_pressure(self, side: str = "", *, drop: Quantity | None = None) -> None:
         """Give a side's inlets one pressure, and its outlets that less a drop, if it is a fluid.
@@ -208,6 +208,22 @@ class Conserving(ScalarBlock):
         """
         side = self.sides.get(quantity.partition("_")[0])
         return self.basis if side is None else side.basis
+
+    def _equate_fractions(self, side: str, streams: Sequence[Stream]) -> dict[Any, Any]:
+        """Give the streams one composition. Returns the fractions that must then be zero."""
+        first, *others = streams
+        shared = [j for j in first.species if all(j in stream.x for stream in others)]
+        # Where Σx = 1, the last follows from the others.
+        independent = shared if first.basis.partial_assays else shared[:-1]
+        rows = {(s.label, j): first.x[j] - s.x[j] for s in others for j in independent}
+        self.add_equations(on_side(side, "composition"), rows)
+        return absent_fractions(streams, shared)
+
+    def _equate_outlet_states(self, side: str) -> None:
+        self._mixed.add(side)
+        first, *others = self.sides[side].outlets
+        rows = {s.label: first.thermal_state - s.thermal_state for s in others}
+        self.add_equations(on_side(side, "temperature"), rows)
 
     def _duty_per_enthalpy(self, side: str) -> float:
         """The unit's duties are in W if it touches a fluid; those of species may be in kW."""

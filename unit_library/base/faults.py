@@ -97,9 +97,9 @@ class Faulty(Conserving):
     def _terms(self, fault: str, side: str) -> list[tuple[Any, Any]]:
         tap = self._tap(side, heat=fault == "heat_loss")
         constraints = self.component_data_objects(Constraint, active=True)
-        terms = [(constraint, tap.slope(constraint.body)) for constraint in constraints]
+        terms = [(constraint, tap.derivative(constraint.body)) for constraint in constraints]
         if fault == "heat_loss" and side in self._same_state:
-            # This row is per unit of flow. The tiny term keeps a shut unit's slope finite.
+            # This row is per unit of flow. The tiny term keeps a shut unit's derivative finite.
             outlets, row = self.sides[side].outlets, self.component(on_side(side, "energy"))
             flow = self.sides[side].inlets[0].F if len(outlets) == 1 else sum(s.F for s in outlets)
             if self.sides[side].basis.properties.by_temperature:
@@ -141,27 +141,28 @@ class Tap:
         moved = {key: quantity + size * rate for key, (quantity, rate) in self._moved.items()}
         return replace_expressions(expression, self._named | moved)
 
-    def slope(self, node: Any) -> Any:
+    def derivative(self, node: Any) -> Any:
         """The derivative of an expression by the fault's size, at size zero; None if it is 0."""
         if id(node) in self._moved:
             return self._moved[id(node)][1]
         if id(node) in self._named or not is_potentially_variable(node) or node.is_variable_type():
             return None
         if isinstance(node, SumExpression):
-            slopes = [self.slope(term) for term in node.args]
+            terms = [self.derivative(term) for term in node.args]
         elif isinstance(node, NegationExpression):
-            slope = self.slope(node.args[0])
-            return None if slope is None else -slope
+            rate = self.derivative(node.args[0])
+            return None if rate is None else -rate
         elif isinstance(node, ProductExpression):
             left, right = node.args
-            pairs = ((self.slope(left), right), (self.slope(right), left))
-            slopes = [slope * other for slope, other in pairs if slope is not None]
+            pairs = ((self.derivative(left), right), (self.derivative(right), left))
+            terms = [rate * other for rate, other in pairs if rate is not None]
         else:
-            return self._general_slope(node)
-        slopes = [slope for slope in slopes if slope is not None]
-        return sum(slopes) if slopes else None
+            return self._by_pyomo(node)
+        terms = [rate for rate in terms if rate is not None]
+        return sum(terms) if terms else None
 
-    def _general_slope(self, node: Any) -> Any:
+    def _by_pyomo(self, node: Any) -> Any:
+        """The same for any other kind of node, which is far slower."""
         size = Var()
         size.construct()
         tapped = self.apply(node, size)
@@ -170,8 +171,8 @@ class Tap:
         if _calls_a_function(node):  # which Pyomo cannot differentiate
             step = 1e-6 * abs(next(iter(self._moved.values()))[0]) + 1e-12
             return (self.apply(node, step) - self.apply(node, -step)) / (2 * step)
-        slope = differentiate(tapped, wrt=size, mode=differentiate.Modes.reverse_symbolic)
-        return replace_expressions(slope, self._named | {id(size): 0})
+        rate = differentiate(tapped, wrt=size, mode=differentiate.Modes.reverse_symbolic)
+        return replace_expressions(rate, self._named | {id(size): 0})
 
 
 def _calls_a_function(node: Any) -> bool:

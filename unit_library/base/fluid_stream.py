@@ -13,6 +13,7 @@ from unit_library.base.stream import Stream
 from unit_library.checks.arguments import as_number
 from unit_library.checks.errors import ModelError
 from unit_library.properties.basis import Basis
+from unit_library.properties.constants import ATMOSPHERE
 from unit_library.properties.fluid import Fluid
 from unit_library.properties.function import Function, PyomoCall
 from unit_library.properties.model import PropertyModel
@@ -162,13 +163,13 @@ class FluidStream(Stream):
         T, entropy = self.T.source, self.entropy.source
         quality = self.quality.source if self.saturated is None else self.saturated
         yield Guess(h, Trust.EXACT, fluid.saturated_enthalpy, (P, quality))
-        yield Guess(h, Trust.READ, _by_thermometer, (P, T, Sigma(P), Sigma(T), fluid))
+        yield Guess(h, Trust.READ, _enthalpy_by_thermometer, (P, T, Sigma(P), Sigma(T), fluid))
         yield Guess(h, Trust.READ, fluid.isentropic_enthalpy, (P, entropy))
         yield Guess(h, Trust.DERIVED, fluid.rough_enthalpy, (P, self.density.source))
         yield Guess(P, Trust.READ, fluid.vapor_pressure, (T, quality))
-        yield Guess(P, Trust.INDIRECT, _if_wet, (T, h, fluid))
-        yield Guess(P, Trust.BLIND, float, (max(101_325.0, 2 * fluid.triple_pressure),))
-        yield Guess(h, Trust.BLIND, _anywhere, (P, fluid))
+        yield Guess(P, Trust.INDIRECT, _pressure_if_wet, (T, h, fluid))
+        yield Guess(P, Trust.BLIND, float, (max(ATMOSPHERE, 2 * fluid.triple_pressure),))
+        yield Guess(h, Trust.BLIND, _blind_enthalpy, (P, fluid))
 
 
 class _Property(ScalarExpression):
@@ -214,25 +215,23 @@ class _OfItsFluid(PyomoCall):
         return getattr(self._stream.fluid, self._name)
 
 
-def _is_near_saturation(P: float, T: float, sigma_P: float, sigma_T: float, fluid: Fluid) -> bool:
-    """Whether a reading may be the boiling point, given its own error and the pressure's."""
+def _enthalpy_by_thermometer(
+    P: float, T: float, sigma_P: float, sigma_T: float, fluid: Fluid
+) -> Any:
+    """Only a range, if the reading may be the boiling point by its own error and the pressure's."""
     bubble, dew = (fluid.saturation_temperature(P, quality) for quality in (0, 1))
-    slope = fluid.saturation_temperature.gradient(P, 0)[0]
-    margin = NEAR_SATURATION * math.hypot(sigma_T, slope * sigma_P) + 1e-6
-    return bool(bubble - margin <= T <= dew + margin)
-
-
-def _by_thermometer(P: float, T: float, sigma_P: float, sigma_T: float, fluid: Fluid) -> Any:
-    if _is_near_saturation(P, T, sigma_P, sigma_T, fluid):
+    dT_dP = fluid.saturation_temperature.gradient(P, 0)[0]
+    margin = NEAR_SATURATION * math.hypot(sigma_T, dT_dP * sigma_P) + 1e-6
+    if bubble - margin <= T <= dew + margin:
         return tuple(fluid.saturated_enthalpy(P, quality) for quality in _WET_START)
     return fluid.enthalpy(P, T)
 
 
-def _if_wet(T: float, h: float, fluid: Fluid) -> float:
+def _pressure_if_wet(T: float, h: float, fluid: Fluid) -> float:
     P = fluid.vapor_pressure(T, 0)
     return P if 0 <= fluid.quality(P, h) <= 1 else math.nan
 
 
-def _anywhere(P: float, fluid: Fluid) -> float:
+def _blind_enthalpy(P: float, fluid: Fluid) -> float:
     wet = fluid.saturated_enthalpy(P, 0.5)
     return fluid.enthalpy(P, fluid.critical_temperature) if math.isnan(wet) else wet

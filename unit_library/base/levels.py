@@ -82,10 +82,10 @@ class Levels(WithDerived):
             raise ModelError("only a tank with a period has an opening stock.")
         contents = (self.outlets or self.inlets)[0]
         amount = amount_counted(contents)
-        held = amount.size * self.component(stock) / self._area
+        per_area = amount.size * self.component(stock) / self._area
         if amount.kind == "volumetric":
-            return held
-        return held * (contents.molar_mass if amount.kind == "molar" else 1) / contents.density
+            return per_area
+        return per_area * (contents.molar_mass if amount.kind == "molar" else 1) / contents.density
 
     def _share(self: Any, stock: str) -> Any:
         if self._height is None:

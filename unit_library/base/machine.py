@@ -14,6 +14,7 @@ from unit_library.checks.errors import ModelError
 from unit_library.properties.fluid import Fluid
 
 _TYPICAL_EFFICIENCY, _TYPICAL_RATIO = 0.8, 3.0
+_LOWEST_EFFICIENCY = 0.1
 
 
 class Machine(Unit):
@@ -65,7 +66,7 @@ class Machine(Unit):
             "No machine has an efficiency above 1 or near 0. Either the readings hardly determine "
             "it, or one of them is faulty"
         )
-        yield ValidRange(self.efficiency, 0.1, 1, note)
+        yield ValidRange(self.efficiency, _LOWEST_EFFICIENCY, 1, note)
         note = "The pressure changes the wrong way, so check the order of the streams at"
         yield ValidRange(self.direction * (self.outlets[0].P - self.inlets[0].P), 0, None, note)
 
@@ -76,7 +77,7 @@ class Machine(Unit):
             machine = efficiency, inlet.fluid, self.direction
             for here, there in ((inlet, outlet), (outlet, inlet)):
                 sources = there.P, here.P, here.h, *machine
-                yield Guess(there.h, Trust.DERIVED, _through, sources)
+                yield Guess(there.h, Trust.DERIVED, _enthalpy_beyond, sources)
             sources = outlet.T.source, inlet.P, inlet.h, *machine
             yield Guess(outlet.P, Trust.INDIRECT, _pressure_for, sources)
         ratio = _TYPICAL_RATIO**self.direction
@@ -87,12 +88,12 @@ class Machine(Unit):
         yield from super().guesses()
 
 
-def _through(
+def _enthalpy_beyond(
     P_there: float, P: float, h: float, efficiency: float, fluid: Fluid, direction: int
 ) -> float:
     """The enthalpy at a machine's other end."""
     ideal = fluid.isentropic_enthalpy(P_there, fluid.entropy(P, h)) - h
-    return h + ideal * max(efficiency, 0.1) ** -direction
+    return h + ideal * max(efficiency, _LOWEST_EFFICIENCY) ** -direction
 
 
 def _pressure_for(
@@ -102,6 +103,7 @@ def _pressure_for(
     near, far = P, P * 1e4**direction
     for _ in range(12):
         middle = math.sqrt(near * far)
-        found = fluid.temperature(middle, _through(middle, P, h, efficiency, fluid, direction))
-        near, far = (middle, far) if direction * (T - found) > 0 else (near, middle)
+        h_there = _enthalpy_beyond(middle, P, h, efficiency, fluid, direction)
+        T_there = fluid.temperature(middle, h_there)
+        near, far = (middle, far) if direction * (T - T_there) > 0 else (near, middle)
     return math.nan if near == P else near

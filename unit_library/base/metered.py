@@ -8,8 +8,9 @@ from pyomo.core import Var
 from unit_library.base.quantity import WithDerived, amount_counted, counts, derived
 from unit_library.checks.arguments import Quantity, as_number, quoted
 from unit_library.checks.errors import ModelError
+from unit_library.properties.constants import ATMOSPHERE, GAS_CONSTANT, STANDARD_TEMPERATURE
 
-_GAS_CONSTANT = 8314.46261815324  # J/(kmol K)
+_GAS_CONSTANT = 1000 * GAS_CONSTANT  # J/(kmol K)
 _WATER = ("water", "h2o", "steam", "moisture")
 _WATER_DENSITY = 998.2  # kg/m³ at 20 °C
 
@@ -22,7 +23,7 @@ class Metered(WithDerived):
     """
 
     #: The temperature in K and the pressure in Pa at which standard volumes are counted.
-    standard_conditions = (288.15, 101_325.0)
+    standard_conditions = (288.15, ATMOSPHERE)
     #: What the stream's own variables measure, where their names do not say.
     kinds: Mapping[str, str] = {}
     is_ideal_gas = False
@@ -77,9 +78,9 @@ class Metered(WithDerived):
         if temperature is not None and self.basis.energy:
             raise ModelError(f'Stream "{self.label}" has a T already. Fix it, or give it a sensor.')
         if pressure is not None:
-            self._add_state("P", pressure, "pressure", start=101_325.0)
+            self._add_state("P", pressure, "pressure", start=ATMOSPHERE)
         if temperature is not None:
-            self._add_state("T", temperature, "temperature", start=298.15)
+            self._add_state("T", temperature, "temperature", start=STANDARD_TEMPERATURE)
         self.is_ideal_gas = True
 
     @derived("mass flow")

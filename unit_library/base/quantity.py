@@ -7,10 +7,6 @@ from pyomo.core.base.expression import ScalarExpression
 
 from unit_library.checks.errors import ModelError
 
-#: The units of time that have a fixed length.
-SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600}
-SECONDS |= {"hour": 3600, "d": 86_400, "day": 86_400, "week": 604_800}
-
 
 class Amount(NamedTuple):
     """What flows count: "mass", "molar" or "volumetric", and one of it in kg, kmol or m³."""
@@ -76,6 +72,12 @@ class derived:
         return Derived(owner, word, None, made)
 
 
+def derived_on(owner: Any, word: str) -> derived | None:
+    """The derived quantity that a stream or a unit has under this word, without making it."""
+    formula = getattr(type(owner), word, None)
+    return formula if isinstance(formula, derived) else None
+
+
 class UndefinedQuantity(ModelError, AttributeError):
     """The model lacks the data, such as a density, that a quantity needs."""
 
@@ -85,6 +87,6 @@ class WithDerived:
 
     def __getattr__(self, name: str) -> Any:
         # An undefined one is missing to `hasattr`. Pyomo's own fallback would lose the reason.
-        if isinstance(formula := getattr(type(self), name, None), derived):
+        if formula := derived_on(self, name):
             return formula.__get__(self)
         return super().__getattr__(name)  # type: ignore[misc]

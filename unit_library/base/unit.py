@@ -205,7 +205,7 @@ class Unit(Faulty):
                 yield from alike(outlet.h, other.h, Trust.UNCHANGED)
             for other in side.outlets:
                 if drop is not None:
-                    yield Guess(other.P, Trust.EXACT, _less, (inlet.P, drop))
+                    yield Guess(other.P, Trust.EXACT, _pressure_after, (inlet.P, drop))
                     yield Guess(inlet.P, Trust.EXACT, operator.add, (other.P, drop))
                 yield from alike(inlet.P, other.P, Trust.UNCHANGED if drop is None else Trust.CLOSE)
                 same = Trust.EXACT if name in self._same_state else Trust.UNCHANGED
@@ -214,7 +214,7 @@ class Unit(Faulty):
                     yield from alike(outlet.h, other.h, Trust.EXACT)
             if len(side.inlets) > 1:
                 parts = tuple(part for s in side.inlets for part in (s.h, s.F))
-                yield Guess(outlet.h, Trust.DERIVED, _blend, parts)
+                yield Guess(outlet.h, Trust.DERIVED, _mean_enthalpy, parts)
 
     def _pass_on_vapor(self) -> None:
         for side in self.sides.values():
@@ -223,12 +223,12 @@ class Unit(Faulty):
                     stream.set_phase("vapor", stated=False)
 
 
-def _less(P: float, drop: float) -> float:
+def _pressure_after(P: float, drop: float) -> float:
     """A pressure that was only guessed may be smaller than the drop."""
     return max(P - drop, 0.01 * P)
 
 
-def _blend(*parts: float) -> float:
+def _mean_enthalpy(*parts: float) -> float:
     """The mean of enthalpies, each of which is followed by its flow."""
     flows = [abs(flow) + 1e-30 for flow in parts[1::2]]
     return sum(map(operator.mul, parts[::2], flows)) / sum(flows)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from unit_library.checks.arguments import as_number, quoted, repeated
+from unit_library.checks.arguments import as_list, as_number, quoted, repeated
 from unit_library.checks.errors import ModelError
 from unit_library.properties.model import PropertyModel
 from unit_library.properties.species import Species
@@ -44,9 +44,7 @@ class Basis:
         partial_assays: bool = False,
         properties: PropertyModel | None = None,
     ) -> None:
-        if isinstance(species, str) or not isinstance(species, Iterable):
-            species = [species]
-        listed = [one if isinstance(one, Species) else Species(one) for one in species]
+        listed = [one if isinstance(one, Species) else Species(one) for one in as_list(species)]
         if twice := repeated(one.name for one in listed):
             raise ModelError(f"Species {quoted(twice)} is listed twice.")
         if energy and not listed:

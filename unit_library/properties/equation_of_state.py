@@ -1,4 +1,4 @@
-"""The state of a pure fluid from its pressure and enthalpy or entropy, with exact slopes.
+"""The state of a pure fluid from its pressure and enthalpy or entropy, and its derivatives.
 
 CoolProp supplies the Helmholtz equation of state. Its own flash is good to about 1e-9, which is too
 rough for balances to be closed on, so it only gives Newton's method a start. Units are SI, by mass.
@@ -10,15 +10,16 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-_REMEMBERED = 50_000  # states; a value and its slopes are asked for one after the other
+_REMEMBERED = 50_000  # states; a value and its derivatives are asked for one after the other
 _SUPERCOOLING = 1.0  # K below the triple point, so that water at 0 °C has a state
 # In quality. A stream that the balances put on the line is then not tossed across it by rounding.
 _ON_THE_LINE = 1e-6
+_LONGEST_STEP = 0.2  # of Newton's method, as a share of the density or the temperature
 _CELLS = 20  # starts are kept on a grid with this many cells to a unit of ln P, h/RTc or s/R
 
 
 class State(NamedTuple):
-    """Temperature, specific volume, enthalpy and entropy; or the slopes of these."""
+    """Temperature, specific volume, enthalpy and entropy; or the derivatives of these."""
 
     T: float
     v: float
@@ -27,7 +28,7 @@ class State(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A state with its slopes: by P at constant h, and by h at constant P."""
+    """A state with its derivatives: by P at constant h, and by h at constant P."""
 
     state: State
     by_pressure: State
@@ -35,10 +36,10 @@ class Point(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A saturated state, and its slopes by P along the saturation line."""
+    """A saturated state, and its derivatives by P along the saturation line."""
 
     state: State
-    slope: State
+    along: State
 
 
 _NO_STATE = State(*[math.nan] * 4)
@@ -54,12 +55,13 @@ class EquationOfState:
 
         self.name, self._library, self._thread = name, CoolProp, threading.local()
         fluid = self._flash
-        self.molar_mass = fluid.molar_mass()
-        self.critical = fluid.p_critical(), fluid.T_critical(), fluid.rhomass_critical()
+        self.molar_mass = 1000 * fluid.molar_mass()  # g/mol
+        self.critical_pressure, self.critical_temperature = fluid.p_critical(), fluid.T_critical()
+        self._critical_density = fluid.rhomass_critical()
         self.triple_pressure = fluid.trivial_keyed_output(CoolProp.iP_triple)
         self.temperatures, self.highest_pressure = (fluid.Tmin(), fluid.Tmax()), fluid.pmax()
         self.is_blend = fluid.fluid_param_string("pure") != "true"
-        gas_constant = fluid.gas_constant() / self.molar_mass
+        gas_constant = fluid.gas_constant() / fluid.molar_mass()
         self._cell = {H: gas_constant * fluid.T_critical() / _CELLS, S: gas_constant / _CELLS}
         self.point = lru_cache(_REMEMBERED)(self._point)
         self.saturation = lru_cache(_REMEMBERED)(self._saturation)
@@ -84,25 +86,23 @@ class EquationOfState:
         """The single phase at this pressure and temperature."""
         if not self.in_range(P, T) or not self._update(self._library.PT_INPUTS, P, T):
             return _NO_STATE
-        rough = self._flash.rhomass()
-        (pressure, by_density, _), _, _ = self._evaluate(rough, T)
-        density = rough + (P - pressure) / by_density
+        density = self._refined_density(P, T)
         _, (h, *_), (s, *_) = self._evaluate(density, T)
         return State(T, 1 / density, h, s)
 
-    def at_density(self, P: float, density: float) -> float:
-        """The enthalpy, as well as CoolProp's flash gives it."""
+    def rough_enthalpy(self, P: float, density: float) -> float:
+        """The enthalpy at this density by CoolProp's flash, well enough for a start."""
         found = self._update(self._library.DmassP_INPUTS, density, P)
         return self._flash.hmass() if found else math.nan
 
-    def vapor_pressure(self, T: float, quality: float) -> float:
+    def vapor_pressure(self, T: float, quality: float = 0.0) -> float:
         """The pressure at which it boils. Only a blend's depends on the quality."""
         inputs = self._library.QT_INPUTS, int(quality > 0.5), T
         return self._flash.p() if self.temperatures[0] <= T and self._update(*inputs) else math.nan
 
     def _saturation(self, P: float) -> tuple[Line, Line] | None:
         """The saturated liquid and vapour, if there are any at this pressure."""
-        if not self.triple_pressure <= P < self.critical[0]:
+        if not self.triple_pressure <= P < self.critical_pressure:
             return None
         try:
             return self._blend_lines(P) if self.is_blend else self._pure_lines(P)
@@ -127,9 +127,7 @@ class EquationOfState:
                 flash.update(self._library.PQ_INPUTS, share * P, quality)
                 temperatures.append(flash.T())
             below, above, T = temperatures
-            density = flash.rhomass()
-            (pressure, by_density, _), _, _ = self._evaluate(density, T)
-            density += (P - pressure) / by_density
+            density = self._refined_density(P, T)
             rise = (above - below) / (2e-6 * P)
             lines.append(_line(density, T, rise, *self._evaluate(density, T)))
         return lines[0], lines[1]
@@ -163,8 +161,8 @@ class EquationOfState:
             yield 1 / nearest.v, nearest.T
         if start := self._rough(P, value, given):
             yield start
-        if 0.9 * self.critical[0] < P:
-            yield self.critical[2], 1.01 * self.critical[1]
+        if 0.9 * self.critical_pressure < P:
+            yield self._critical_density, 1.01 * self.critical_temperature
 
     def _rough(self, P: float, value: float, given: int) -> tuple[float, float] | None:
         """Density and temperature by CoolProp's own flash, if that finds a single phase."""
@@ -185,7 +183,7 @@ class EquationOfState:
                 denser = ((P - p) * y_t - (value - y) * p_t) / determinant
                 warmer = ((value - y) * p_d - (P - p) * y_d) / determinant
                 size = max(abs(denser) / density, abs(warmer) / T)
-                share = 0.2 / max(size, 0.2)
+                share = _LONGEST_STEP / max(size, _LONGEST_STEP)
                 density, T = density + share * denser, T + share * warmer
                 if size < 1e-10:
                     h, s = (f + f_d * denser + f_t * warmer for f, f_d, f_t in (enthalpy, entropy))
@@ -195,8 +193,14 @@ class EquationOfState:
             pass
         return None
 
+    def _refined_density(self, P: float, T: float) -> float:
+        """That of the last flash, after one Newton step."""
+        rough = self._flash.rhomass()
+        (pressure, by_density, _), _, _ = self._evaluate(rough, T)
+        return rough + (P - pressure) / by_density
+
     def _evaluate(self, density: float, T: float) -> tuple[tuple[float, float, float], ...]:
-        """P, h and s, each with its slopes by density and by temperature."""
+        """P, h and s, each with its derivatives by density and by temperature."""
         surface, library = self._surface, self._library
         surface.update(library.DmassT_INPUTS, density, T)
         p_d = surface.first_partial_deriv(library.iP, library.iDmass, library.iT)
@@ -223,7 +227,7 @@ class EquationOfState:
 
 
 def between(liquid: State, vapor: State, quality: float) -> State:
-    """The lever rule, for states or for their slopes."""
+    """The lever rule, for states or for their derivatives."""
     return State(*[a + quality * (b - a) for a, b in zip(liquid, vapor, strict=True)])
 
 
@@ -231,21 +235,21 @@ def _line(density: float, T: float, rise: float, *parts: tuple[float, float, flo
     """`rise` is dT/dP along the line, and `parts` are as `_evaluate` gives them."""
     (_, p_d, p_t), (h, h_d, h_t), (s, s_d, s_t) = parts
     denser = (1 - p_t * rise) / p_d
-    slope = State(rise, -denser / density**2, h_d * denser + h_t * rise, s_d * denser + s_t * rise)
-    return Line(State(T, 1 / density, h, s), slope)
+    along = State(rise, -denser / density**2, h_d * denser + h_t * rise, s_d * denser + s_t * rise)
+    return Line(State(T, 1 / density, h, s), along)
 
 
 def _wet(liquid: Line, vapor: Line, quality: float) -> Point:
     """CoolProp's partial derivatives do not hold here: ∂T/∂h must be exactly 0."""
     latent = vapor.state.h - liquid.state.h
     by_enthalpy = State(*[(b - a) / latent for a, b in zip(liquid.state, vapor.state, strict=True)])
-    along = between(liquid.slope, vapor.slope, quality)
+    along = between(liquid.along, vapor.along, quality)
     by_pressure = State(*[a - along.h * b for a, b in zip(along, by_enthalpy, strict=True)])
     return Point(between(liquid.state, vapor.state, quality), by_pressure, by_enthalpy)
 
 
 def _single_phase(state: State, p_d: float, p_t: float, h_d: float, h_t: float) -> Point:
-    """The slopes of s follow from dh = T ds + v dP."""
+    """The derivatives of s follow from dh = T ds + v dP."""
     T, v, determinant = state.T, state.v, p_d * h_t - p_t * h_d
     return Point(
         state,

@@ -13,10 +13,10 @@ from unit_library.properties.equation_of_state import EquationOfState, H, S, Sta
 from unit_library.properties.function import Function
 
 _T, _V = State._fields.index("T"), State._fields.index("v")
-_NOTHING = (np.nan,) * 3
+_AtPoint = Callable[[float, float], tuple[float, ...]]
 
 
-class Fluid:
+class Fluid(EquationOfState):
     """Water, a refrigerant or another fluid of CoolProp's. `named` makes one of each.
 
     Each property takes numbers, arrays or Pyomo expressions, and is NaN outside the tables.
@@ -40,14 +40,7 @@ class Fluid:
     """
 
     def __init__(self, name: str) -> None:
-        self._equation = equation = EquationOfState(name)
-        self.name, self.molar_mass = name, 1000 * equation.molar_mass
-        self.critical_pressure, self.triple_pressure = (
-            equation.critical[0],
-            equation.triple_pressure,
-        )
-        self.at_point: dict[str, Callable[..., Any]] = {}
-        self.critical_temperature = equation.critical[1]
+        super().__init__(name)
         self.temperature = self._function("T", partial(self._of_enthalpy, _T))
         self.entropy = self._function("s", partial(self._of_enthalpy, S))
         self.volume = self._function("v", partial(self._of_enthalpy, _V))
@@ -56,27 +49,19 @@ class Fluid:
         self.saturated_enthalpy = self._function("h_sat", partial(self._saturated, H))
         self.saturation_temperature = self._function("T_sat", partial(self._saturated, _T))
         self.saturated_volume = self._function("v_sat", partial(self._saturated, _V))
-        self.enthalpy = self._function("h_PT", partial(self._of_temperature, H), slopes=False)
-        self.density = self._function("density", partial(self._of_temperature, _V), slopes=False)
+        self.enthalpy = self._function("h_PT", partial(self._of_temperature, H), exact=False)
+        self.density = self._function("density", partial(self._of_temperature, _V), exact=False)
 
     @property
     def limits(self) -> str:
         """The range of its tables, in words."""
-        (coldest, hottest), most = self._equation.temperatures, self._equation.highest_pressure
-        return f"{coldest:g} to {hottest:g} K, up to {most / 1e5:g} bar"
-
-    def vapor_pressure(self, T: float, quality: float = 0.0) -> float:
-        """The pressure at which it boils. Only a blend's depends on the quality."""
-        return self._equation.vapor_pressure(T, quality)
-
-    def rough_enthalpy(self, P: float, density: float) -> float:
-        """The enthalpy at this density, well enough for a start."""
-        return self._equation.at_density(P, density)
+        coldest, hottest = self.temperatures
+        return f"{coldest:g} to {hottest:g} K, up to {self.highest_pressure / 1e5:g} bar"
 
     def covers(self, P: float, T: float) -> bool:
         """Whether neither is outside the range of its tables. NaN is a value that is not known."""
         P = self.triple_pressure if np.isnan(P) else P
-        return self._equation.in_range(P, self.critical_temperature if np.isnan(T) else T)
+        return self.in_range(P, self.critical_temperature if np.isnan(T) else T)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return named, (self.name,)
@@ -84,31 +69,31 @@ class Fluid:
     def __repr__(self) -> str:
         return f"<Fluid {self.name}>"
 
-    def _function(self, name: str, point: Callable[..., Any], slopes: bool = True) -> Function:
-        value, gradient = (_OnArrays(self, name, order) for order in (0, 1))
-        self.at_point[name] = point
-        return Function(value, gradient if slopes else None, name=f"{self.name}.{name}")
+    def _function(self, name: str, at_point: _AtPoint, *, exact: bool = True) -> Function:
+        """Without `exact` derivatives, they are left to differences."""
+        gradient = partial(_on_arrays, at_point, slice(1, None)) if exact else None
+        return Function(partial(_on_arrays, at_point, 0), gradient, name=f"{self.name}.{name}")
 
-    # Each of these gives a value at one point, and its slopes by the two arguments.
+    # Each of these gives a value at one point, and its derivatives by the two arguments.
 
     def _of_enthalpy(self, which: int, P: float, h: float) -> tuple[float, ...]:
-        state, by_pressure, by_enthalpy = self._equation.point(P, h)
+        state, by_pressure, by_enthalpy = self.point(P, h)
         return state[which], by_pressure[which], by_enthalpy[which]
 
     def _of_entropy(self, P: float, s: float) -> tuple[float, ...]:
-        state, by_pressure, by_enthalpy = self._equation.point(P, s, S)
+        state, by_pressure, by_enthalpy = self.point(P, s, S)
         return state.h, -by_pressure.s / by_enthalpy.s, 1 / by_enthalpy.s
 
     def _of_temperature(self, which: int, P: float, T: float) -> tuple[float, ...]:
-        state = self._equation.at_temperature(P, T)
+        state = self.at_temperature(P, T)
         return (1 / state.v if which == _V else state[which],)
 
     def _saturated(self, which: int, P: float, quality: float) -> tuple[float, ...]:
-        if (lines := self._equation.saturation(P)) is None:
-            return _NOTHING
+        if (lines := self.saturation(P)) is None:
+            return np.nan, np.nan, np.nan
         (liquid, low), (vapor, high) = lines
-        value, slope = between(liquid, vapor, quality), between(low, high, quality)
-        return value[which], slope[which], vapor[which] - liquid[which]
+        value, along = between(liquid, vapor, quality), between(low, high, quality)
+        return value[which], along[which], vapor[which] - liquid[which]
 
     def _quality(self, P: float, h: float) -> tuple[float, ...]:
         liquid, _, latent = self._saturated(H, P, 0.0)
@@ -116,21 +101,13 @@ class Fluid:
         return quality, -self._saturated(H, P, quality)[1] / latent, 1 / latent
 
 
-class _OnArrays:
-    """A property's value (order 0) or gradient (order 1). It pickles as the fluid's name."""
-
-    def __init__(self, fluid: Fluid, name: str, order: int) -> None:
-        self.fluid, self.name, self.order = fluid, name, order
-
-    def __call__(self, first: Any, second: Any) -> Any:
-        at_point = self.fluid.at_point[self.name]
-        if isinstance(first, float | int) and isinstance(second, float | int):
-            found = at_point(first, second)
-        else:
-            first, second = np.broadcast_arrays(first, second)
-            points = map(at_point, first.ravel().tolist(), second.ravel().tolist())
-            found = np.array(list(points)).T.reshape(-1, *first.shape)
-        return found[1:] if self.order else found[0]
+def _on_arrays(at_point: _AtPoint, part: int | slice, first: Any, second: Any) -> Any:
+    """One part of what `at_point` returns, for two numbers or for arrays of them."""
+    if isinstance(first, float | int) and isinstance(second, float | int):
+        return at_point(first, second)[part]
+    first, second = np.broadcast_arrays(first, second)
+    points = map(at_point, first.ravel().tolist(), second.ravel().tolist())
+    return np.array(list(points)).T.reshape(-1, *first.shape)[part]
 
 
 def named(name: str) -> Fluid:

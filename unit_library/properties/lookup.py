@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from unit_library.checks.errors import ModelError
+from unit_library.properties.constants import GAS_CONSTANT, STANDARD_TEMPERATURE
 from unit_library.properties.formula import atoms
 
-_GAS_CONSTANT = 8.31446261815324
 # How a formula ends, and how the names of the compounds with that group end.
 _GROUPS = {"COOH": ("acid",), "CHO": ("al", "aldehyde"), "OH": ("ol",), "NH2": ("amine",)}
 _LOCANTS = re.compile(r"^(?:(?:[\d,]+|[omp]|cis|trans|tert|sec)-|iso)+")
@@ -91,7 +91,7 @@ def _tabulated_cp(cas: str) -> dict[str, Any]:
         return {}
     row = table.loc[cas]
     return {
-        "cp": tuple(_GAS_CONSTANT * row[["a0", "a1", "a2", "a3", "a4"]]),
+        "cp": tuple(GAS_CONSTANT * row[["a0", "a1", "a2", "a3", "a4"]]),
         "cp_range": None if np.isnan(row.Tmax) else (row.Tmin, row.Tmax),
     }
 
@@ -110,7 +110,8 @@ def _fitted_cp(identifier: str, cas: str, wanted: tuple[float, float]) -> dict[s
             f"only. {remedy}"
         )
     # Heats of reaction are carried from 298.15 K, so the fit must hold from there.
-    low, high = max(min(wanted[0], 298.15), row.Tmin), min(max(wanted[1], 298.15), row.Tmax)
+    low = max(min(wanted[0], STANDARD_TEMPERATURE), row.Tmin)
+    high = min(max(wanted[1], STANDARD_TEMPERATURE), row.Tmax)
     temperatures = np.linspace(low, high, 100)
     cp = np.array([TRCCp(t, *row[[f"a{k}" for k in range(8)]]) for t in temperatures])
     for degree in range(4, _HIGHEST_DEGREE + 1):

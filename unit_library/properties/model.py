@@ -82,7 +82,7 @@ class PropertyModel:
         return sum(x * self.enthalpy(stream.basis, j, stream.T) for j, x in stream.x.items())
 
     def heat_capacity(self, stream: Any) -> Any:
-        """The slope of `specific_enthalpy` by temperature.
+        """The derivative of `specific_enthalpy` by temperature.
 
         Parameters
         ----------

@@ -5,12 +5,17 @@ from collections import defaultdict
 from collections.abc import Container, Mapping
 from fractions import Fraction
 
+import numpy as np
+
 from unit_library.checks.arguments import quoted
 from unit_library.checks.errors import ModelError
+from unit_library.properties.basis import Basis
+from unit_library.properties.constants import STANDARD_TEMPERATURE
 from unit_library.properties.species import Species
 
 _ARROW = re.compile(r"<=>|<->|-->|->|=>|→|⇌|↔|=")
 _TERM = re.compile(r"([0-9]+/[1-9][0-9]*|[0-9]*\.?[0-9]+)\s*\*?\s*(\S.*)")
+_MASS_TOLERANCE = 0.01  # how far rounded molar masses may leave a reaction from conserving mass
 
 
 def stoichiometry(reaction: str, species: Mapping[str, Species]) -> dict[str, float]:
@@ -35,6 +40,35 @@ def stoichiometry(reaction: str, species: Mapping[str, Species]) -> dict[str, fl
         raise ModelError(f'"{reaction}" changes nothing.')
     _check_elements(reaction, {species.get(j) or Species(j): n for j, n in coefficients.items()})
     return coefficients
+
+
+def by_mass(reaction: str, moles: Mapping[str, float], basis: Basis) -> dict[str, float]:
+    """Grams of each species made per mole of reaction; refuses one that loses mass."""
+    mass = {j: nu * basis.per_mole(j) for j, nu in moles.items()}
+    used, made = -sum(m for m in mass.values() if m < 0), sum(m for m in mass.values() if m > 0)
+    if abs(made - used) > _MASS_TOLERANCE * used:
+        raise ModelError(
+            f'"{reaction}" turns {used:g} g into {made:g} g. Check its coefficients and the '
+            "molar masses."
+        )
+    # Rounded molar masses must not create mass.
+    return {j: m * used / made if m > 0 else m for j, m in mass.items()}
+
+
+def independent_elements(molecules: list[dict[str, float]]) -> list[str]:
+    """Elements whose balances do not follow from the others', as H's does from C's in isomers."""
+    kept: dict[str, list[float]] = {}
+    for element in dict.fromkeys(e for atoms in molecules for e in atoms):
+        row = [atoms.get(element, 0.0) for atoms in molecules]
+        if np.linalg.matrix_rank(np.array([*kept.values(), row])) > len(kept):
+            kept[element] = row
+    return list(kept)
+
+
+def warming(species: str, basis: Basis) -> float:
+    """J/mol from 298.15 K, where heats of reaction are given, to the reference temperature."""
+    standard = basis.properties.enthalpy(basis, species, STANDARD_TEMPERATURE)
+    return -standard * basis.per_mole(species)
 
 
 def _terms(half: str, known: Container[str]) -> list[tuple[float, str]]:

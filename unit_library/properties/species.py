@@ -1,16 +1,14 @@
 """A chemical species and the data that balances need of it."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from unit_library.checks.arguments import as_name, as_number
+from unit_library.checks.arguments import as_list, as_name, as_number
 from unit_library.checks.errors import ModelError
 from unit_library.properties.formula import atoms
 from unit_library.properties.lookup import looked_up
-
-STANDARD_TEMPERATURE = 298.15
 
 
 @dataclass(frozen=True)
@@ -149,8 +147,7 @@ def _seems_for_other_units(a: float, b: float, c: float) -> bool:
 
 
 def _numbers(given: Any, what: str) -> tuple[float, ...]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(as_number(one, what) for one in (given if several else [given]))
+    return tuple(as_number(one, what) for one in as_list(given))
 
 
 def _range(given: Any, what: str) -> tuple[float, float] | None:
