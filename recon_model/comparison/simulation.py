@@ -16,7 +16,7 @@ from recon_model.least_squares.compiled import Bounds, check_model
 from recon_model.least_squares.correlation import correlation_matrix
 from recon_model.least_squares.estimate import linearised
 from recon_model.measurements import Measurement, Sensors, as_correlations, as_sensors
-from recon_model.measurements.conversion import conversions
+from recon_model.measurements.conversion import converted
 from recon_model.measurements.sensors import cited, joined
 from recon_model.reconciliation import Result
 from recon_model.views import printed
@@ -203,9 +203,9 @@ def _given(specification: Any, model: Any, sensors: Sensors) -> dict[str, float]
         # Sensors come first: where the model states no unit, theirs is the model's.
         named, origins = as_sensors(dict.fromkeys(units, 0.0)), ("specification",) * len(units)
         specified = replace(named, units=tuple(units.values()), origins=origins)
-        gain, offset, _ = conversions(model, joined(sensors, specified), tabled=False)
+        every = converted(joined(sensors, specified), model)
         for k, name in enumerate(units, len(sensors)):
-            given[name] = float(gain[k] * given[name] + offset[k])
+            given[name] = float(every.gain[k] * given[name] + every.offset[k])
     return given
 
 

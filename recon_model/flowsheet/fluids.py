@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from recon_model.errors import ModelError, did_you_mean
-from recon_model.flowsheet.joints import Joints
+from recon_model.errors import ModelError
 from recon_model.units_of_measure.spelling import UnitError
 from recon_model.units_of_measure.units import linear_map
 from unit_library import Basis
@@ -53,14 +52,3 @@ def beside_species(basis: Basis, flow_unit: str | None, fluids: Mapping[Any, Flu
         ) from None
     basis.watts = size * (1000 if basis.mass else 1)
     return flow_unit or plain
-
-
-def check(joints: Joints) -> None:
-    """Refuse a named stream that does not exist, and a stream that no fluid has reached."""
-    for name in joints.fluids:
-        if name is not None and name not in joints.streams:
-            hint = did_you_mean(name, joints.streams)
-            raise ModelError(f'fluid names the stream "{name}", which no unit has.{hint}')
-    for stream in joints.streams.values():
-        if stream.is_fluid:
-            _ = stream.fluid

@@ -1,14 +1,15 @@
 """A flowsheet's streams: making them as units name them, and finding out what each carries."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from pyomo.core import Var
 
-from recon_model.errors import ModelError
-from unit_library import Basis, FluidStream, Stream, Unit
+from recon_model.errors import ModelError, did_you_mean
+from unit_library import Basis, FluidStream, Species, Stream, Unit
 from unit_library.base.fluid_stream import FluidBasis
-from unit_library.checks.arguments import quoted, repeated
+from unit_library.checks.arguments import as_list, as_names, quoted, repeated
 from unit_library.properties.fluid import Fluid
 
 
@@ -30,26 +31,26 @@ class Joints:
         #: Streams from `add_stream`, and whether their species were given.
         self.declared: dict[str, bool] = {}
 
-    def declare(self, name: str, carried: set[str], listed: bool) -> None:
-        """Make a stream ahead of its units."""
+    def declare(self, name: str, species: Any) -> Stream:
+        """Make a stream ahead of its units, with these species or else with all."""
+        carried = set(self.basis.species) if species is None else self._checked(name, species)
         if name not in self.streams:
             self._create(name, carried, self.basis.is_fluid or name in self.fluids)
-        self.declared[name] = listed or self.declared.get(name, False)
+        self.declared[name] = species is not None or self.declared.get(name, False)
+        return self.streams[name]
 
     def connect(self, name: str, unit: Unit) -> None:
         """Make a unit's new streams, and have it write its equations."""
         self._refuse_second_ends(name, unit)
-        new = [s for ends in unit.ports.values() for end in ends for s in end]
-        new = [stream for stream in new if stream not in self.streams]
         try:
             # Twice, as one side's circuit may come round to the other side.
             for _ in range(2 if self.fluids else 1):
-                of_fluid = [self._readied(unit, [*i, *o]) for i, o in unit.ports.values()]
+                of_fluid = [self._spread_fluid(unit, side) for side in _sides(unit)]
             for (inlets, outlets), is_fluid in zip(unit.ports.values(), of_fluid, strict=True):
                 self._create_side(unit, inlets, outlets, is_fluid)
             self._build(name, unit)
         except BaseException:
-            self.drop_loose(stream for stream in new if stream in self.streams)
+            self.drop_loose(unit)
             raise
 
     def attach(self, unit: Unit) -> None:
@@ -57,8 +58,7 @@ class Joints:
         self.target.update({stream.label: unit for stream in unit.inlets})
         self.source.update({stream.label: unit for stream in unit.outlets})
         unit.attached(True)
-        for side in unit.sides.values() if self.fluids else ():
-            labels = [stream.label for stream in side.streams]
+        for labels in _sides(unit) if self.fluids else ():
             for fluid in self._fluids_of(labels):
                 for label in self._reached(labels, lambda one: one.named_fluid is None):
                     self.streams[label].named_fluid = fluid
@@ -71,11 +71,30 @@ class Joints:
         for stream in unit.outlets:
             del self.source[stream.label]
 
-    def drop_loose(self, names: Iterable[str]) -> None:
-        """Delete those of these streams that nothing uses."""
-        for name in dict.fromkeys(names):
-            if not any(name in used for used in (self.source, self.target, self.declared)):
+    def drop_loose(self, unit: Unit) -> None:
+        """Delete those of a unit's streams that nothing uses any more."""
+        for name in chain(*_sides(unit)):
+            if name in self.streams and name not in self.declared and not self._ends(name):
                 self.block.del_component(self.streams.pop(name))
+
+    def _checked(self, name: str, species: Any) -> set[str]:
+        """The names of the species that are declared for a stream."""
+        known = self.basis.species
+        given = [one.name if isinstance(one, Species) else one for one in as_list(species)]
+        carried = set(as_names(given, "species"))
+        if unknown := min(carried.difference(known), default=""):
+            hint = did_you_mean(unknown, known)
+            raise ModelError(f'Stream "{name}": the flowsheet has no species "{unknown}".{hint}')
+        if known and not carried and not self.basis.partial_assays:
+            raise ModelError(f'Stream "{name}" must carry at least one species.')
+        if name in self.fluids:
+            raise ModelError(f'Stream "{name}" is named in fluid=, so it carries no species.')
+        if name in self.streams and carried != set(before := self.streams[name].species):
+            raise ModelError(
+                f'Stream "{name}" already carries {quoted(before) or "a fluid"}. '
+                "Call add_stream before adding the units that use it."
+            )
+        return carried
 
     def _refuse_second_ends(self, name: str, unit: Unit) -> None:
         for inlets, outlets in unit.ports.values():
@@ -96,9 +115,7 @@ class Joints:
                     )
 
     def _build(self, name: str, unit: Unit) -> None:
-        touches_fluid = bool(self.fluids) and any(
-            self.streams[(inlets or outlets)[0]].is_fluid for inlets, outlets in unit.ports.values()
-        )
+        touches_fluid = any(self.streams[side[0]].is_fluid for side in _sides(unit) if side)
         if touches_fluid:
             unit.time_base = 1
         unit.connect(name, self.streams, self.fluid_basis if touches_fluid else self.basis)
@@ -107,13 +124,15 @@ class Joints:
         self, unit: Unit, inlets: Iterable[str], outlets: Iterable[str], is_fluid: bool
     ) -> None:
         carried = set(self.basis.species)
-        for names in (inlets, outlets):
-            for name in names:
-                if name not in self.streams:
-                    self._create(name, carried, is_fluid)
-            if names is inlets and inlets:
-                entering = {j for name in inlets for j in self.streams[name].species}
-                carried = unit.outlet_species(entering, self.basis)
+        for name in inlets:
+            if name not in self.streams:
+                self._create(name, carried, is_fluid)
+        if inlets:
+            entering = {j for name in inlets for j in self.streams[name].species}
+            carried = unit.outlet_species(entering, self.basis)
+        for name in outlets:
+            if name not in self.streams:
+                self._create(name, carried, is_fluid)
 
     def _create(self, name: str, carried: set[str], is_fluid: bool) -> None:
         stream: Stream
@@ -136,7 +155,7 @@ class Joints:
         }
         return {fluid: label for fluid, label in found.items() if fluid is not None}
 
-    def _readied(self, unit: Unit, labels: list[str]) -> bool:
+    def _spread_fluid(self, unit: Unit, labels: list[str]) -> bool:
         """Whether a side carries a fluid. If so, the streams that it joins are made fluid too."""
         kind = type(unit).__name__
         if not self.fluids:
@@ -166,8 +185,7 @@ class Joints:
             if label not in found and passable(self.streams[label]):
                 found[label] = None
                 for unit in self._ends(label):
-                    sides = ([*inlets, *outlets] for inlets, outlets in unit.ports.values())
-                    waiting += [other for side in sides if label in side for other in side]
+                    waiting += chain(*(side for side in _sides(unit) if label in side))
         return list(found)
 
     def _ends(self, label: str) -> list[Unit]:
@@ -194,14 +212,21 @@ class Joints:
             _keep_fixed(variables, unit)
 
 
+def _sides(unit: Unit) -> list[list[str]]:
+    """The names of the streams on each side, whether or not the unit is connected."""
+    return [[*inlets, *outlets] for inlets, outlets in unit.ports.values()]
+
+
 def _keep_fixed(variables: Mapping[str, Any], block: Any) -> None:
+    """Fix and free a rebuilt block's variables as the old ones of their names were."""
     for name, variable in variables.items():
-        for index, old in variable.items() if block.component(name) is not None else ():
-            new = block.component(name)[index]
+        if (new := block.component(name)) is None:
+            continue
+        for index, old in variable.items():
             if old.fixed:
-                new.fix(old.value)
+                new[index].fix(old.value)
             else:
-                new.unfix()
+                new[index].unfix()
 
 
 def is_taken(block: Any, name: str) -> bool:

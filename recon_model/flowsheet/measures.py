@@ -5,20 +5,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from recon_model.errors import ModelError
-from recon_model.flowsheet.protocol import FlowsheetLike
+from recon_model.flowsheet.assembly import Assembly
 from recon_model.units_of_measure.rates import amount_and_time
 from recon_model.units_of_measure.spelling import UnitError
 from recon_model.units_of_measure.units import linear_map
-from unit_library import Stream, Unit
-from unit_library.base.quantity import Amount, Derived, counts, derived
+from unit_library import Basis, Stream, Unit
+from unit_library.base.quantity import Amount, Derived, counts, derived_on
 
-_OF_STREAM = {
-    "F": "flow",
-    "T": "temperature",
-    "enthalpy": "duty",
-    "x": "fraction",
-    "flow": "flow",
-}
+_OF_STREAM = {"F": "flow", "T": "temperature", "enthalpy": "duty", "x": "fraction", "flow": "flow"}
 _BROADER = {"extent": "flow", "temperature difference": "temperature", "ratio": "fraction"}
 _BROADER |= {"mass fraction": "fraction", "mole fraction": "fraction"}
 _IN_ANY_FLOWSHEET = {
@@ -44,12 +38,17 @@ class Measure(NamedTuple):
     """The kind of a quantity, and the basis on which its stream or unit counts."""
 
     kind: str
-    basis: Any
+    basis: Basis
 
     @property
     def is_fluid(self) -> bool:
         """Fluids count in SI, whatever the flowsheet's flow unit."""
-        return bool(getattr(self.basis, "is_fluid", False))
+        return self.basis.is_fluid
+
+    @property
+    def broad_kind(self) -> str:
+        """As `Flowsheet.kind_of` gives it: an extent is a flow, and a ratio a fraction."""
+        return _BROADER.get(self.kind, self.kind)
 
     def unit(self, flow_unit: str | None) -> str | None:
         """Its unit of measure where flows have this one; None if that leaves it open."""
@@ -58,22 +57,7 @@ class Measure(NamedTuple):
         return _units(flow_unit, self.basis.mass).get(self.kind)
 
 
-def kind_of(flowsheet: FlowsheetLike, name: str) -> str | None:
-    kind = exact_kind(flowsheet, name)
-    return kind and _BROADER.get(kind, kind)
-
-
-def exact_kind(flowsheet: FlowsheetLike, name: str) -> str | None:
-    measure = measure_named(flowsheet, name)
-    return measure and measure.kind
-
-
-def unit_of(flowsheet: FlowsheetLike, name: str) -> str | None:
-    measure = measure_named(flowsheet, name)
-    return measure and measure.unit(flowsheet.flow_unit)
-
-
-def measure_named(flowsheet: FlowsheetLike, name: str) -> Measure | None:
+def measure_named(flowsheet: Assembly, name: str) -> Measure | None:
     """What the part of a stream or a unit with this name measures, if that is known."""
     for owner, word, index in owners_in(flowsheet, name):
         absent = isinstance(owner, Stream) and index is not None and index not in owner.species
@@ -91,7 +75,7 @@ def measure_of(part: Any) -> Measure | None:
     return _measure(owner, component.local_name) if isinstance(owner, Stream | Unit) else None
 
 
-def owners_in(flowsheet: FlowsheetLike, name: str) -> list[tuple[Any, str, str | None]]:
+def owners_in(flowsheet: Assembly, name: str) -> list[tuple[Any, str, str | None]]:
     """Each way to read a name as "owner.word" or "owner.word[index]"."""
     found = []
     streams, units = flowsheet.streams, flowsheet.units
@@ -105,21 +89,19 @@ def owners_in(flowsheet: FlowsheetLike, name: str) -> list[tuple[Any, str, str |
 
 
 def _measure(owner: Any, word: str) -> Measure | None:
-    is_stream = isinstance(owner, Stream)
-    basis = owner.basis if is_stream or not hasattr(owner, "basis_of") else owner.basis_of(word)
-    if owner.component(word) is not None:
-        kind = getattr(owner, "kinds", {}).get(word) or (
-            _OF_STREAM.get(word) if is_stream else None
-        )
-    elif isinstance(formula := getattr(type(owner), word, None), derived):
-        kind = formula.kind
-        if kind.endswith(" flow") and kind == f"{counts(owner)} flow":
-            kind = "flow"
-        elif kind == ("mass fraction" if basis.mass else "mole fraction"):
-            kind = "fraction"
+    if isinstance(owner, Stream):
+        basis, kind = owner.basis, owner.kinds.get(word) or _OF_STREAM.get(word)
     else:
-        kind = None
-    return Measure(kind, basis) if kind else None
+        basis, kind = owner.basis_of(word), owner.kinds.get(word)
+    if owner.component(word) is not None:
+        return Measure(kind, basis) if kind else None
+    if (formula := derived_on(owner, word)) is None:
+        return None
+    # What is on the stream's own basis is its F or its x by another name.
+    if formula.kind.endswith(" flow") and formula.kind == f"{counts(owner)} flow":
+        return Measure("flow", basis)
+    own_fraction = "mass fraction" if basis.mass else "mole fraction"
+    return Measure("fraction" if formula.kind == own_fraction else formula.kind, basis)
 
 
 @lru_cache(maxsize=256)

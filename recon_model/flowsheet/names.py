@@ -11,11 +11,12 @@ from pyomo.core import Block, Constraint, Expression, Var
 from pyomo.core.expr.numvalue import NumericValue
 
 from recon_model.errors import ModelError, did_you_mean
+from recon_model.flowsheet.assembly import Assembly
 from recon_model.flowsheet.key_figure import KeyFigure
 from recon_model.flowsheet.measures import owners_in
 from recon_model.wording import listing
 from unit_library import Stream, Unit
-from unit_library.base.quantity import Derived, derived
+from unit_library.base.quantity import Derived, derived_on
 
 # Pyomo reserves "component" on blocks, so units store these balances under the plural.
 _SPOKEN = {f"{side}components": f"{side}component" for side in ("", "hot_", "cold_")}
@@ -33,8 +34,7 @@ def expressions(model: Any) -> dict[str, Any]:
 
 def key_figures(model: Any) -> list[str]:
     """The names of the model's key figures."""
-    blocks = model.values() if model.is_indexed() else [model]
-    declared = (part for block in blocks for part in block.component_objects(Expression))
+    declared = (part for block in members_of(model) for part in block.component_objects(Expression))
     if not any(isinstance(part, KeyFigure) for part in declared):  # Far quicker than naming all.
         return []
     return [name for name, part in expressions(model).items() if isinstance(part, KeyFigure)]
@@ -60,11 +60,6 @@ def owners(model: Any) -> dict[str, str]:
     }
 
 
-def is_flowsheet(model: Any) -> bool:
-    """Asked by what `Flowsheet` imports, and so cannot import it."""
-    return callable(getattr(type(model), "unit_of", None))
-
-
 class Names:
     """Finds a model's quantities by any of their names, and their names by the quantities."""
 
@@ -83,9 +78,11 @@ class Names:
         Beside those listed, that is a quantity such as "S1.mass_flow", a part of the model round
         this block, or whatever Pyomo finds by this name, through ports and references too.
         """
-        if (found := self.listed.get(name)) is None and (found := self._found.get(name)) is None:
-            found = self._found[name] = self._search(name)
-        return found
+        if name in self.listed:
+            return self.listed[name]
+        if self._found.get(name) is None:
+            self._found[name] = self._search(name)
+        return self._found[name]
 
     def name_of(self, part: Any) -> str | None:
         """A name by which `get` finds this variable or named expression, or None."""
@@ -106,7 +103,7 @@ class Names:
             f"{owner.label}.{word}" + ("" if index is None else f"[{index}]")
             for owner, _, index in self._owners(name)
             for word in dir(type(owner))
-            if isinstance(getattr(type(owner), word, None), derived)
+            if derived_on(owner, word)
         ]
         return did_you_mean(name, (one for one in [*self.listed, *made] if one != name))
 
@@ -120,7 +117,7 @@ class Names:
 
     def _search(self, name: str) -> Any:
         for owner, word, index in self._owners(name):
-            if isinstance(getattr(type(owner), word, None), derived):
+            if derived_on(owner, word):
                 made = getattr(owner, word)
                 if isinstance(made, dict) == (index is not None):
                     return made if index is None else made.get(index)
@@ -129,7 +126,7 @@ class Names:
         return found if is_quantity(found := self._by_pyomo(name)) else None
 
     def _owners(self, name: str) -> list[tuple[Any, str, str | None]]:
-        return owners_in(self.model, name) if is_flowsheet(self.model) else []
+        return owners_in(self.model, name) if isinstance(self.model, Assembly) else []
 
     def _by_pyomo(self, name: str) -> Any:
         try:
@@ -158,7 +155,7 @@ def _by_name(model: Any, ctype: type) -> dict[str, Any]:
 def _parts(model: Any, ctype: type) -> Iterator[tuple[str, Any, Any]]:
     """Name, data object, and the stream or unit that holds it (or None), as declared."""
     references: list[Any] = []
-    blocks = list(model.values()) if model.is_indexed() else [model]
+    blocks = members_of(model)
     for block in blocks:
         yield from _walk(block, ctype, None, "", references)
     # A reference is a second name. What it names counts once, and may live outside this model.
@@ -200,9 +197,8 @@ def _walk(
             continue
         stem = prefix + local
         if equations and block is owner and kind is Constraint:
-            stem = (
-                owner.label if _is_lone_balance(component) else prefix + _SPOKEN.get(local, local)
-            )
+            is_lone = _is_lone_balance(component, owner)
+            stem = owner.label if is_lone else prefix + _SPOKEN.get(local, local)
         is_scalar = not component.is_indexed() and len(component)
         for index, part in [(None, component)] if is_scalar else component.items():
             name = stem if index is None else f"{stem}[{_subscript(index)}]"
@@ -212,14 +208,9 @@ def _walk(
                 yield part.name if owner is None else name, part, owner
 
 
-def _is_lone_balance(constraint: Any) -> bool:
-    unit = constraint.parent_block()
-    if (
-        unit.basis.species
-        or unit.basis.is_fluid
-        or not isinstance(unit, Unit)
-        or constraint.is_indexed()
-    ):
+def _is_lone_balance(constraint: Any, unit: Any) -> bool:
+    basis = unit.basis
+    if basis.species or basis.is_fluid or not isinstance(unit, Unit) or constraint.is_indexed():
         return False
     return constraint.local_name == "total" or len(unit.component_map(Constraint)) == 1
 
@@ -229,6 +220,6 @@ def _subscript(index: Any) -> str:
 
 
 def members_of(parts: Any) -> list[Any]:
-    """The single variables or constraints in a component, or in a list of components."""
+    """The single variables, constraints or blocks in a component, or in a list of components."""
     parts = [parts] if hasattr(parts, "is_indexed") else parts
     return [one for p in parts for one in (p.values() if getattr(p, "is_indexed", bool)() else [p])]

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from recon_model.errors import ModelError
-from recon_model.flowsheet.protocol import FlowsheetLike
-from recon_model.flowsheet.topology import SURROUNDINGS
+from recon_model.flowsheet.assembly import SURROUNDINGS, Assembly
 from unit_library import Node, Stream
 from unit_library.checks.arguments import quoted
 
-Sheet = TypeVar("Sheet", bound=FlowsheetLike)
+Sheet = TypeVar("Sheet", bound=Assembly)
 _COLUMNS = ("stream", "from", "to")
 _MOST_ENDS = 5
 _IN_A_TABLE = 'leave that "from" or "to" cell empty: an empty cell is the surroundings'
@@ -59,6 +58,7 @@ def fill(flowsheet: Sheet, links: Iterable[Link], outside: str = _IN_A_TABLE) ->
 
 
 def table_links(table: Any) -> list[Link]:
+    """From a path, a DataFrame or a list of rows."""
     if isinstance(table, str | os.PathLike):
         from recon_model.files.tables.stream_tables import read_network
 
@@ -81,6 +81,7 @@ def table_links(table: Any) -> list[Link]:
 
 
 def graph_links(graph: Any, surroundings: Any) -> list[Link]:
+    """From the edges of a directed graph, as `Flowsheet.from_graph` describes."""
     import networkx as nx
 
     if not isinstance(graph, nx.DiGraph):
@@ -94,9 +95,7 @@ def graph_links(graph: Any, surroundings: Any) -> list[Link]:
     elif SURROUNDINGS in graph:
         outside = {SURROUNDINGS}
     else:
-        outside = {
-            node for node in graph if not graph.in_degree(node) or not graph.out_degree(node)
-        }
+        outside = {node for node in graph if 0 in (graph.in_degree(node), graph.out_degree(node))}
     label = {node: "" if node in outside else str(node) for node in graph}
     units = [name for name in label.values() if name]
     if len(set(units)) < len(units):

@@ -1,31 +1,58 @@
 """Who is joined to whom: the graph, the incidence matrix and the reduced flowsheet."""
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from scipy import sparse
 
-from recon_model.flowsheet.protocol import FlowsheetLike
+from recon_model.flowsheet.assembly import SURROUNDINGS, Assembly
 from unit_library import Node, Unit
-from unit_library.base.balances import Side
+from unit_library.base.conserving import on_side
 
 if TYPE_CHECKING:
     import networkx as nx
 
-#: The node of a flowsheet's graph that feeds come from and products go to.
-SURROUNDINGS = "(surroundings)"
-
-Ends = dict[str, tuple[str | None, str | None]]
+#: The surroundings, among the positions of `side_graph`.
+OUTSIDE = -1
 
 
-def ends(flowsheet: FlowsheetLike) -> Ends:
-    """The unit that each stream leaves and the one it enters; None for the surroundings."""
+class UnitSide(NamedTuple):
+    """A side of a unit: what one balance of total flow is drawn round."""
+
+    name: str
+    unit: Unit
+    inlets: tuple[str, ...]
+    outlets: tuple[str, ...]
+    leak: Any  # the variable, or None
+
+
+def side_graph(flowsheet: Assembly) -> tuple[list[UnitSide], dict[str, tuple[int, int]]]:
+    """All sides, and the position of the one that each stream leaves and of the one it enters."""
+    sides = []
+    for name, unit in flowsheet.units.items():
+        for key, (inlets, outlets) in unit.ports.items():
+            leak = unit.component(on_side(key, "leak"))
+            sides.append(UnitSide(f"{name}.{key}" if key else name, unit, inlets, outlets, leak))
+    source = {stream: k for k, side in enumerate(sides) for stream in side.outlets}
+    target = {stream: k for k, side in enumerate(sides) for stream in side.inlets}
+    return sides, {s: (source.get(s, OUTSIDE), target.get(s, OUTSIDE)) for s in flowsheet.streams}
+
+
+def sources_and_targets(flowsheet: Assembly) -> tuple[dict[str, str], dict[str, str]]:
+    """By stream, the unit that it leaves; and the unit that it enters."""
     source = {s.label: name for name, unit in flowsheet.units.items() for s in unit.outlets}
     target = {s.label: name for name, unit in flowsheet.units.items() for s in unit.inlets}
+    return source, target
+
+
+def ends(flowsheet: Assembly) -> dict[str, tuple[str | None, str | None]]:
+    """The unit that each stream leaves and the one it enters; None for the surroundings."""
+    source, target = sources_and_targets(flowsheet)
     return {name: (source.get(name), target.get(name)) for name in flowsheet.streams}
 
 
-def graph(flowsheet: FlowsheetLike) -> "nx.MultiDiGraph":
+def graph(flowsheet: Assembly) -> "nx.MultiDiGraph":
+    """The units and the surroundings as nodes, and the streams as edges."""
     import networkx as nx
 
     result = nx.MultiDiGraph(name=flowsheet.title)
@@ -36,48 +63,38 @@ def graph(flowsheet: FlowsheetLike) -> "nx.MultiDiGraph":
     return result
 
 
-def incidence_matrix(flowsheet: FlowsheetLike) -> tuple[sparse.csr_array, list[str], list[str]]:
-    column = {name: k for k, name in enumerate(flowsheet.streams)}
-    labels, signs, rows, columns = [], [], [], []
-    for row, (label, _, _, side) in enumerate(_sides(flowsheet)):
-        labels.append(label)
-        signs += [1.0] * len(side.inlets) + [-1.0] * len(side.outlets)
-        rows += [row] * len(side.streams)
-        columns += [column[stream.label] for stream in side.streams]
-    matrix = sparse.csr_array((signs, (rows, columns)), shape=(len(labels), len(column)))
-    return matrix, labels, list(column)
+def incidence_matrix(flowsheet: Assembly) -> tuple[sparse.csr_array, list[str], list[str]]:
+    """Sides by streams, +1 where one enters and -1 where it leaves; and the names of both."""
+    sides, links = side_graph(flowsheet)
+    rows = np.array(list(links.values()), dtype=int).reshape(-1, 2)
+    columns, end = np.nonzero(rows != OUTSIDE)
+    signs = np.where(end == 0, -1.0, 1.0)
+    matrix = sparse.csr_array((signs, (rows[columns, end], columns)), (len(sides), len(links)))
+    return matrix, [side.name for side in sides], list(links)
 
 
-def merged_nodes(flowsheet: FlowsheetLike, unmeasured: set[str]) -> dict[str, Node]:
+def merged_nodes(flowsheet: Assembly, unmeasured: set[str]) -> dict[str, Node]:
     """The total balances that remain when units joined by unmeasured streams are taken as one."""
     from networkx.utils import UnionFind
 
-    sides = list(_sides(flowsheet))
-    outside = len(sides)
-    source = {s.label: k for k, (*_, side) in enumerate(sides) for s in side.outlets}
-    target = {s.label: k for k, (*_, side) in enumerate(sides) for s in side.inlets}
-    groups = UnionFind(range(outside + 1))
+    sides, links = side_graph(flowsheet)
+    groups = UnionFind(range(OUTSIDE, len(sides)))
     for name in unmeasured:
-        groups.union(source.get(name, outside), target.get(name, outside))
-    leaks = [unit.component(leak) for _, unit, leak, _ in sides]
-    for k, (_, unit, _, _) in enumerate(sides):
+        groups.union(*links[name])
+    for k, side in enumerate(sides):
         # An unknown leak or change in moles acts as an unmeasured stream to the surroundings.
-        if not unit.conserves_flow or (leaks[k] is not None and not leaks[k].fixed):
-            groups.union(k, outside)
-
-    def crossing(streams: Iterable[str]) -> list[str]:
-        return [
-            s for s in streams if groups[source.get(s, outside)] != groups[target.get(s, outside)]
-        ]
-
+        if not side.unit.conserves_flow or (side.leak is not None and not side.leak.fixed):
+            groups.union(k, OUTSIDE)
+    crossing = {s for s, (source, target) in links.items() if groups[source] != groups[target]}
     nodes = {}
-    for members in sorted(sorted(group) for group in groups.to_sets() if outside not in group):
-        inlets = crossing(s.label for k in members for s in sides[k][3].inlets)
-        outlets = crossing(s.label for k in members for s in sides[k][3].outlets)
-        known = [leaks[k].value for k in members if leaks[k] is not None]
+    for group in sorted(sorted(group) for group in groups.to_sets() if OUTSIDE not in group):
+        members = [sides[k] for k in group]
+        inlets = [s for side in members for s in side.inlets if s in crossing]
+        outlets = [s for side in members for s in side.outlets if s in crossing]
+        leaks = [side.leak.value for side in members if side.leak is not None]
         if inlets or outlets:
-            name = " + ".join(sides[k][0] for k in members)
-            nodes[name] = _Envelope(inlets, outlets, leak=sum(known) if known else None)
+            name = " + ".join(side.name for side in members)
+            nodes[name] = _Envelope(inlets, outlets, leak=sum(leaks) if leaks else None)
     return nodes
 
 
@@ -86,12 +103,3 @@ class _Envelope(Node):
 
     def check_ports(self) -> None:
         return
-
-
-def _sides(flowsheet: FlowsheetLike) -> Iterator[tuple[str, Unit, str, Side]]:
-    """Each side's name, its unit, the name its leak would have, and its streams."""
-    for name, unit in flowsheet.units.items():
-        for key, side in unit.sides.items():
-            yield (
-                (f"{name}.{key}", unit, f"{key}_leak", side) if key else (name, unit, "leak", side)
-            )

@@ -14,7 +14,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import expression_to_string
 
 from recon_model.errors import DataError, ModelError, did_you_mean
-from recon_model.flowsheet import Flowsheet, names, tanks
+from recon_model.flowsheet import Flowsheet, names, wiring
 from recon_model.flowsheet.names import Names
 from recon_model.least_squares.constraints import (
     Inequality,
@@ -58,7 +58,7 @@ class CompiledModel:
         self.model, self.sensors, self.bounds = model, sensors, dict(bounds or {})
         self.title = model.title if isinstance(model, Flowsheet) else model.name
         self.notes = (
-            [*model.check(), *tanks.assumptions(model)] if isinstance(model, Flowsheet) else []
+            [*model.check(), *wiring.holdup_notes(model)] if isinstance(model, Flowsheet) else []
         )
         with PauseGC():
             if Objective in (kinds := check_components(model)):

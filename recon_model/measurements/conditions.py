@@ -10,10 +10,12 @@ from recon_model.errors import ModelError
 from recon_model.flowsheet.names import is_quantity
 from recon_model.units_of_measure.spelling import UnitError, for_pint
 from recon_model.units_of_measure.units import linear_map
+from unit_library.properties.constants import ATMOSPHERE
 
-_ATMOSPHERE = 101_325.0
 _CUBIC_FOOT = 0.3048**3
 _SIXTY_FAHRENHEIT = 519.67 / 1.8
+_DENSEST_GAS = 50.0  # kg/m³ at standard conditions
+_ATMOSPHERES = (3e4, 2e5)  # Pa; a number outside these is in another unit
 
 
 def atmosphere(model: Any) -> float | None:
@@ -22,11 +24,13 @@ def atmosphere(model: Any) -> float | None:
     if is_quantity(given):
         bare = str(units.get_units(given)) == "dimensionless"
         given = value(given if bare else units.convert(given, units.Pa))
-    if given is not None and not (isinstance(given, Real) and 3e4 <= float(given) <= 2e5):
+    if given is None:
+        return None
+    if not (isinstance(given, Real) and _ATMOSPHERES[0] <= float(given) <= _ATMOSPHERES[1]):
         raise ModelError(
             f"The model's atmosphere is a pressure in Pa, such as 101325; not {given}."
         )
-    return None if given is None else float(given)
+    return float(given)
 
 
 def standard_volume(stream: Any, unit: str, target: str) -> tuple[float, str]:
@@ -39,12 +43,11 @@ def standard_volume(stream: Any, unit: str, target: str) -> tuple[float, str]:
     note = (
         f"Standard volumes of {{}} are at {temperature - 273.15:g} °C and {pressure / 1e3:g} kPa."
     )
-    expansion = temperature * _ATMOSPHERE / pressure
+    expansion = temperature * ATMOSPHERE / pressure
     sizes = {"Sm3": 1.0, "m3": 1.0}
     spelt = for_pint(unit)
-    if stream.is_ideal_gas or (
-        stream.is_fluid and stream.fluid.density(pressure, temperature) < 50
-    ):
+    is_gaseous = stream.is_fluid and stream.fluid.density(pressure, temperature) < _DENSEST_GAS
+    if stream.is_ideal_gas or is_gaseous:
         sizes |= {"scf": _CUBIC_FOOT * expansion / _SIXTY_FAHRENHEIT}
         sizes |= {"Nm3": expansion / 273.15} if "Nm3" in spelt else {}
     if "scf" in spelt:

@@ -2,31 +2,27 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from recon_model.errors import DataError
-from recon_model.measurements.sensors import Sensors, cited
+from recon_model.flowsheet import Flowsheet
+from recon_model.measurements.model_units import ModelUnits
+from recon_model.measurements.sensors import ConvertedFor, Sensors, cited
+from recon_model.measurements.stocks import check_sensors
 from recon_model.units_of_measure.spelling import UnitError
 from recon_model.wording import listing
 
 
-def conversions(
-    model: Any, sensors: Sensors, *, tabled: bool
-) -> tuple[NDArray[np.float64], NDArray[np.float64], list[str]]:
-    """Gains, offsets and notes for sensors that have none yet.
+def converted(sensors: Sensors, model: Any, *, tabled: bool = False) -> Sensors:
+    """The sensors with their gains and offsets for this model, and with notes on those.
 
     A sensor may lack the unit that others of its kind state. If they are `tabled`, that may be a
     forgotten cell, and is refused.
     """
-    # Readings without units should not wait for Pyomo to be imported.
-    from recon_model.flowsheet.names import is_flowsheet
-    from recon_model.measurements.model_units import ModelUnits
-    from recon_model.measurements.stocks import check_sensors
-
     tags, variables, units = sensors.tags, sensors.variables, sensors.units
     model_units = ModelUnits(model)
     model_units.expect(variables, units)
@@ -40,40 +36,41 @@ def conversions(
         except UnitError as error:
             start = f'{cited(tags[k], sensors.origins[k])} on "{variables[k]}"'
             raise DataError(f"{start}: {error}") from None
-    blank = [k for k, unit in enumerate(units) if not unit]
-    for k in (k for k in blank if model_units.flows_differ and model_units.follows(variables[k])):
-        raise DataError(
-            f"{cited(tags[k], sensors.origins[k])} has no unit, and the other flows have "
-            "several. Give it one."
-        )
+    for k, unit in enumerate(units) if model_units.flows_differ else ():
+        if not unit and model_units.follows_first_meter(variables[k]):
+            raise DataError(
+                f"{cited(tags[k], sensors.origins[k])} has no unit, and the other flows have "
+                "several. Give it one."
+            )
+    gain.flags.writeable = offset.flags.writeable = False
+    sensors = replace(sensors, gain=gain, offset=offset)
     notes = model_units.notes()
-    notes += check_sensors(model, tags, kinds, units) if is_flowsheet(model) else []
+    notes += check_sensors(model, tags, kinds, units) if isinstance(model, Flowsheet) else []
     notes += model_units.assumptions()
-    converted = np.flatnonzero(~np.isclose(gain, 1) | (offset != 0)).tolist()
-    described = [k for k in blank if not np.isnan(sensors.absolute[k])]
-    notes += _on_blanks(model_units, sensors, described, converted, tabled)
-    return gain, offset, notes + _on_percentages(sensors, offset)
+    notes += _on_blanks(model_units, sensors, tabled) + _on_percentages(sensors)
+    record = ConvertedFor(model, notes)
+    return replace(sensors, notes=(*sensors.notes, *notes), converted_for=record)
 
 
-def _on_blanks(
-    model_units: Any, sensors: Sensors, blank: list[int], converted: list[int], tabled: bool
-) -> list[str]:
+def _on_blanks(model_units: ModelUnits, sensors: Sensors, tabled: bool) -> list[str]:
     """A sensor without a unit is in doubt if another of its kind had to be converted."""
-
-    def own(k: int) -> str | None:
-        return model_units.label(sensors.variables[k])
-
-    others = {own(k): k for k in reversed(converted)} if blank else {}
-    doubts = {k: unit for k in blank if others and (unit := own(k)) and unit in others}
-    for k, unit in doubts.items() if tabled else ():
+    blank = [k for k in np.flatnonzero(~np.isnan(sensors.absolute)) if not sensors.units[k]]
+    changed = np.flatnonzero(~np.isclose(sensors.gain, 1) | (sensors.offset != 0))
+    if not (blank and len(changed)):
+        return []
+    own = {k: model_units.label(sensors.variables[k]) for k in (*blank, *changed)}
+    others = {own[k]: k for k in reversed(changed)}
+    doubts = {k: unit for k in blank if (unit := own[k]) and unit in others}
+    if not doubts:
+        return []
+    if tabled:
+        k, unit = next(iter(doubts.items()))
         tag, other = sensors.tags[others[unit]], sensors.units[others[unit]]
         raise DataError(
             f'{cited(sensors.tags[k], sensors.origins[k])} has no unit, while "{tag}" is in '
             f"{other} and the model counts in {unit}. Fill in its unit cell: {other}, or {unit} "
             "if that is meant."
         )
-    if not doubts:
-        return []
     owns, tags = " or ".join(dict.fromkeys(doubts.values())), (sensors.tags[k] for k in doubts)
     return [
         "Unlike others of their kind, these state no unit and are read in the model's "
@@ -81,9 +78,9 @@ def _on_blanks(
     ]
 
 
-def _on_percentages(sensors: Sensors, offset: NDArray[np.float64]) -> list[str]:
+def _on_percentages(sensors: Sensors) -> list[str]:
     notes, relative = [], np.flatnonzero(sensors.relative > 0).tolist()
-    if shifted := [sensors.tags[k] for k in relative if offset[k]]:
+    if shifted := [sensors.tags[k] for k in relative if sensors.offset[k]]:
         notes.append(
             f"The percentage sigma of {listing(shifted)} is of the reading on its own scale, "
             "not in kelvin or absolute pressure."
@@ -132,19 +129,14 @@ def sensor_maps(
     stated: Mapping[str, str], sensors: Sensors, model: Any
 ) -> tuple[dict[str, tuple[float, float, str]], list[str]]:
     """Gain, offset and new unit for each tag whose stated unit is not its sensor's; and notes."""
-    from recon_model.measurements.model_units import ModelUnits
-
     model_units, maps = ModelUnits(model), {}
-    places = {
-        t: sensors.positions[t] for t, unit in stated.items() if unit and t in sensors.positions
-    }
+    places = {tag: sensors.positions[tag] for tag in stated if tag in sensors.positions}
     if not all(sensors.units[k] for k in places.values()):
-        model_units.expect(
-            [sensors.variables[k] for k in places.values()], [stated[t] for t in places]
-        )
+        variables = [sensors.variables[k] for k in places.values()]
+        model_units.expect(variables, [stated[tag] for tag in places])
         # A stock with no unit counts in the flows' amount, whichever column comes first.
         for units in (sensors.units, [stated.get(tag, "") for tag in sensors.tags]):
-            model_units.follow_first_meter(sensors.tags, sensors.variables, units)
+            model_units.adopt_first_meter(sensors.tags, sensors.variables, units)
     for tag, k in places.items():
         variable, unit, target = sensors.variables[k], stated[tag], sensors.units[k]
         try:
@@ -156,7 +148,7 @@ def sensor_maps(
             raise DataError(f'The history\'s column "{tag}": {error}') from None
         if math.isclose(gain, 1) and not offset:
             continue
-        if not (sensors.units[k] or model_units.states(variable, unit)):
+        if not (sensors.units[k] or model_units.states_unit(variable, unit)):
             raise DataError(
                 f'The history\'s column "{tag}" is in {unit} and others are in {target}. '
                 "Give each sensor its unit."

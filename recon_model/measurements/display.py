@@ -54,7 +54,7 @@ class Display:
         # A sensor that needed no conversion is in the model's unit, and may have set it.
         for k in np.flatnonzero((sensors.gain == 1) & (sensors.offset == 0)).tolist():
             variable, unit = sensors.variables[k], sensors.units[k]
-            if unit and not self.model_units.states(variable, unit):
+            if unit and not self.model_units.states_unit(variable, unit):
                 with suppress(UnitError):  # It was taken as it is, then.
                     self.model_units.convert(variable, unit, sensors.tags[k])
 
@@ -103,9 +103,8 @@ class Display:
     def _by_vote(self) -> dict[Any, Scale]:
         votes: dict[Any, dict[str, list[Scale]]] = defaultdict(lambda: defaultdict(list))
         for name, scale in self._sensor_scales():
-            for group in (
-                _groups(name, measure) if (measure := self.model_units.measure(name)) else ()
-            ):
+            measure = self.model_units.measure(name)
+            for group in _groups(name, measure) if measure else ():
                 # Two spellings of one unit vote together.
                 votes[group][f"{scale.gain:.9g} {scale.offset:.9g}"].append(scale)
         return {group: max(alike.values(), key=len)[0] for group, alike in votes.items()}

@@ -7,25 +7,16 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from recon_model.flowsheet import measures
-from recon_model.flowsheet.key_figure import KeyFigure
-from recon_model.flowsheet.names import Names, is_flowsheet
+from recon_model.flowsheet import Flowsheet, KeyFigure
+from recon_model.flowsheet.measures import Measure, measure_named, measure_of
+from recon_model.flowsheet.names import Names
 from recon_model.measurements import conditions
 from recon_model.measurements.bases import check_flow, check_moisture, other_quantity
 from recon_model.measurements.dimensions import UNKNOWN, Dimension, Inference, spelt
 from recon_model.measurements.shares import AS_READ, FRACTION, Shares
-from recon_model.measurements.unitless import (
-    Definitions,
-    check_name,
-    is_surely_fraction,
-)
+from recon_model.measurements.unitless import Definitions, check_name, is_surely_fraction
 from recon_model.units_of_measure.spelling import UnitError, fraction_of
-from recon_model.units_of_measure.units import (
-    assumptions,
-    dimension_of,
-    is_gauge,
-    linear_map,
-)
+from recon_model.units_of_measure.units import assumptions, dimension_of, is_gauge, linear_map
 from recon_model.wording import listing
 from unit_library.base.quantity import Derived
 
@@ -33,6 +24,9 @@ from unit_library.base.quantity import Derived
 Conversion = tuple[float, float, str]
 
 _NEEDS_FLOW_UNIT = "its unit depends on that of the flows. Give the flowsheet a flow_unit."
+# A number added to a temperature converts it by hand if it is this close to the offset, and leaves
+# its zero in doubt if it is more than this share of the offset.
+_SAME_OFFSET, _DOUBTFUL_SHIFT = 0.05, 0.2
 
 
 class ModelUnits:
@@ -41,7 +35,7 @@ class ModelUnits:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.flows_differ = False
-        self._names = None if model is None else Names(model)
+        self._names = Names(model)
         self._inference = Inference(self._stated)
         self._definitions = Definitions(self._inference)
         self._shares = Shares(self._inference)
@@ -55,25 +49,26 @@ class ModelUnits:
     @property
     def flow_unit(self) -> str | None:
         """The flowsheet's, or else that of the first flow meter."""
-        root = self.model if is_flowsheet(self.model) else self.model.model()
-        stated = root.flow_unit if is_flowsheet(root) else None
+        root = None if self.model is None else self.model.model()
+        sheet = self.model if isinstance(self.model, Flowsheet) else root
+        stated = sheet.flow_unit if isinstance(sheet, Flowsheet) else None
         return stated or self._first.get("flow", (None,))[0]
 
-    def measure(self, variable: Any) -> measures.Measure | None:
+    def measure(self, variable: Any) -> Measure | None:
         """What a flowsheet says that this name measures."""
-        named = is_flowsheet(self.model) and isinstance(variable, str)
-        return measures.measure_named(self.model, variable) if named else None
+        named = isinstance(self.model, Flowsheet) and isinstance(variable, str)
+        return measure_named(self.model, variable) if named else None
 
     def kind_of(self, variable: Any) -> str | None:
         """As `Flowsheet.kind_of`, for any model and any expression."""
-        named = is_flowsheet(self.model) and isinstance(variable, str)
-        return self.model.kind_of(variable) if named else None
+        measure = self.measure(variable)
+        return measure and measure.broad_kind
 
-    def follows(self, variable: Any) -> bool:
+    def follows_first_meter(self, variable: Any) -> bool:
         """Whether this is a flow that takes its unit from the first flow meter."""
         return self.kind_of(variable) == "flow" and self.model.unit_of(variable) is None
 
-    def states(self, variable: Any, unit: str) -> bool:
+    def states_unit(self, variable: Any, unit: str) -> bool:
         """Whether the model itself settles what a reading in this unit is converted to."""
         if self.measure(variable):
             return self.model.unit_of(variable) is not None
@@ -92,12 +87,12 @@ class ModelUnits:
         sure = dimension.certain or (dimension.by_pyomo and dimension.complete)
         return dimension.label if sure and not dimension.per_flow else None
 
-    def follow_first_meter(
+    def adopt_first_meter(
         self, tags: Sequence[str], variables: Sequence[Any], units: Sequence[str]
     ) -> None:
         """Count flows in the first flow meter's unit among these, unless that is settled."""
         for tag, variable, unit in zip(tags, variables, units, strict=True):
-            if unit and self.follows(variable):
+            if unit and self.follows_first_meter(variable):
                 self._first.setdefault("flow", (unit, tag))
                 return
 
@@ -111,50 +106,26 @@ class ModelUnits:
         if measure := self.measure(variable):
             return self._to_flowsheet(variable, measure, unit, tag)
         part = self._part(variable)
-        named = part.expr if isinstance(part, KeyFigure) else None
-        if isinstance(named, Derived) and (measure := self.measure(named.label)):
-            return self._to_flowsheet(named.label, measure, unit, tag)
-        check_name(part, unit)
+        inner = part.expr if isinstance(part, KeyFigure) else None
+        if isinstance(inner, Derived) and (measure := self.measure(inner.label)):
+            return self._to_flowsheet(inner.label, measure, unit, tag)
         dimension = self._inference.dimension(part)
-        if dimension.per_flow and isinstance(part, KeyFigure):
-            raise UnitError(_NEEDS_FLOW_UNIT)
-        is_variable = part is not math.nan and part.is_variable_type()
-        if is_variable and dimension.by_pyomo:
-            return self._to_declared(part, dimension, unit, tag)
-        if dimension == UNKNOWN and is_variable:
-            dimension = self._definitions.dimension(part)
-        if fraction_of(unit) and (share := self._shares.unit_of(part)) != FRACTION:
-            if share == AS_READ:
-                return self._to_first_sensor(unit, tag, "share")
-            return *self.between(unit, share), share
-        if dimension.per_flow:
-            dimension = Dimension(factors=dimension.factors, complete=False)
-        if fraction_of(unit) and not dimension.powers:
-            return self._to_fraction(part, dimension, unit, tag)
-        # A ratio with a plain number in it, such as a heat rate, is still a ratio.
-        is_ratio = dimension.complete and isinstance(part, KeyFigure)
-        if dimension.powers or dimension.certain or is_ratio:
-            try:
-                return self._to_dimension(dimension, unit, tag, isinstance(part, KeyFigure))
-            except UnitError:
-                if dimension.certain or is_gauge(unit):
-                    raise
-        if fraction_of(unit):  # Such as power / (fuel * 50e6), whose number has a unit.
-            self._notes[
-                f"The variables in {{}} give it the unit {dimension.label}. Its plain numbers are "
-                "taken to cancel that, so that it is a fraction."
-            ].append(tag)
-            return self._to_fraction(part, Dimension(factors=dimension.factors), unit, tag)
-        return self._to_first_sensor(unit, tag)
+        if part is not None and part.is_variable_type():
+            check_name(part, unit)
+            if dimension.by_pyomo:
+                return self._to_declared(part, dimension, unit, tag)
+            if dimension == UNKNOWN:
+                dimension = self._definitions.dimension(part)
+        return self._to_inferred(part, dimension, unit, tag)
 
     def between(self, source: str, target: str, *, difference: bool = False) -> tuple[float, float]:
         """As `linear_map`, under the model's atmosphere."""
         atmosphere = None
         if source != target and is_gauge(source) != is_gauge(target):
             atmosphere = self._atmosphere
-        found = linear_map(source, target, difference=difference, atmosphere=atmosphere)
+        line = linear_map(source, target, difference=difference, atmosphere=atmosphere)
         self._pairs.add((source, target))
-        return found
+        return line
 
     def notes(self) -> list[str]:
         """What the conversions so far took for granted about the model."""
@@ -174,28 +145,25 @@ class ModelUnits:
         return conditions.atmosphere(self.model)
 
     def _part(self, variable: Any) -> Any:
-        """NaN for a name that the model lacks, which compiling will refuse."""
+        """None for a name that the model lacks, which compiling will refuse."""
         if not isinstance(variable, str):
             return variable
-        found = None if self._names is None else self._names.get(variable)
-        return math.nan if found is None else found
+        return None if self.model is None else self._names.get(variable)
 
     def _stated(self, part: Any) -> Dimension | None:
-        if (measure := measures.measure_of(part)) is None:
+        if (measure := measure_of(part)) is None:
             return None
-        if unit := measure.unit(None if self.model is None else self.flow_unit):
+        if unit := measure.unit(self.flow_unit):
             return spelt(unit)
         # Any flow unit will do where it cancels, as in a ratio of two duties.
         unit = measure.unit("kg/s" if measure.basis.mass else "mol/s")
         known = unit is not None and measure.kind != "amount"
         return replace(spelt(str(unit)), per_flow=1.0) if known else UNKNOWN
 
-    def _to_flowsheet(
-        self, name: str, measure: measures.Measure, unit: str, tag: str
-    ) -> Conversion:
+    def _to_flowsheet(self, name: str, measure: Measure, unit: str, tag: str) -> Conversion:
         if "flow" in measure.kind:
             check_moisture(self.model, name, unit)
-        if self.follows(name):
+        if follows := self.follows_first_meter(name):
             check_flow(unit, measure.basis)
             self._first.setdefault("flow", (unit, tag))
         target = measure.unit(self.flow_unit)
@@ -211,9 +179,7 @@ class ModelUnits:
         try:
             gain, offset = self.between(unit, target, difference="difference" in measure.kind)
         except UnitError as error:
-            advice = (
-                f' Flows are counted in {target}, as "{first}" is.' if self.follows(name) else ""
-            )
+            advice = f' Flows are counted in {target}, as "{first}" is.' if follows else ""
             raise UnitError(f"{error}{advice}{other_quantity(unit, measure)}") from None
         if first and measure.kind in ("duty", "ua"):
             duty = measure._replace(kind="duty").unit(self.flow_unit)
@@ -222,6 +188,34 @@ class ModelUnits:
             self._note_first(first, target)
             self.flows_differ = True
         return gain, offset, target
+
+    def _to_inferred(self, part: Any, dimension: Dimension, unit: str, tag: str) -> Conversion:
+        """To the unit that an expression, or the equations on a variable, seem to give it."""
+        is_figure, is_share = isinstance(part, KeyFigure), fraction_of(unit) is not None
+        if dimension.per_flow and is_figure:
+            raise UnitError(_NEEDS_FLOW_UNIT)
+        if is_share and (share := self._shares.unit_of(part)) != FRACTION:
+            if share == AS_READ:
+                return self._to_first_sensor(unit, tag, "share")
+            return *self.between(unit, share), share
+        if dimension.per_flow:
+            dimension = Dimension(factors=dimension.factors, complete=False)
+        if is_share and not dimension.powers:
+            return self._to_fraction(part, dimension, unit, tag)
+        # A ratio with a plain number in it, such as a heat rate, is still a ratio.
+        if dimension.powers or dimension.certain or (dimension.complete and is_figure):
+            try:
+                return self._to_dimension(dimension, unit, tag, is_figure)
+            except UnitError:
+                if dimension.certain or is_gauge(unit):
+                    raise
+        if is_share:  # Such as power / (fuel * 50e6), whose number has a unit.
+            self._notes[
+                f"The variables in {{}} give it the unit {dimension.label}. Its plain numbers are "
+                "taken to cancel that, so that it is a fraction."
+            ].append(tag)
+            return self._to_fraction(part, Dimension(factors=dimension.factors), unit, tag)
+        return self._to_first_sensor(unit, tag)
 
     def _to_declared(self, variable: Any, dimension: Dimension, unit: str, tag: str) -> Conversion:
         """To a variable's Pyomo unit, which its equations should bear out."""
@@ -232,10 +226,11 @@ class ModelUnits:
             ].append(tag)
         if fraction_of(unit) and not dimension.powers:
             return self._to_fraction(variable, dimension, unit, tag)
-        if (found := self._to_dimension(dimension, unit, tag))[1]:
+        gain, offset, target = self._to_dimension(dimension, unit, tag)
+        if offset:
             self._shifted.add(id(variable))
             self._definitions.check_zeros(variable, self._shifted)
-        return found
+        return gain, offset, target
 
     def _to_fraction(self, part: Any, dimension: Dimension, unit: str, tag: str) -> Conversion:
         """A quantity without a unit is dimensionless, unless it was made a percentage by hand."""
@@ -264,14 +259,13 @@ class ModelUnits:
         if offset and not dimension.weight and not is_gauge(unit):
             offset = 0.0
             if dimension.by_pyomo:  # To Pyomo, T - dT looks the same.
-                self._notes[
-                    "A difference of temperatures is read by {}: no offset applies."
-                ].append(tag)
+                note = "A difference of temperatures is read by {}: no offset applies."
+                self._notes[note].append(tag)
         elif not dimension.by_pyomo and _by_hand(gain, dimension.factors):
             return 1.0, 0.0, unit
-        elif abs(dimension.shift + offset) < 0.05 * abs(offset):  # As in T - 273.15.
+        elif abs(dimension.shift + offset) < _SAME_OFFSET * abs(offset):  # As in T - 273.15.
             offset = 0.0
-        elif abs(dimension.shift) > 0.2 * abs(offset) > 0:
+        elif abs(dimension.shift) > _DOUBTFUL_SHIFT * abs(offset) > 0:
             raise UnitError(
                 f"it adds {dimension.shift:g} to a quantity in {label}, so the zero of its scale "
                 f"is not known. Write it in {label}, or leave out the sensor's unit."
@@ -290,17 +284,15 @@ class ModelUnits:
         try:
             group = group or (dimension_of(unit), is_gauge(unit))
         except UnitError:
-            self._notes["The units {} are not known; those readings are taken as they are."].append(
-                unit
-            )
+            note = "The units {} are not known; those readings are taken as they are."
+            self._notes[note].append(unit)
             return 1.0, 0.0, unit
         common, first = self._first.setdefault(group, (unit, tag))
         if (found := self.between(unit, common)) != (1.0, 0.0):
             self._note_first(first, common)
         elif group != "amount" and self.model is not None:
-            self._notes[
-                "The model states no unit for {}, so it is taken to count in the unit given."
-            ].append(tag)
+            note = "The model states no unit for {}, so it is taken to count in the unit given."
+            self._notes[note].append(tag)
         return *found, common
 
     def _note_first(self, tag: str, unit: str) -> None:

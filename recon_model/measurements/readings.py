@@ -1,21 +1,21 @@
 """One snapshot of readings, put in the order of known sensors."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from recon_model.errors import DataError, did_you_mean
 from recon_model.files.cells.missing import missing_note
 from recon_model.files.cells.values import to_reading
 from recon_model.measurements.conversion import sensor_maps
-from recon_model.measurements.sensors import Sensors
+from recon_model.measurements.sensors import Sensors, cited
 from recon_model.wording import listing
+from solvers.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class _Layout:
     """Which of the given keys have a sensor, and where that sensor stands."""
 
     keys: Any
-    sources: NDArray[np.intp]
-    targets: NDArray[np.intp]
+    sources: Ints
+    targets: Ints
     notes: tuple[str, ...]
 
 
@@ -32,9 +32,7 @@ class _Layout:
 _LAYOUTS: WeakKeyDictionary[Sensors, dict[str, _Layout]] = WeakKeyDictionary()
 
 
-def as_readings(
-    source: Any, sensors: Sensors, model: Any = None
-) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+def as_readings(source: Any, sensors: Sensors, model: Any = None) -> tuple[Floats, tuple[str, ...]]:
     """Readings by tag, from a mapping or a Series, as an array in the sensors' order; and notes.
 
     A tag that is absent, or whose reading is a historian's word, is NaN. A row of a history
@@ -59,20 +57,13 @@ def as_readings(
             f"Give readings as {{tag: value}} or a Series, not as this {type(source).__name__}."
         )
     readings = np.full(len(sensors), np.nan)
-    words: Counter[str] = Counter()
-    if values.dtype.kind in "fiu":
-        readings[layout.targets] = values[layout.sources]
-    else:
-        for target, value in zip(layout.targets, values[layout.sources].tolist(), strict=True):
-            try:
-                readings[target] = to_reading(value, words)
-            except ValueError:
-                tag = sensors.tags[target]
-                raise DataError(f'Sensor "{tag}" reads {value!r}, which is not a number.') from None
+    readings[layout.targets], missing = to_readings(
+        values[layout.sources], lambda k: cited(sensors.tags[layout.targets[k]], "")
+    )
     check_readings(readings, sensors)
-    notes = (*layout.notes, *missing_note(words))
+    notes = (*layout.notes, *missing)
     if isinstance(units, dict):
-        stated = {tag: unit for tag, unit in units.items() if tag in source.index}
+        stated = {tag: unit for tag, unit in units.items() if unit and tag in source.index}
         maps, assumed = sensor_maps(stated, sensors, model)
         for tag, (gain, offset, _) in maps.items():
             place = sensors.positions[tag]
@@ -81,13 +72,31 @@ def as_readings(
     return readings, notes
 
 
-def check_readings(readings: NDArray[np.float64], sensors: Sensors) -> None:
+def to_readings(values: Any, cite: Callable[[int], str]) -> tuple[Floats, list[str]]:
+    """The values as numbers, and a note on historians' words. `cite(k)` names a value's sensor."""
+    if isinstance(values, np.ndarray):
+        if values.dtype.kind in "fiu":
+            return values, []
+        values = values.tolist()
+    numbers = []
+    words: Counter[str] = Counter()
+    for k, value in enumerate(values):
+        try:
+            numbers.append(value if isinstance(value, float) else to_reading(value, words))
+        except ValueError:
+            raise DataError(f"{cite(k)} reads {value!r}, which is not a number.") from None
+    return np.array(numbers, dtype=float), missing_note(words)
+
+
+def refuse_infinite(readings: Floats, cite: Callable[[int], str]) -> None:
+    """`cite(k)` names a reading's sensor."""
+    for k in np.flatnonzero(np.isinf(readings)).tolist():
+        raise DataError(f"{cite(k)} has an infinite reading. Give NaN or None if there is none.")
+
+
+def check_readings(readings: Floats, sensors: Sensors) -> None:
     """Refuse an infinite reading, or one by a sensor that has no sigma."""
-    for position in np.flatnonzero(np.isinf(readings)):
-        raise DataError(
-            f'Sensor "{sensors.tags[position]}" has an infinite reading. '
-            "Give NaN or None if there is none."
-        )
+    refuse_infinite(readings, lambda k: cited(sensors.tags[k], ""))
     for position in np.flatnonzero(np.isnan(sensors.absolute) & ~np.isnan(readings)):
         raise DataError(f'Sensor "{sensors.tags[position]}" has a reading but was given no sigma.')
 

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from recon_model.errors import DataError, did_you_mean
 from recon_model.wording import listing
+
+# The fields of `Sensors` that have an entry for each sensor.
+_LABELS = ("tags", "variables", "units", "origins")
+_ARRAYS = ("absolute", "relative", "gain", "offset", "prior")
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,37 +203,16 @@ class Sensors:
                     hint = did_you_mean(str(tag), self.tags)
                     raise DataError(f'No sensor has the tag "{tag}".{hint}')
             keep = [self.positions[tag] for tag in dict.fromkeys(chosen)]
-
-        def pick(items: tuple[Any, ...]) -> tuple[Any, ...]:
-            return tuple(items[position] for position in keep)
-
-        return Sensors(
-            pick(self.tags),
-            pick(self.variables),
-            self.absolute[keep],
-            self.relative[keep],
-            self.gain[keep],
-            self.offset[keep],
-            pick(self.units),
-            pick(self.origins),
-            self.notes,
-            self.prior[keep],
-            self.converted_for,
-        )
+        labels: dict[str, Any] = {n: tuple(getattr(self, n)[k] for k in keep) for n in _LABELS}
+        return replace(self, **labels, **{name: getattr(self, name)[keep] for name in _ARRAYS})
 
 
 def joined(*parts: Sensors) -> Sensors:
     """The sensors of all the parts, in their order."""
-
-    def chain(field: str) -> tuple[Any, ...]:
-        return tuple(item for part in parts for item in getattr(part, field))
-
-    absolute, relative, gain, offset = (
-        np.concatenate([getattr(part, field) for part in parts])
-        for field in ("absolute", "relative", "gain", "offset")
-    )
-    labels = chain("units"), chain("origins"), chain("notes"), np.array(chain("prior"), bool)
-    return Sensors(chain("tags"), chain("variables"), absolute, relative, gain, offset, *labels)
+    fields: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in _ARRAYS}
+    for name in (*_LABELS, "notes"):
+        fields[name] = tuple(item for part in parts for item in getattr(part, name))
+    return Sensors(**fields)
 
 
 def cited(tag: str, origin: str) -> str:

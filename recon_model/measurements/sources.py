@@ -1,32 +1,32 @@
 """Sensors and readings from a mapping, a list of measurements, a DataFrame or a file."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from recon_model.errors import DataError
-from recon_model.files.cells.missing import missing_note
-from recon_model.files.cells.values import SensorRow, is_absent, to_reading, to_sigma
-from recon_model.measurements.conversion import conversions
-from recon_model.measurements.sensors import ConvertedFor, Measurement, Sensors, cited
+from recon_model.files.cells.values import SensorRow, is_absent, to_sigma
+from recon_model.flowsheet import Flowsheet
+from recon_model.flowsheet.names import Names, is_quantity
+from recon_model.measurements.conversion import converted
+from recon_model.measurements.readings import refuse_infinite, to_readings
+from recon_model.measurements.sensors import Measurement, Sensors, cited
+from solvers.core.arrays import Floats
 
 _Table = str | os.PathLike | pd.DataFrame
 
 _SIGMA_FORMS = 'Give one standard deviation: a number, or a percentage of the reading such as "1%".'
 
 
-def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, NDArray[np.float64]]:
+def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, Floats]:
     """Sensors and their readings, each in its sensor's own unit; NaN where there is none."""
     if isinstance(source, Sensors):
         raise DataError("These sensors hold no readings. Use Reconciler(model, sensors).run(...).")
-    rows, notes = _rows(source, with_readings=True)
-    return _assemble(rows, notes, model, isinstance(source, _Table), with_readings=True)
+    return _assemble(source, model, with_readings=True)
 
 
 def as_sensors(source: Any, model: Any = None) -> Sensors:
@@ -36,9 +36,8 @@ def as_sensors(source: Any, model: Any = None) -> Sensors:
         if model is None or earlier is None or earlier.is_for(model):
             return source
         notes = [note for note in source.notes if note not in earlier.notes]
-        return _converted(replace(source, notes=tuple(notes)), model, tabled=False)
-    rows, notes = _rows(source, with_readings=False)
-    return _assemble(rows, notes, model, isinstance(source, _Table), with_readings=False)[0]
+        return converted(replace(source, notes=tuple(notes)), model)
+    return _assemble(source, model, with_readings=False)[0]
 
 
 def _rows(source: Any, with_readings: bool) -> tuple[list[SensorRow], list[str]]:
@@ -98,9 +97,8 @@ def _row(tag: str | int | None, variable: Any, entry: Any, with_readings: bool) 
     )
 
 
-def _assemble(
-    rows: list[SensorRow], notes: list[str], model: Any, tabled: bool, with_readings: bool
-) -> tuple[Sensors, NDArray[np.float64]]:
+def _assemble(source: Any, model: Any, with_readings: bool) -> tuple[Sensors, Floats]:
+    rows, notes = _rows(source, with_readings)
     columns = zip(*rows, strict=True) if rows else [()] * len(SensorRow._fields)
     given_tags, variables, values, sigmas, units, marks, origins = columns
     variables = _named(variables, model)
@@ -108,44 +106,31 @@ def _assemble(
     _refuse_repeats(tags, origins)
     variables = _as_declared(variables, model)
 
-    def refuse(position: int, problem: str) -> DataError:
-        return DataError(f"{cited(tags[position], origins[position])} {problem}")
+    def cite(k: int) -> str:
+        return cited(tags[k], origins[k])
 
-    words: Counter[str] = Counter()
-    readings = _readings(values, words, refuse) if with_readings else np.full(len(rows), np.nan)
-    absolute, relative = _sigmas(sigmas, refuse)
-    needed = ~np.isnan(readings) if with_readings else np.ones(len(rows), dtype=bool)
-    for position in np.flatnonzero(np.isnan(absolute) & needed):
-        raise refuse(int(position), f"has no sigma (it is empty or NaN). {_SIGMA_FORMS}")
+    readings, missing = to_readings(values if with_readings else np.full(len(rows), np.nan), cite)
+    refuse_infinite(readings, cite)
+    absolute, relative = _sigmas(sigmas, cite)
+    needed = ~np.isnan(readings) if with_readings else True
+    for k in np.flatnonzero(np.isnan(absolute) & needed).tolist():
+        raise DataError(f"{cite(k)} has no sigma (it is empty or NaN). {_SIGMA_FORMS}")
 
     gain, offset, prior = np.ones(len(rows)), np.zeros(len(rows)), np.array(marks, dtype=bool)
-    notes = notes + missing_note(words)
-    sensors = Sensors(
-        tags, variables, absolute, relative, gain, offset, units, origins, tuple(notes), prior
-    )
     for array in (absolute, relative, gain, offset, prior):
         array.flags.writeable = False
-    return _converted(sensors, model, tabled) if any(units) else sensors, readings
-
-
-def _converted(sensors: Sensors, model: Any, tabled: bool) -> Sensors:
-    gain, offset, notes = conversions(model, sensors, tabled=tabled)
-    gain.flags.writeable = offset.flags.writeable = False
-    return replace(
-        sensors,
-        gain=gain,
-        offset=offset,
-        notes=(*sensors.notes, *notes),
-        converted_for=ConvertedFor(model, notes),
+    sensors = Sensors(
+        tags, variables, absolute, relative, gain, offset, units, origins, (*notes, *missing), prior
     )
+    if any(units):
+        sensors = converted(sensors, model, tabled=isinstance(source, _Table))
+    return sensors, readings
 
 
 def _named(variables: tuple[Any, ...], model: Any) -> tuple[Any, ...]:
     """Pyomo objects give way to the names that the model has for them, where it has one."""
     if all(type(variable) is str for variable in variables):
         return variables
-    from recon_model.flowsheet.names import Names, is_quantity
-
     for variable in variables:
         if not (isinstance(variable, str) or is_quantity(variable)):
             raise DataError(
@@ -158,11 +143,8 @@ def _named(variables: tuple[Any, ...], model: Any) -> tuple[Any, ...]:
 
 def _as_declared(variables: tuple[Any, ...], model: Any) -> tuple[Any, ...]:
     """A name that leads through a port or a reference gives way to the variable's own."""
-    if model is None:
-        return variables
-    from recon_model.flowsheet.names import Names, is_flowsheet
-
-    if is_flowsheet(model):  # It has one name for each, and listing them all takes time.
+    # A flowsheet has one name for each, and listing them all takes time.
+    if model is None or isinstance(model, Flowsheet):
         return variables
     names = Names(model)
     return tuple(names.name_of(names.get(v)) or v if isinstance(v, str) else v for v in variables)
@@ -188,35 +170,19 @@ def _refuse_repeats(tags: Sequence[str], origins: Sequence[str]) -> None:
         first[tag] = origin
 
 
-def _readings(
-    values: Sequence[Any], words: Counter[str], refuse: Callable[[int, str], DataError]
-) -> NDArray[np.float64]:
-    numbers = []
-    for position, value in enumerate(values):
-        try:
-            numbers.append(value if isinstance(value, float) else to_reading(value, words))
-        except ValueError:
-            raise refuse(position, f"reads {value!r}, which is not a number.") from None
-    readings = np.array(numbers, dtype=float)
-    for position in np.flatnonzero(np.isinf(readings)).tolist():
-        raise refuse(position, "has an infinite reading. Give NaN or None if there is none.")
-    return readings
-
-
-def _sigmas(
-    sigmas: Sequence[Any], refuse: Callable[[int, str], DataError]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _sigmas(sigmas: Sequence[Any], cite: Callable[[int], str]) -> tuple[Floats, Floats]:
+    """The absolute and the relative part of each."""
     absolutes, relatives = [], []
-    for position, sigma in enumerate(sigmas):
+    for k, sigma in enumerate(sigmas):
         try:
             fixed, share = (sigma, 0.0) if isinstance(sigma, float) else to_sigma(sigma)
         except ValueError:
-            raise refuse(position, f"has the sigma {sigma!r}. {_SIGMA_FORMS}") from None
+            raise DataError(f"{cite(k)} has the sigma {sigma!r}. {_SIGMA_FORMS}") from None
         absolutes.append(fixed)
         relatives.append(share)
     absolute, relative = np.array(absolutes, dtype=float), np.array(relatives, dtype=float)
-    for position in np.flatnonzero((absolute < 0) | (relative < 0)).tolist():
-        raise refuse(position, f"has a negative sigma, {sigmas[position]}. {_SIGMA_FORMS}")
-    for position in np.flatnonzero(np.isinf(absolute) | np.isinf(relative)).tolist():
-        raise refuse(position, "has an infinite sigma. To leave it out, make its reading NaN.")
+    for k in np.flatnonzero((absolute < 0) | (relative < 0)).tolist():
+        raise DataError(f"{cite(k)} has a negative sigma, {sigmas[k]}. {_SIGMA_FORMS}")
+    for k in np.flatnonzero(np.isinf(absolute) | np.isinf(relative)).tolist():
+        raise DataError(f"{cite(k)} has an infinite sigma. To leave it out, make its reading NaN.")
     return absolute, relative

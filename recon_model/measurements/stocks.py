@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from recon_model.errors import DataError
-from recon_model.flowsheet.protocol import FlowsheetLike
+from recon_model.flowsheet import Flowsheet
 from recon_model.units_of_measure.rates import amount_and_time, parts_of_rate, time_base
 from recon_model.units_of_measure.units import same_unit
 
@@ -13,7 +13,7 @@ _GIVE_DURATION = 'give the period as a duration, such as "24h".'
 
 
 def check_sensors(
-    flowsheet: FlowsheetLike, tags: Sequence[str], kinds: Sequence[str | None], units: Sequence[str]
+    flowsheet: Flowsheet, tags: Sequence[str], kinds: Sequence[str | None], units: Sequence[str]
 ) -> list[str]:
     """Refuse what the order of the sensors or a unit's spelling would decide. Returns notes."""
     if not (tanks := {name: unit for name, unit in flowsheet.units.items() if any(unit.holdups())}):
@@ -25,18 +25,17 @@ def check_sensors(
         return []
     first, (amount, time) = flows[0], amount_and_time(flows[0])
     periods = {name: h.period for name, tank in tanks.items() for h in tank.holdups() if h.period}
-    for name, period in periods.items():
-        if any(gauges) and (timeless := [unit for unit in flows if not parts_of_rate(unit)]):
-            raise DataError(
-                f'Tank "{name}" has period={period:g}, but flows in {timeless[0]} have no unit of '
-                f"time. State the Flowsheet's flow_unit, and {_GIVE_DURATION}"
-            )
+    timed = [f'Tank "{name}" has period={period:g}' for name, period in periods.items()]
+    if timed and any(gauges) and (timeless := [unit for unit in flows if not parts_of_rate(unit)]):
+        raise DataError(
+            f"{timed[0]}, but flows in {timeless[0]} have no unit of time. State the Flowsheet's "
+            f"flow_unit, and {_GIVE_DURATION}"
+        )
     for other in flows[1:]:
         clash = f'"{meters[first]}" is in {first} and "{meters[other]}" in {other}. {_GIVE_UNIT}'
-        for name, period in periods.items() if time_base(other) != time_base(first) else ():
+        if timed and time_base(other) != time_base(first):
             raise DataError(
-                f'Tank "{name}" has period={period:g} in the flows\' unit of time, but {clash}, '
-                f"and {_GIVE_DURATION}"
+                f"{timed[0]} in the flows' unit of time, but {clash}, and {_GIVE_DURATION}"
             )
         amounts_differ = not same_unit([amount, amount_and_time(other)[0]])
         if amounts_differ and "" in gauges:

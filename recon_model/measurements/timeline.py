@@ -14,7 +14,8 @@ from recon_model.errors import DataError, did_you_mean
 from recon_model.files.cells.missing import missing_note
 from recon_model.files.cells.values import to_reading
 from recon_model.files.histories.flags import without_flagged
-from recon_model.measurements import Sensors
+from recon_model.measurements.conversion import in_sensor_units
+from recon_model.measurements.sensors import Sensors
 from recon_model.wording import listing
 from solvers.core.arrays import Floats, Ints
 
@@ -88,8 +89,6 @@ def usable(
     frame, notes = without_flagged(frame, () if sensors is None else sensors.positions)
     units = frame.attrs.get("units")
     if sensors is not None and isinstance(units, dict) and any(units.values()):
-        from recon_model.measurements.conversion import in_sensor_units
-
         frame = in_sensor_units(frame, sensors, model)
     return frame, notes
 

@@ -102,22 +102,20 @@ def _terms(node: Any, factor: float) -> Iterator[tuple[float, Any]]:
         yield factor, node
 
 
-def check_name(part: Any, unit: str) -> None:
+def check_name(variable: Any, unit: str) -> None:
     """To Pyomo a temperature and a difference of two are alike, and so are all fractions.
 
     A variable's name may tell them apart. Refuse a reading that seems to be of the other kind.
     """
-    if not (hasattr(part, "is_variable_type") and part.is_variable_type()):
-        return
-    word, fraction = part.parent_component().local_name, fraction_of(unit)
+    word, fraction = variable.parent_component().local_name, fraction_of(unit)
     named = _FRACTION.search(word)
     if fraction and named and {fraction[1], named.lastgroup} == {"mass", "mole"}:
         raise UnitError(
             f"{unit} is a {fraction[1]} fraction, but its name says a {named.lastgroup} fraction. "
             'If the name misleads, write the unit without its basis, as in "%".'
         )
-    if part.get_units() is not None and _DIFFERENCE.search(word) and _has_own_zero(unit):
-        declared = of_pyomo(part.get_units())
+    if variable.get_units() is not None and _DIFFERENCE.search(word) and _has_own_zero(unit):
+        declared = of_pyomo(variable.get_units())
         if declared.weight or is_gauge(unit):
             raise UnitError(
                 f"its name says a difference, but {unit} counts from a zero of its own. {_AS_SIZE}"
