@@ -5,7 +5,6 @@ made of, and `properties/` the species and fluids.
 """
 
 from unit_library.base.fluid_stream import FluidStream
-from unit_library.base.log_mean import log_mean
 from unit_library.base.regime import Holdup, Regime
 from unit_library.base.stream import Stream
 from unit_library.base.unit import Unit
@@ -13,7 +12,7 @@ from unit_library.base.valid_range import ValidRange
 from unit_library.compressor import Compressor, Pump
 from unit_library.drum import Drum
 from unit_library.flash import Flash
-from unit_library.heat_exchanger import HeatExchanger
+from unit_library.heat_exchanger import HeatExchanger, log_mean
 from unit_library.heater import Heater
 from unit_library.mixer import Mixer
 from unit_library.node import Node

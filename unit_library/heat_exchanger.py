@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pyomo.core import Constraint
+from pyomo.core import Constraint, log, sinh, sqrt
 
-from unit_library.base.log_mean import linearity_ranges, log_mean
 from unit_library.base.regime import Regime
 from unit_library.base.unit import Unit
 from unit_library.base.valid_range import ValidRange
@@ -15,6 +14,7 @@ from unit_library.checks.errors import ModelError
 # The log mean has an infinite slope where an approach is zero. In kelvin.
 _CLOSEST_APPROACH = 1e-3
 _TYPICAL_APPROACH = 20.0
+_MOST_BOW = 0.03  # of the mean difference, which the log mean is then off by about 2 %
 
 
 class HeatExchanger(Unit):
@@ -119,7 +119,7 @@ class HeatExchanger(Unit):
             mean = log_mean(*self.approach.values())
             for side in self.sides.values():
                 if side.basis.is_fluid:
-                    yield from linearity_ranges(side.inlets[0], side.outlets[0], mean)
+                    yield from _linearity_ranges(side.inlets[0], side.outlets[0], mean)
 
     def _transfer_heat(self, ua: Any) -> None:
         hot, cold = self.sides["hot"].streams, self.sides["cold"].streams
@@ -135,6 +135,45 @@ class HeatExchanger(Unit):
         approach.set_values(dict.fromkeys(ends, _TYPICAL_APPROACH))
         self.add_equations("end", {end: h.T - c.T - approach[end] for end, (h, c) in ends.items()})
         self.transfer = Constraint(expr=ua * log_mean(*approach.values()) - self.duty == 0)
+
+
+def log_mean(a: Any, b: Any) -> Any:
+    """(a - b) / ln(a / b) of two positive numbers or Pyomo expressions, smooth where a = b.
+
+    It is written as √(ab) sinh(u) / u with u = ½ ln(a / b). Adding 1e-10 to u² removes the 0/0
+    and changes the value by less than 2e-11 of itself.
+
+    Parameters
+    ----------
+    a, b : float or Pyomo expression
+        The temperature differences at the two ends of an exchanger.
+
+    Returns
+    -------
+    float or Pyomo expression
+
+    Examples
+    --------
+    >>> from unit_library import log_mean
+    >>> round(log_mean(40, 10), 2)
+    21.64
+    """
+    u = sqrt(0.25 * log(a / b) ** 2 + 1e-10)
+    return sqrt(a * b) * sinh(u) / u
+
+
+def _linearity_ranges(inlet: Any, outlet: Any, mean: Any) -> Iterator[ValidRange]:
+    """That a fluid's temperature lies near the straight line, at two points along an exchanger."""
+    note = (
+        "The log mean of the end differences does not hold where a side changes phase over "
+        "part of its way, or its Cp varies much. Do not trust the UA, nor what follows from "
+        "it; use an exchanger for each zone in place of"
+    )
+    ends = [(inlet.P, outlet.P), (inlet.h, outlet.h), (inlet.T, outlet.T)]
+    for share in (1 / 3, 2 / 3):
+        P, h, T = ((1 - share) * first + share * last for first, last in ends)
+        bow = inlet.call("temperature", P, h) - T
+        yield ValidRange(bow / mean, -_MOST_BOW, _MOST_BOW, note)
 
 
 def _ends(given: Sequence[str], side: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
