@@ -1,6 +1,7 @@
 """How a file is understood: its kind and layout, its times, tags and units, and what is dropped."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from recon_model.files.histories.history import open_history
 from recon_model.files.histories.reader import Reader
 from recon_model.files.tables.sensor_tables import SENSORS, read_measurements, read_sensors
 from recon_model.files.tables.stream_tables import STREAMS, read_stream_table
-from recon_model.files.tables.table import NoTableError, Table, as_text, open_table
+from recon_model.files.tables.table import NoTableError, Table, open_table
 from recon_model.units_of_measure.spelling import UnitError
 from recon_model.units_of_measure.units import meaning_of
 
@@ -44,35 +45,42 @@ def inspect_file(
 
     The `options` are those of `read_history`, but for the grid.
     """
+    if kind is None and (guessed := _of_any_table(path, uncertainty, grid, options)):
+        return guessed
     if kind is not None and checked_choice(kind, "kind", ["history", *_TABLES]) != "history":
         return _of_table(path, kind, uncertainty, grid, options)
-    for guess in ("streams", "sensors") if kind is None else ():
-        try:
-            found = _of_table(path, guess, uncertainty, grid, options)
-        except NoTableError:
-            continue
-        except DataError as error:
-            # A history may have a tag called "error", or be past the limits of these tables.
-            try:
-                found = _of_history(path, grid, options)
-            except DataError:
-                raise error from None
-            if "first time" not in found.facts:
-                raise
-        if found.kind == "sensors" and "value" in found.table:
-            return _of_table(path, "readings", uncertainty, grid, options)
-        return found
     if uncertainty is not None:
         raise DataError(f"{path.name} is read as a history, which has no use for --uncertainty.")
     return _of_history(path, grid, options)
+
+
+def _of_any_table(
+    path: Path, uncertainty: str | None, grid: Grid, options: dict[str, Any]
+) -> Inspection | None:
+    """None if the file has the header of neither streams nor sensors."""
+    for kind in ("streams", "sensors"):
+        try:
+            found = _of_table(path, kind, uncertainty, grid, options)
+        except NoTableError:
+            continue
+        except DataError:
+            # A history may have a tag called "error", or be past the limits of these tables.
+            with suppress(DataError):
+                if "first time" in (history := _of_history(path, grid, options)).facts:
+                    return history
+            raise
+        if kind == "sensors" and "value" in found.table:
+            return _of_table(path, "readings", uncertainty, grid, options)
+        return found
+    return None
 
 
 def _of_table(
     path: Path, kind: str, uncertainty: str | None, grid: Grid, options: dict[str, Any]
 ) -> Inspection:
     header, read = _TABLES[kind]
-    where = {name: options[name] for name in ("encoding", "sheet")}
-    frame = read(path, uncertainty=uncertainty, decimal=options["decimal"], **where)
+    where = {name: options[name] for name in ("encoding", "decimal", "sheet")}
+    frame = read(path, uncertainty=uncertainty, **where)
     notes = list(frame.attrs["notes"])
     dates = options["day_first"] is not None or options["year_first"]
     if grid != Grid() or options["good_flags"] or dates:
@@ -126,7 +134,7 @@ def _format_of(table: Table) -> dict[str, Any]:
 
 
 def _columns_of(reader: Reader) -> dict[str, Any]:
-    layout, header = reader.layout, reader.table.header
+    layout, headings = reader.layout, reader.table.headings
     own_times = (n for columns in layout.own_times.values() for n in columns)
     roles = {
         "rows labelled by": sorted({*layout.labels, *own_times}),
@@ -136,7 +144,7 @@ def _columns_of(reader: Reader) -> dict[str, Any]:
         "units from": list(layout.own_units),
     }
     facts: dict[str, Any] = {
-        role: [as_text(header.cells[n]) or f"column {n + 1}" for n in positions]
+        role: [headings[n] or f"column {n + 1}" for n in positions]
         for role, positions in roles.items()
         if positions
     }

@@ -28,14 +28,10 @@ def settle_order(cells: Iterable[Any], given: Order | None) -> tuple[Order | Non
             top.append(date)
         if len(top) == _ENOUGH or not orders_of(top[0]):
             break
-    if not top or not (spelt := orders_of(top[0])):
+    if not top or not (by_spelling := orders_of(top[0])):
         return given, ""
-    orders = list(spelt)
-    if len(top) > 2 or repeats:
-        days = {order: [day for date in top if (day := day_of(date, order))] for order in spelt}
-        if any(2 * len(some) > len(top) and 0 < _step(some) <= 31 for some in days.values()):
-            orders = [order for order in spelt if not _leaps(days[order])]
-    yearly = given in spelt and given not in orders
+    orders = _without_leaps(top, by_spelling) if len(top) > 2 or repeats else by_spelling
+    yearly = given in by_spelling and given not in orders
     if given is not None and yearly and repeats:
         raise CellError(
             f"and the dates after it are years apart with the {FIRST[given]} first. Leave out that "
@@ -44,19 +40,31 @@ def settle_order(cells: Iterable[Any], given: Order | None) -> tuple[Order | Non
     named = any(map(str.isalpha, top[0]))
     if given is None and named and "dmy" in orders:
         orders = ["dmy"]  # 01-Mar-24, as historians write it
-    if given is None:
-        for date in chain(top, (date for date, _ in runs)):
-            if len(orders) == 1:
-                break
-            orders = [order for order in orders if day_of(date, order)] or orders
-    if given is None and orders == ["dmy", "ymd"] and _is_recent_with_day_first(top[0]):
-        orders = ["dmy"]
-    order = given or (orders[0] if len(orders) == 1 else None)
-    if order is None or "ymd" not in spelt or not (day := day_of(top[0], order)):
+    order = given or _only_order(orders, top[0], chain(top, (date for date, _ in runs)))
+    if order is None or "ymd" not in by_spelling or not (day := day_of(top[0], order)):
         return order, ""
     if order != "ymd" and not yearly and (named or not all(day_of(date, "ymd") for date in top)):
         return order, ""
     return order, f'dates are read with the {FIRST[order]} first: "{top[0]}" is {day}.'
+
+
+def _without_leaps(dates: list[str], orders: list[Order]) -> list[Order]:
+    """Less the orders that put the dates years apart, if another puts them within a month."""
+    days = {order: [day for date in dates if (day := day_of(date, order))] for order in orders}
+    if any(2 * len(valid) > len(dates) and 0 < _step(valid) <= 31 for valid in days.values()):
+        return [order for order in orders if not _leaps(days[order])]
+    return orders
+
+
+def _only_order(orders: list[Order], first: str, dates: Iterable[str]) -> Order | None:
+    """The one order that fits all the dates, of which no more are read than are needed."""
+    for date in dates:
+        if len(orders) == 1:
+            break
+        orders = [order for order in orders if day_of(date, order)] or orders
+    if len(orders) == 1 or (orders == ["dmy", "ymd"] and _is_recent_with_day_first(first)):
+        return orders[0]
+    return None
 
 
 def _is_recent_with_day_first(date: str) -> bool:

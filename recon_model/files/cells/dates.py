@@ -14,6 +14,7 @@ Order = Literal["dmy", "mdy", "ymd"]
 FIRST: dict[Order, str] = {"dmy": "day", "mdy": "month", "ymd": "year"}
 HOUR = 3_600_000_000
 DAY = 24 * HOUR
+_LONGEST = 60  # characters; longer text is no date
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _STAMP = re.compile(
     r"(?P<date>.*?)[ T_,]*(?P<clock>(?:(?:오[전후]|[上下]午|午[前後]) ?)?(?<![\d:])\d\d?:\d\d"
@@ -48,6 +49,7 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: Any, order: Order | None) -> Stamp:
+    """The date or time in a cell. Raises CellError if there is none, or if it needs an `order`."""
     date, clock, zone = _parts(cell)
     if not date and not clock:
         raise CellError("is not a date or a time.")
@@ -73,6 +75,7 @@ def time_of_day(cell: Any) -> int:
 
 
 def is_stamp(cell: Any) -> bool:
+    """Whether the cell is a date or a time in some order. A bare number is neither."""
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date | datetime.time)
     if not _MAY_BE_STAMP.search(cell):
@@ -101,10 +104,12 @@ def period_start(cell: Any) -> Any:
 
 
 def date_in(cell: Any) -> str:
+    """The date as the cell spells it, without its time; "" for a time of day alone."""
     return _parts(cell)[0]
 
 
 def zone_in(cell: Any) -> str:
+    """The zone or offset as the cell spells it, or ""."""
     return _parts(cell)[2]
 
 
@@ -115,6 +120,7 @@ def offset_of(cell: Any) -> int:
 
 @lru_cache(maxsize=4096)
 def day_of(date: str, order: Order) -> datetime.date | None:
+    """The day that a date means in this order; None if there is no such day."""
     try:
         return datetime.date.fromordinal(_days(date, order) + _EPOCH)
     except CellError:
@@ -133,10 +139,11 @@ def orders_of(date: str) -> list[Order]:
 
 
 def _parts(cell: Any) -> tuple[str, str, str]:
+    """The date, the time of day and the zone, as text."""
     text = cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
-    if len(text) > 60:
+    if len(text) > _LONGEST:
         return "", "", ""
     if not (match := _STAMP.fullmatch(text)) or ":" in match["date"]:
         for spelling, usual in _RESPELLINGS.items():
@@ -200,11 +207,9 @@ def _clock(text: str) -> int:
     hours, minutes, seconds, fraction = (*re.findall(r"\d+", text), "0", "0")[:4]
     hour, lower = int(hours), text.lower()
     if half := re.search("[ap]|오[전후]|[上下]午|午[前後]", lower):
-        hour = (
-            hour % 12 + (12 if half[0] in ("p", "오후", "下午", "午後") else 0)
-            if hour <= 12
-            else 99
-        )
+        if hour > 12:
+            raise CellError("is not a time of day.")
+        hour = hour % 12 + (12 if half[0] in ("p", "오후", "下午", "午後") else 0)
     total = 3600 * hour + 60 * int(minutes) + int(seconds)
     if total > 86_400 or int(minutes) > 59 or int(seconds) > 60:
         raise CellError("is not a time of day.")

@@ -37,6 +37,7 @@ def checked_file(path: str | os.PathLike[str], limit: int | None) -> Path:
 
 
 def check_size(subject: str, size: int, limit: int | None) -> None:
+    """Refuse so many bytes if they are above the limit. `subject` is as in "x.csv is"."""
     if limit is not None and size > limit:
         raise DataError(
             f"{subject} {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} MB. Split it. "

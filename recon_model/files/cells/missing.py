@@ -22,6 +22,7 @@ _MARKS = re.compile(
     re.IGNORECASE,
 )
 _PAST_LIMIT = re.compile(r"[<>≤≥]=? ?[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?(?: ?[^\d\s]\S*)?")
+MOST_WORDS = 500  # different ones that are kept for a note
 
 
 def is_past_limit(text: str) -> bool:
@@ -33,6 +34,11 @@ def means_missing(text: str) -> bool:
     """Whether this text is a known way to say that there is no reading."""
     squeezed = re.sub(r"[\s/_.<>()\[\]-]", "", text.casefold())
     return squeezed in _SQUEEZED or bool(_MARKS.fullmatch(text)) or is_past_limit(text)
+
+
+def tally(words: Counter[str], word: str, count: int = 1) -> None:
+    """Count a word for a note, in bounded memory."""
+    words[word if word in words or len(words) < MOST_WORDS else "others"] += count
 
 
 def missing_note(words: Counter[str]) -> list[str]:

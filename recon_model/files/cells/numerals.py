@@ -62,9 +62,9 @@ class Numerals:
             return float(cell), ""
         if self.decimal == "." and _PLAIN.fullmatch(cell):
             return float(cell), ""
-        if not (match := _QUANTITY.fullmatch(_normal(cell))):
+        if not (match := _QUANTITY.fullmatch(_normalised(cell))):
             raise CellError("is not a number.")
-        digits, marks = match["digits"], _fitting(match["digits"])
+        digits, marks = match["digits"], _possible_marks(match["digits"])
         if not marks or (match["minus"] and match["sign"]):
             raise CellError("is not a number.")
         if self.decimal is not None and self.decimal not in marks:
@@ -80,6 +80,7 @@ class Numerals:
         return float(("-" if match["minus"] else match["sign"]) + spelt), match["rest"].strip()
 
     def number(self, cell: Any) -> float:
+        """The number in a cell that holds nothing else."""
         value, rest = self.quantity(cell)
         if rest:
             raise CellError("is not a number.")
@@ -90,16 +91,16 @@ def is_number(cell: Any) -> bool:
     """Whether the cell is a bare number, whichever the decimal mark."""
     if not isinstance(cell, str):
         return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
-    match = _QUANTITY.fullmatch(_normal(cell))
-    return bool(match and not match["rest"] and _fitting(match["digits"]))
+    match = _QUANTITY.fullmatch(_normalised(cell))
+    return bool(match and not match["rest"] and _possible_marks(match["digits"]))
 
 
 def marks_of(cell: Any) -> list[str]:
     """The decimal marks that a number with a point or a comma may have: both, for 1.234."""
     if not isinstance(cell, str) or not ("." in cell or "," in cell):
         return []
-    match = _QUANTITY.fullmatch(_normal(cell).lstrip("±<> "))
-    return _fitting(match["digits"]) if match and re.search("[.,]", match["digits"]) else []
+    match = _QUANTITY.fullmatch(_normalised(cell).lstrip("±<> "))
+    return _possible_marks(match["digits"]) if match and re.search("[.,]", match["digits"]) else []
 
 
 def points_may_group(columns: list[list[Any]], dotted_dates: bool) -> bool:
@@ -117,7 +118,7 @@ def points_may_group(columns: list[list[Any]], dotted_dates: bool) -> bool:
     )
 
 
-def _normal(text: str) -> str:
+def _normalised(text: str) -> str:
     if not text.isascii():
         # A raised digit is a power or a footnote, never one more digit.
         text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹])", "^", text)
@@ -127,5 +128,5 @@ def _normal(text: str) -> str:
     return text.removeprefix("'")
 
 
-def _fitting(digits: str) -> list[str]:
+def _possible_marks(digits: str) -> list[str]:
     return [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]

@@ -1,7 +1,9 @@
-"""A grid of cells from any kind of file, before its header is known."""
+"""A grid of cells from any kind of file, before its header is known; and a cell as text."""
 
+import datetime
 import re
-from collections.abc import Callable, Iterator
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,6 +21,7 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
+        """Whether it begins with #, // or ```. A spreadsheet's #N/A is no comment."""
         first = self.cells[0]
         return isinstance(first, str) and first[:1] in "#/`" and bool(_COMMENT.match(first))
 
@@ -40,9 +43,9 @@ class Block(NamedTuple):
             ],
         )
 
-    def cells_at(self, place: int) -> list[Any]:
-        """The cells of one row."""
-        return [as_cells(column[place : place + 1])[0] for column in self.columns]
+    def row(self, place: int) -> Row:
+        """The row at this place."""
+        return Row(self.numbers[place], [as_cells(c[place : place + 1])[0] for c in self.columns])
 
 
 class Percent(float):
@@ -68,22 +71,50 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
 
 
-def cleaned(number: int, cells: Any) -> Row | None:
+def cleaned(number: int, cells: Iterable[Any]) -> Row | None:
     """The row with its text stripped, or None if it is empty."""
-    stripped = [
-        cell.strip(_BLANKS) if isinstance(cell, str) else "" if cell is None else cell
-        for cell in cells
-    ]
+    stripped = _stripped(cells)
     return None if all(map(is_empty, stripped)) else Row(number, stripped)
 
 
 def as_cells(column: Any) -> list[Any]:
     """A block's column as a row would have its cells."""
-    if isinstance(column, list):
-        return column
-    cells = column.to_pylist()
+    return column if isinstance(column, list) else _stripped(column.to_pylist())
+
+
+def _stripped(cells: Iterable[Any]) -> list[Any]:
     return [c.strip(_BLANKS) if isinstance(c, str) else "" if c is None else c for c in cells]
 
 
 def is_empty(cell: Any) -> bool:
+    """Whether the cell holds nothing. A zero is something."""
     return isinstance(cell, str) and not cell
+
+
+def filled(cells: Iterable[Any]) -> list[Any]:
+    """The cells that are not empty."""
+    return [cell for cell in cells if not is_empty(cell)]
+
+
+def column_of(rows: Iterable[Row], position: int) -> list[Any]:
+    """Each row's cell at this position."""
+    return [row.cells[position] for row in rows]
+
+
+def mostly(test: Callable[[Any], Any], cells: list[Any]) -> bool:
+    """Whether more than half of the cells pass the test."""
+    return 2 * sum(1 for cell in cells if test(cell)) > len(cells)
+
+
+def as_text(cell: Any) -> str:
+    """The cell as it was typed."""
+    if isinstance(cell, str):
+        return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
+    if isinstance(cell, float) and cell.is_integer():  # A workbook's 101 is stored as 101.0.
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+
+
+def squeezed(cell: Any) -> str:
+    """The cell without case, spaces or marks, as headings and flags are compared."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", as_text(cell)).casefold())

@@ -59,7 +59,8 @@ def detect(sample: bytes, name: str, encoding: str | None) -> Decoding:
         raise DataError(f"{name} is not a table in CSV, TSV, Excel or Parquet form.")
     if _decoded(sample, "utf-8") is not None:
         return Decoding("utf-8")
-    for page, language, fits in (("cp1252", "Western", _western), ("cp949", "Korean", _korean)):
+    guesses = ("cp1252", "Western", _looks_western), ("cp949", "Korean", _looks_korean)
+    for page, language, fits in guesses:
         if (text := _decoded(sample, page)) is not None and fits(text):
             return Decoding(
                 page,
@@ -88,7 +89,7 @@ def _decoded(sample: bytes, encoding: str) -> str | None:
         return None
 
 
-def _western(text: str) -> bool:
+def _looks_western(text: str) -> bool:
     """Accented letters stand alone or in pairs, within words of plain letters."""
     for run in re.finditer(r"[^\x00-\x7f]+", text):
         letters = [letter for letter in run[0] if letter not in _SIGNS]
@@ -98,12 +99,12 @@ def _western(text: str) -> bool:
         if len(run[0]) == 1 or (run[0].islower() and re.search("[A-Za-z]", around)):
             continue
         as_korean = _decoded(run[0].encode("cp1252"), "cp949")
-        if letters or (as_korean and _korean(as_korean)):
+        if letters or (as_korean and _looks_korean(as_korean)):
             return False
     return True
 
 
-def _korean(text: str) -> bool:
+def _looks_korean(text: str) -> bool:
     """Only signs and syllables, and most of those common ones."""
     letters = {letter for letter in set(text) if not letter.isascii()}.difference(_SIGNS)
     hangul = all("가" <= letter <= "힣" for letter in letters)

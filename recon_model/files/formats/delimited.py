@@ -2,11 +2,15 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from recon_model.errors import DataError
 from recon_model.files.cells.limits import LINE_CHARACTERS, TABLE_BYTES
@@ -25,19 +29,19 @@ def text_sheets(path: Path, encoding: str | None, streaming: bool) -> list[Sheet
         sample = file.read(min(wanted, path.stat().st_size + 1))
     if len(sample) == wanted:  # Do not cut a character in two.
         sample = sample[: max(sample.rfind(b"\n"), sample.rfind(b"\r"), 0)] or sample
-    found = decoding.detect(sample, path.name, encoding)
-    with _opened(path, found.encoding) as text:
+    decoded = decoding.detect(sample, path.name, encoding)
+    with _opened(path, decoded.encoding) as text:
         top = islice(_lines(text, path.name), 100_000)
         lines = list(islice((line for line in top if not line.startswith(("# ", "//"))), 300))
     return [
         Sheet(
             path.name,
-            partial(_rows, path, found.encoding, separator),
-            partial(_blocks, path, found.encoding, separator),
+            partial(_rows, path, decoded.encoding, separator),
+            partial(_blocks, path, decoded.encoding, separator),
             separator=separator,
-            encoding=found.encoding,
-            doubt=found.doubt,
-            notes=[found.note] if found.note else [],
+            encoding=decoded.encoding,
+            doubt=decoded.doubt,
+            notes=[decoded.note] if decoded.note else [],
         )
         for separator in _separators(lines)
     ]
@@ -48,12 +52,10 @@ def _separators(lines: list[str]) -> list[str]:
         return [declared[1]]
     bare = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines]
     bare = [line for line in bare if line]
-    counts = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
+    counts = Counter({mark: sum(mark in line for line in bare) for mark in _SEPARATORS})
     # Commas come last: beside any other separator they are decimal marks or prose.
     usual = [mark for mark in _SEPARATORS if 2 * counts[mark] > len(bare)]
-    rare = sorted(
-        (m for m in _SEPARATORS if counts[m] and m not in usual), key=lambda m: -counts[m]
-    )
+    rare = [mark for mark, count in counts.most_common() if count and mark not in usual]
     return usual + rare or [",", " "]
 
 
@@ -121,7 +123,6 @@ def _has_open_quote(text: str) -> bool:
 
 
 def _arrow_columns(text: str, separator: str, width: int, count: int) -> list[object] | None:
-    import pyarrow as pa
     from pyarrow import csv as arrow
 
     if separator == " " or _has_open_quote(text) or ('"' in text and f'{separator} "' in text):
@@ -136,13 +137,7 @@ def _arrow_columns(text: str, separator: str, width: int, count: int) -> list[ob
         )
     except pa.ArrowInvalid:
         return None
-    first = table.column(0)
-    if table.num_rows != count or _may_comment(first):
+    comments = pc.match_substring_regex(table.column(0), r"^\s*(#|//|```)")
+    if table.num_rows != count or pc.any(comments).as_py():
         return None
     return [column.combine_chunks() for column in table.columns]
-
-
-def _may_comment(column: object) -> bool:
-    import pyarrow.compute as pc
-
-    return bool(pc.any(pc.match_substring_regex(column, r"^\s*(#|//|```)")).as_py())

@@ -1,15 +1,16 @@
 """Parquet files and DataFrames, whose columns already have names and types."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from recon_model.errors import DataError
 from recon_model.files.cells.limits import check_size
-from recon_model.files.cells.sheet import Block, Row, Sheet, cleaned
+from recon_model.files.cells.sheet import Block, Row, Sheet, as_cells, cleaned
 from recon_model.files.cells.values import is_absent
 
 
@@ -23,17 +24,13 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     columns = [frame.index.get_level_values(level).tolist() for level in levels]
     columns += [column.tolist() for _, column in frame.items()]
 
-    def rows() -> Iterator[Row]:
-        yield Row(0, [str(name).strip() for name in header] or [""])
-        for number, cells in enumerate(zip(*columns, strict=True), start=1):
-            if row := cleaned(number, ["" if is_absent(cell) else cell for cell in cells]):
-                yield row
-
+    names, numbers = [str(name).strip() for name in header], range(1, len(frame) + 1)
+    rows = partial(_rows, names, lambda: [Block(numbers, columns)])
     return Sheet("DataFrame", rows, has_header=True, notes=list(frame.attrs.get("notes", ())))
 
 
 def parquet_sheet(path: Path, limit: int | None) -> Sheet:
-    import pyarrow as pa
+    """The file's table, unless it unpacks to more than `limit` bytes."""
     from pyarrow import parquet
 
     def damaged(error: Exception) -> DataError:
@@ -62,12 +59,13 @@ def parquet_sheet(path: Path, limit: int | None) -> Sheet:
         except (pa.ArrowException, OSError) as error:
             raise damaged(error) from error
 
-    def rows() -> Iterator[Row]:
-        yield Row(0, header or [""])
-        for numbers, columns in blocks(cells=20_000):
-            values: list[Any] = [column.to_pylist() for column in columns]
-            for number, *cells in zip(numbers, *values, strict=True):
-                if row := cleaned(number, ["" if is_absent(cell) else cell for cell in cells]):
-                    yield row
-
+    rows = partial(_rows, header, partial(blocks, cells=20_000))
     return Sheet(path.name, rows, blocks, has_header=True)
+
+
+def _rows(header: list[str], blocks: Callable[[], Iterable[Block]]) -> Iterator[Row]:
+    yield Row(0, header or [""])
+    for numbers, columns in blocks():
+        for number, *cells in zip(numbers, *map(as_cells, columns), strict=True):
+            if row := cleaned(number, ["" if is_absent(cell) else cell for cell in cells]):
+                yield row

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from recon_model.files.tables.headings import are_units, last_word, squeezed
+from recon_model.files.cells.sheet import as_text, squeezed
+from recon_model.files.tables.headings import are_units, last_word
 from recon_model.files.tables.quality import (
     HEADINGS,
+    FlagColumn,
     Heading,
     are_flags,
     has_good,
     holds_flags,
     unheeded,
 )
-from recon_model.files.tables.table import as_text
 
 UNIT_WORDS = frozenset(
     {"unit", "units", "uom", "engunit", "engunits", "unitsabbreviation"}
@@ -24,13 +25,7 @@ Names = Mapping[int, str]  # by position
 Cells = Callable[[int], Sequence[Any]]  # enough to judge the column at a position by
 
 
-class Flagging(NamedTuple):
-    heading: Heading
-    owners: list[int]
-    has_good: bool
-
-
-def about(names: Names, words: Collection[str]) -> dict[int, tuple[str, int | None]]:
+def headed_by(names: Names, words: Collection[str]) -> dict[int, tuple[str, int | None]]:
     """The columns headed by one of the words: that word, and the column named with it, if any."""
     stems = {_READING.sub("", name).casefold(): n for n, name in names.items()}
     stems |= {name.casefold(): n for n, name in names.items()}
@@ -50,18 +45,18 @@ def about(names: Names, words: Collection[str]) -> dict[int, tuple[str, int | No
 
 def headed_as_flags(names: Names) -> set[int]:
     """The columns that may hold flags, by their headings."""
-    return {n for n in names if last_word(names[n]) in HEADINGS}.union(about(names, HEADINGS))
+    return {n for n in names if last_word(names[n]) in HEADINGS}.union(headed_by(names, HEADINGS))
 
 
 def flag_columns(
     names: Names, cells: Cells, of_readings: bool = False
-) -> tuple[dict[int, Flagging], list[str]]:
+) -> tuple[dict[int, FlagColumn], list[str]]:
     """The columns of flags with the columns that each is about; and notes.
 
     `of_readings` tells that a status is known to be that of a reading, and not of a pump.
     """
     found, doubted, headings = {}, [], {}
-    for position, (word, owner) in about(names, HEADINGS).items():
+    for position, (word, owner) in headed_by(names, HEADINGS).items():
         # A pump's status has a 1 where it has a 0 and a 2, but IP.21's need not.
         is_signal = owner is not None and {"0", "2"} == set(map(as_text, cells(position))) - {""}
         heading = headings[position] = _heading(word, names[position], of_readings or is_signal)
@@ -83,11 +78,14 @@ def flag_columns(
     flags = {}
     for position, owners in _owners(names, found).items():
         heading = headings.get(position, HEADINGS["quality"])
-        flags[position] = Flagging(heading, owners, has_good(heading, cells(position)))
+        # One odd state should not stop a year's run. It is bad in a column that calls other rows
+        # good; any other column may not be about quality at all, so there it is only noted.
+        is_sure = has_good(heading, cells(position))
+        flags[position] = FlagColumn(heading, "bad" if is_sure else "noted", owners)
     notes = [
         f'The flags under "{names[n]}" are taken to be about every tag in their row.'
-        for n, flagging in flags.items()
-        if len(flagging.owners) > 1
+        for n, column in flags.items()
+        if len(column.owners) > 1
     ]
     return flags, notes + unheeded(doubted)
 
@@ -102,7 +100,7 @@ def _heading(word: str, name: str, of_readings: bool) -> Heading:
 
 def unit_columns(names: Names, cells: Cells) -> dict[int, list[int]]:
     """The columns of units, with the columns that each is about."""
-    found = about(names, UNIT_WORDS)
+    found = headed_by(names, UNIT_WORDS)
     known = {n: one for n, one in found.items() if any(are_units([c]) for c in set(cells(n)))}
     return _owners(names, known)
 

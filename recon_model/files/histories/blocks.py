@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from recon_model.files.cells.sheet import Block, Row
+from recon_model.files.cells.sheet import Block, Row, as_text
 from recon_model.files.cells.values import is_absent
-from recon_model.files.tables.table import PARQUET, WORKBOOKS, Table, as_text
+from recon_model.files.tables.table import PARQUET, WORKBOOKS, Table
 
 _BLOCK_CELLS = 500_000
 
@@ -47,6 +48,12 @@ def distinct(column: Any) -> tuple[NDArray[np.intp], list[str]]:
     return codes, ["" if is_absent(cell) else as_text(cell).strip() for cell in cells]
 
 
+def rows_where(column: Any, test: Callable[[str], Any]) -> NDArray[np.bool_]:
+    """Which cells of a column pass the test. Each text is tested once."""
+    codes, texts = distinct(column)
+    return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
+
+
 def rough_length(path: Path) -> int | None:
     """About how many rows a history has, if that is quick to tell."""
     with path.expanduser().open("rb") as file:
@@ -66,7 +73,6 @@ def _is_remark(row: Row) -> bool:
 
 
 def _by_column(rows: list[Row]) -> Block:
-    import pyarrow as pa
 
     columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
     return Block(

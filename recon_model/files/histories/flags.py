@@ -1,7 +1,7 @@
 """Makes missing the readings of a history that its columns of quality do not call good."""
 
-from collections.abc import Callable, Container, Iterable
-from functools import cache
+from collections.abc import Callable, Container, Iterable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from recon_model.errors import DataError
 from recon_model.files.cells.numerals import CellError
 from recon_model.files.cells.sheet import Block
-from recon_model.files.histories.auxiliary_columns import Flagging, flag_columns
+from recon_model.files.histories.auxiliary_columns import flag_columns
 from recon_model.files.histories.blocks import distinct
 from recon_model.files.tables.quality import Flags, are_flags, are_telling
 
@@ -31,31 +31,31 @@ def texts_in(blocks: Iterable[Block], positions: Iterable[int]) -> dict[int, lis
 
 
 def rejected(
-    column: Any,
-    flagging: Flagging,
     flags: Flags,
+    block: Block,
+    position: int,
     readings: Iterable[NDArray[np.bool_]],
-    refuse: Callable[[int, str, CellError], DataError],
+    refuse: Callable[[Any, int, str, CellError], DataError],
 ) -> NDArray[np.bool_]:
-    """The rows whose flag is not good. Those of the `readings` that are there are counted.
+    """The rows whose flag at this position is not good, if any of their `readings` are there.
 
-    One odd state should not stop a year's run. It is bad in a column that calls other rows good;
-    any other column may not be about quality at all, so there it is only noted.
+    `refuse` is told the row's number, the position, the flag and what is wrong with it.
     """
-    codes, texts = distinct(column)
-    lost = np.bincount(codes, sum(readings, np.zeros(len(codes))), len(texts))
+    codes, texts = distinct(block.columns[position])
+    counts = np.bincount(codes, sum(readings, np.zeros(len(codes))), len(texts))
     bad = np.zeros(len(texts), dtype=bool)
-    for code in np.flatnonzero(lost):
+    for code in np.flatnonzero(counts):
         try:
-            verdict = flags.verdict(texts[code], flagging.heading)
+            bad[code] = flags.rejects(position, texts[code], int(counts[code]))
         except CellError as error:
-            raise refuse(int(np.argmax(codes == code)), texts[code], error) from None
-        if verdict == "unknown" and not flagging.has_good:
-            flags.let_pass(texts[code])
-        else:
-            bad[code] = verdict != "good"
-        flags.count(texts[code], int(lost[code] * bad[code]))
+            number = block.numbers[int(np.argmax(codes == code))]
+            raise refuse(number, position, texts[code], error) from None
     return bad[codes]
+
+
+def flags_in(blocks: Callable[[], Iterable[Block]], positions: list[int]) -> Iterator[str]:
+    """Every text in these columns, at least once."""
+    return (text for block in blocks() for n in positions for text in distinct(block.columns[n])[1])
 
 
 def without_flagged(frame: pd.DataFrame, tags: Container[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -66,25 +66,23 @@ def without_flagged(frame: pd.DataFrame, tags: Container[str]) -> tuple[pd.DataF
     names = dict(enumerate(map(str, frame.columns)))
     if all(name in tags for name in names.values()):
         return frame, []
+    block = Block(frame.index, [column for _, column in frame.items()])
 
     @cache
     def texts(position: int) -> list[str]:
-        if are_telling(first := distinct(frame.iloc[:_SAMPLE_ROWS, position])[1]):
-            return first
-        return texts_in([Block(frame.index, [frame.iloc[:, position]])], [0])[0]
+        first = distinct(block.columns[position].iloc[:_SAMPLE_ROWS])[1]
+        return first if are_telling(first) else texts_in([block], [position])[position]
+
+    def refuse(label: Any, position: int, text: str, error: CellError) -> DataError:
+        return DataError(f'Column "{names[position]}" at {label}: "{text}" {error}')
 
     found, notes = flag_columns(names, texts)
     if not (found := {n: one for n, one in found.items() if names[n] not in tags}):
         return frame, []
-    flags = Flags(lambda: (text for n in found for text in distinct(frame.iloc[:, n])[1]))
-    frame = frame.copy(deep=False)
-    for position, flagging in found.items():
-
-        def refuse(row: int, text: str, error: CellError, name: str = names[position]) -> DataError:
-            return DataError(f'Column "{name}" at {frame.index[row]}: "{text}" {error}')
-
-        present = (frame.iloc[:, n].notna().to_numpy() for n in flagging.owners)
-        bad = rejected(frame.iloc[:, position], flagging, flags, present, refuse)
-        for owner in flagging.owners:
+    flags, frame = Flags(found, partial(flags_in, lambda: [block])), frame.copy(deep=False)
+    for position, column in found.items():
+        present = (frame.iloc[:, n].notna().to_numpy() for n in column.owners)
+        bad = rejected(flags, block, position, present, refuse)
+        for owner in column.owners:
             frame.isetitem(owner, frame.iloc[:, owner].mask(bad))
     return frame.iloc[:, [n for n in names if n not in found]], notes + flags.notes()

@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from recon_model.files.cells.dates import is_stamp
 from recon_model.files.cells.numerals import is_number
-from recon_model.files.cells.sheet import Block, as_cells, is_empty
+from recon_model.files.cells.sheet import Block, as_cells, as_text, filled, is_empty, squeezed
 from recon_model.files.histories.header import has_figure
 from recon_model.files.histories.layout import Layout
-from recon_model.files.tables.headings import is_summary, squeezed
-from recon_model.files.tables.table import Table, as_text
+from recon_model.files.tables.headings import is_summary
+from recon_model.files.tables.table import Table
 from recon_model.wording import counted, listing
 
 
@@ -24,7 +26,7 @@ class Footers:
         self._table, self._layout, self._dated = table, layout, dated
         self._first: dict[str, int] = {}  # the first row with each label
         self._count = 0
-        self._unknown: tuple[int, str] | None = None
+        self._unknown: tuple[int, str] | None = None  # a row of words that no time may follow
         self._title: tuple[int, str] | None = None  # the last row of words, if it may name a tag
         self._is_nameless = not layout.keys and [*map(squeezed, layout.tags.values())] == ["value"]
 
@@ -32,7 +34,7 @@ class Footers:
         """The block's other rows."""
         keep = np.ones(len(block.numbers), dtype=bool)
         for place in self._doubtful(block):
-            keep[place] = not self._drops(int(block.numbers[place]), block.cells_at(place))
+            keep[place] = not self._drops(*block.row(place))
         if self._unknown and keep.any() and block.numbers[keep.nonzero()[0][-1]] > self._unknown[0]:
             number, label = self._unknown
             problem = (
@@ -53,9 +55,6 @@ class Footers:
 
     def _doubtful(self, block: Block) -> list[int]:
         """The rows whose label has no digit, and those at the end whose label is no time."""
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
         column = block.columns[self._layout.labels[0]]
         if isinstance(column, list):
             places = [n for n, c in enumerate(column) if isinstance(c, str) and not c[:1].isdigit()]
@@ -78,9 +77,9 @@ class Footers:
             self._unknown = self._unknown or self._title
             return True
         label = cells[layout.labels[0]]
-        if _is_time(label) or (is_empty(label) and any(is_stamp(cell) for cell in cells)):
+        if _is_time(label) or (is_empty(label) and any(map(is_stamp, cells))):
             return False
-        text = as_text(label) or next(as_text(cell) for cell in cells if not is_empty(cell))
+        text = as_text(label) or as_text(filled(cells)[0])
         if not is_summary(text):
             if not self._dated or is_number(text) or (layout.own_times and is_empty(label)):
                 return False

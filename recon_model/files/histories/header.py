@@ -2,17 +2,17 @@
 
 import re
 from collections import Counter
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import Any
 
 from recon_model.files.cells.dates import is_stamp
 from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import is_number
-from recon_model.files.cells.sheet import Row, is_empty
+from recon_model.files.cells.sheet import Row, as_text, filled, is_empty, squeezed
 from recon_model.files.histories.auxiliary_columns import UNIT_WORDS
-from recon_model.files.tables.headings import are_units, roles_in, split_unit, squeezed, unit_in
+from recon_model.files.tables.headings import are_units, role_of, roles_in, split_unit, unit_in
 from recon_model.files.tables.quality import HEADINGS
-from recon_model.files.tables.table import Kind, Table, as_text
+from recon_model.files.tables.table import Kind, Table
 from recon_model.units_of_measure.spelling import looks_like_unit
 
 _TIME = re.compile(
@@ -46,24 +46,24 @@ def read_header(table: Table, sample: list[Row]) -> tuple[Row | None, list[Row]]
 
     Gives the row of units, if any, and all the rows of which the header is made.
     """
-    rows, units, partner = [table.header], None, None
+    rows, units, second = [table.header], None, None
     while sample and _is_heading(row := sample[0]):
-        if partner is None and _has_subheadings(row):
-            partner = row
+        if second is None and _has_subheadings(row):
+            second = row
         elif units is None and (_is_units(row) or _has_some_units(row)):
             units = row
-        elif any(isinstance(cell, str) and means_missing(cell) for cell in _filled(row)):
+        elif any(isinstance(cell, str) and means_missing(cell) for cell in filled(row.cells)):
             break
         elif _repeats(table.header) and _names_all(row):
             corner = table.header.cells[0] if is_empty(row.cells[0]) else row.cells[0]
             table.header = Row(table.header.number, [corner, *row.cells[1:]])
-        elif partner is None and _repeats(table.header) and not _repeats(_joined(rows[0], row)):
-            partner = row
+        elif second is None and _repeats(table.header) and not _repeats(_joined(rows[0], row)):
+            second = row
         else:
             table.notes.append(f"{table.where(row.number)} holds no readings: left out.")
         rows.append(sample.pop(0))
-    if partner is not None:
-        table.header = _joined(table.header, partner)
+    if second is not None:
+        table.header = _joined(table.header, second)
     elif (above := _row_above(table)) is not None:
         if _repeats(table.header) and not _repeats(joined := _joined(above, table.header)):
             table.header = Row(table.header.number, joined.cells)
@@ -74,17 +74,13 @@ def read_header(table: Table, sample: list[Row]) -> tuple[Row | None, list[Row]]
     return units, rows
 
 
-def _filled(row: Row) -> list[Any]:
-    return [cell for cell in row.cells if not is_empty(cell)]
-
-
 def _counts_values(row: Row) -> bool:
     """PI DataLink writes "Number of Values:" and a count over each tag's samples."""
     return any(squeezed(cell) == "numberofvalues" for cell in row.cells[:3])
 
 
 def _is_heading(row: Row) -> bool:
-    return _counts_values(row) or not any(is_stamp(c) or has_figure(c) for c in _filled(row))
+    return _counts_values(row) or not any(is_stamp(c) or has_figure(c) for c in row.cells)
 
 
 def _is_auxiliary(heading: Any) -> bool:
@@ -99,7 +95,7 @@ def _has_subheadings(row: Row) -> bool:
 
 def _repeats(row: Row) -> bool:
     """Whether two columns of readings have one name."""
-    names = Counter(map(as_text, _filled(row)))
+    names = Counter(map(as_text, filled(row.cells)))
     return any(n > 1 and not (_is_auxiliary(c) or is_time_heading(c)) for c, n in names.items())
 
 
@@ -118,12 +114,8 @@ def _has_some_units(row: Row) -> bool:
 
 
 def _row_above(table: Table) -> Row | None:
-    if table.sheet.has_header:
-        return None
-    above = takewhile(lambda row: row.number < table.header.number, table.sheet.rows())
-    rows = [row for row in above if not row.is_comment and not _counts_values(row)]
-    width = len(table.header.cells)
-    return Row(rows[-1].number, (rows[-1].cells + [""] * width)[:width]) if rows else None
+    rows = [row for row in table.rows_above() if not row.is_comment and not _counts_values(row)]
+    return table.padded(rows[-1]) if rows else None
 
 
 def _joined(upper: Row, lower: Row) -> Row:
@@ -134,7 +126,7 @@ def _joined(upper: Row, lower: Row) -> Row:
         group = "" if is_time_heading(over) else over or group
         if is_time_heading(under) or not under:
             cells.append(under or over)
-        elif squeezed(under) in _VALUE or (subheadings and "value" in roles_in(Row(0, [under]))):
+        elif squeezed(under) in _VALUE or (subheadings and role_of(under).name == "value"):
             cells.append(group or under)
         else:
             cells.append(f"{split_unit(group)[0]} {under}".strip())
@@ -150,13 +142,14 @@ def _with_tags_over_values(header: Row, first: Row) -> Row:
         if squeezed(after) in ("", *_VALUE) and not is_empty(name) and not is_time_heading(name)
         if is_stamp(first.cells[n]) and not is_stamp(first.cells[n + 1])
     ]
-    for n in misplaced if len(misplaced) > 1 else ():
-        cells[n : n + 2] = "time", cells[n]
+    if len(misplaced) > 1:
+        for n in misplaced:
+            cells[n : n + 2] = "time", cells[n]
     return Row(header.number, cells)
 
 
 def _is_data(row: Row) -> bool:
-    cells = _filled(row)[:200]
+    cells = filled(row.cells)[:200]
     if any(isinstance(cell, str) and is_time_heading(cell) for cell in cells):
         return False
     if any(map(is_stamp, cells)):
@@ -167,20 +160,22 @@ def _is_data(row: Row) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    units = [unit for cell in _filled(row) if (unit := unit_in(cell)) and not is_time_heading(cell)]
+    units = [
+        unit for cell in filled(row.cells) if (unit := unit_in(cell)) and not is_time_heading(cell)
+    ]
     return not any(map(is_stamp, units)) and 2 * sum(map(looks_like_unit, units)) >= len(units)
 
 
 def _locate(rows: list[Row]) -> int | None:
     """Of the full rows of text above the first data, the one that best names the columns."""
-    width = max((len(_filled(row)) for row in rows), default=0)
+    width = max((len(filled(row.cells)) for row in rows), default=0)
     # With a column of times for each tag, only every other column may have a name.
     paired = any(sum(map(is_stamp, row.cells[:6])) > 1 for row in rows[:10])
     least = min(max(2, width // 2 + (not paired)), width)
     candidates: list[int] = []
     figures: list[int] = []
     for place, row in enumerate(rows):
-        cells = _filled(row)
+        cells = filled(row.cells)
         # Under an empty corner, even numbers are tags.
         corner = place == 0 and is_empty(row.cells[0]) and not is_empty(rows[-1].cells[0])
         if _counts_values(row):
@@ -197,8 +192,13 @@ def _locate(rows: list[Row]) -> int | None:
         candidates = [n for n in candidates if any(map(is_time_heading, rows[n].cells))][:1]
 
     def merit(place: int) -> tuple[int, ...]:
+        """The signs of a row of tags, the surest first.
+
+        It is no row of "Value", of units or of times. It is full, of different names, which are
+        called tags, have few spaces and stand over the figures; and it names the times too.
+        """
         row = rows[place]
-        cells = [as_text(cell) for cell in _filled(row)]
+        cells = [as_text(cell) for cell in filled(row.cells)]
         return (
             sum(squeezed(cell) == "value" for cell in cells) < 2,
             not _is_units(row) or (place == candidates[0] and not any("/" in c for c in cells)),

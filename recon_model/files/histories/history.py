@@ -159,9 +159,9 @@ def open_history(
 ) -> Reader:
     """Find the layout of a file of at most `limit` bytes, ready to read it."""
     order = _order(day_first, year_first)
-    table = open_table(path, HISTORY, encoding=encoding, sheet=sheet, limit=limit)
+    table = open_table(path, HISTORY, encoding=encoding, decimal=decimal, sheet=sheet, limit=limit)
     good = [good_flags] if isinstance(good_flags, str | int) else list(good_flags or ())
-    return Reader(table, decimal, order, good)
+    return Reader(table, order, good)
 
 
 def _order(day_first: bool | None, year_first: bool) -> Order | None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from recon_model.files.cells.dates import (
     DAY,
@@ -20,7 +22,7 @@ from recon_model.files.cells.dates import (
     zone_in,
 )
 from recon_model.files.cells.numerals import CellError, Numerals, is_number
-from recon_model.files.tables.table import as_text
+from recon_model.files.cells.sheet import as_text
 
 _DAY_AND_CLOCK = (
     r"^(?P<day>[^:]*\d) (?P<h>[01]?\d|2[0-3]):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d{1,6})?))?$"
@@ -80,11 +82,9 @@ class LabelFormat:
 
     def at_once(self, column: Any) -> Any:
         """Typed columns, plain numbers and usual times need no look at each cell."""
-        import pyarrow as pa
-
-        if isinstance(column, list) or column.null_count or self.count or self.periods:
+        if isinstance(column, list) or column.null_count:
             return None
-        if self.form == "clock":
+        if self.count or self.periods or self.form == "clock":
             return None
         try:
             if self.form == "number":
@@ -103,8 +103,6 @@ class LabelFormat:
 
     def _by_day_and_clock(self, column: Any) -> Any:
         """Dates in any spelling repeat, and need one look each. The times of day need none."""
-        import pyarrow.compute as pc
-
         parts = pc.extract_regex(column, _DAY_AND_CLOCK)
         if parts.null_count:
             return None

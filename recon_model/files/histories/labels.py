@@ -13,6 +13,7 @@ from recon_model.errors import DataError
 from recon_model.files.cells.date_order import settle_order
 from recon_model.files.cells.dates import (
     DAY,
+    FIRST,
     Order,
     are_periods,
     date_in,
@@ -24,14 +25,23 @@ from recon_model.files.cells.dates import (
     zone_in,
 )
 from recon_model.files.cells.numerals import CellError, Numerals, is_number
-from recon_model.files.cells.sheet import Block, as_cells, is_empty
+from recon_model.files.cells.sheet import (
+    Block,
+    as_cells,
+    as_text,
+    column_of,
+    filled,
+    is_empty,
+    mostly,
+    squeezed,
+)
 from recon_model.files.histories.header import is_time_heading
 from recon_model.files.histories.label_format import LabelFormat
 from recon_model.files.histories.layout import Layout
 from recon_model.files.histories.time_columns import counts_hours, is_epoch
 from recon_model.files.histories.zones import find_zone
-from recon_model.files.tables.headings import is_summary, squeezed
-from recon_model.files.tables.table import Table, as_text
+from recon_model.files.tables.headings import is_summary
+from recon_model.files.tables.table import Table
 
 # Numbers that are dates from 1970 or 2001 onward: range, microseconds in one, and zero.
 _COUNTS = {
@@ -55,34 +65,31 @@ class Labels:
         order: Order | None,
         blocks: Callable[[], Iterator[Block]],
     ) -> None:
-        self.table, self.layout, self.format = table, layout, LabelFormat(order)
+        self.table, self.layout, self._blocks = table, layout, blocks
+        self.format = LabelFormat(order)
         if not layout.labels:
             return
-        last = [row.cells[layout.labels[-1]] for row in layout.sample]
+        last = column_of(layout.sample, layout.labels[-1])
         heading = table.header.cells[layout.labels[-1]]
         self.format.hours = len(layout.labels) == 2 and counts_hours(heading, last[:20])
         self.format.periods = are_periods(last)
         if self.format.periods:
-            self._note("each period is named by its start.")
+            self.table.note("each period is named by its start.")
         self.column = layout.labels[0]
-        cells = [row.cells[self.column] for row in layout.sample]
-        cells = [
-            self.format.start(cell) for cell in cells if not is_empty(cell) and not is_summary(cell)
-        ]
+        cells = filled(column_of(layout.sample, self.column))
+        cells = [self.format.start(cell) for cell in cells if not is_summary(cell)]
         self.format.numerals = layout.numerals
         if layout.numerals.decimal is None:
             self.format.numerals = Numerals.infer(cells, table.sheet.separator, None)
         if stamps := [cell for cell in cells[:30] if is_stamp(cell)]:
-            self._judge_stamps(stamps[0], blocks)
-        elif 2 * sum(map(is_number, cells)) > len(cells) and not re.match(
-            r"0\d", as_text(cells[0])
-        ):
+            self._judge_stamps(stamps[0])
+        elif mostly(is_number, cells) and not re.match(r"0\d", as_text(cells[0])):
             self._judge_numbers([cell for cell in cells if is_number(cell)])
         else:
             self.format.form = "text"
             self._note_text(cells)
         if len(layout.labels) == 2:
-            self._judge_clocks(cells[0], blocks)
+            self._judge_clocks(cells[0])
 
     def read(self, block: Block) -> pd.Index:
         """The index of a block's rows."""
@@ -104,7 +111,7 @@ class Labels:
         ours = [block.columns[n] for n in self.layout.labels]
         own = {n for columns in self.layout.own_times.values() for n in columns}
         for position in own.difference(self.layout.labels):
-            if any(_equal(block.columns[position], column) for column in ours):
+            if _is_among(block.columns[position], ours):
                 continue
             rows = zip(as_cells(block.columns[position]), *map(as_cells, ours), strict=True)
             for cell, *labels in rows:
@@ -130,39 +137,34 @@ class Labels:
             values.append(known[cells])
         return np.array(values)
 
-    def _note(self, note: str) -> None:
-        if note:
-            self.table.notes.append(f"{self.table.name}: {note}")
-
     def _note_text(self, cells: list[Any]) -> None:
         heading = self.table.header.cells[self.column]
         if is_stamp(self.table.header.cells[-1]):
-            self._note("its headings are times. A history has a row for each time: transpose it.")
+            self.table.note(
+                "its headings are times. A history has a row for each time: transpose it."
+            )
         if cells and (is_time_heading(heading) or _LIKE_A_TIME.search(as_text(cells[0]))):
-            self._note(
+            self.table.note(
                 f'the times under "{as_text(heading)}", such as "{as_text(cells[0])[:40]}", are '
                 "not understood and are kept as text. Write them as in 2024-03-25 14:30."
             )
 
-    def _judge_stamps(self, first: Any, blocks: Callable[[], Iterator[Block]]) -> None:
+    def _judge_stamps(self, first: Any) -> None:
         if orders_of(date := date_in(first)):
             dated = {self.column, *(columns[0] for columns in self.layout.own_times.values())}
-            columns = (block.columns[n] for block in blocks() for n in sorted(dated))
+            columns = (block.columns[n] for block in self._blocks() for n in sorted(dated))
             every = (self.format.start(cell) for column in columns for cell in as_cells(column))
             try:
                 self.format.order, note = settle_order(every, self.format.order)
             except CellError as error:
                 raise DataError(f'{self.table.name}: "{date}" {error}') from None
-            self._note(note)
-        fitting: Order = "dmy" if day_of(date, "dmy") else "mdy" if day_of(date, "mdy") else "ymd"
+            self.table.note(note)
+        fitting = next((order for order in FIRST if day_of(date, order)), None)
         self.format.form, self.format.offset = parse_stamp(first, fitting).form, offset_of(first)
         if self.format.form == "utc":
-            self.format.zone, note = find_zone(
-                (b.columns[self.column] for b in blocks()), self.format.order
-            )
-            self._note(note)
+            self._find_zone(block.columns[self.column] for block in self._blocks())
 
-    def _judge_clocks(self, date: Any, blocks: Callable[[], Iterator[Block]]) -> None:
+    def _judge_clocks(self, date: Any) -> None:
         """Times of day in a column of their own may carry the offset."""
         if self.format.form != "local":
             raise DataError(
@@ -171,12 +173,17 @@ class Labels:
             )
         heading = self.table.header.cells[self.layout.labels[1]]
         if not self.format.hours and not is_time_heading(heading):
-            self._note(f'"{as_text(heading)}" is taken as the time of day, and not as a duration.')
-        clocks = (row.cells[self.layout.labels[1]] for row in self.layout.sample)
+            self.table.note(
+                f'"{as_text(heading)}" is taken as the time of day, and not as a duration.'
+            )
+        clocks = column_of(self.layout.sample, self.layout.labels[1])
         if not self.format.periods and zone_in(next(filter(is_stamp, clocks), "")):
             self.format.form = "utc"
-            self.format.zone, note = find_zone(map(self._joined, blocks()), self.format.order)
-            self._note(note)
+            self._find_zone(map(self._joined, self._blocks()))
+
+    def _find_zone(self, columns: Iterator[Any]) -> None:
+        self.format.zone, note = find_zone(columns, self.format.order)
+        self.table.note(note)
 
     def _joined(self, block: Block) -> list[str]:
         pairs = zip(*(as_cells(block.columns[n]) for n in self.layout.labels), strict=True)
@@ -187,7 +194,7 @@ class Labels:
         texts = [as_text(cell) for cell in cells]
         if "epoch" in squeezed(heading):
             return False
-        if 2 * sum(bool(re.fullmatch(rf"(19|20){_DIGITS}", text)) for text in texts) > len(texts):
+        if mostly(re.compile(rf"(19|20){_DIGITS}").fullmatch, texts):
             return True
         if not all(re.fullmatch(_DIGITS, text) for text in texts):
             return False
@@ -221,10 +228,10 @@ class Labels:
                 if zero and self.layout.label_unit:
                     return
                 self.format.form, self.format.count = "local" if zero else "utc", (step, zero)
-                self._note(f'"{heading}" is read as {meaning}.')
+                self.table.note(f'"{heading}" is read as {meaning}.')
 
 
-def _equal(one: Any, other: Any) -> bool:
-    if isinstance(one, list) or isinstance(other, list):
-        return False
-    return bool(one.equals(other))
+def _is_among(column: Any, others: list[Any]) -> bool:
+    """Whether an Arrow array equals one of the others, which is quick to tell."""
+    arrays = [other for other in others if not isinstance(other, list)]
+    return not isinstance(column, list) and any(map(column.equals, arrays))

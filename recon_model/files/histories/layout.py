@@ -7,16 +7,16 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from recon_model.errors import DataError
 from recon_model.files.cells.dates import date_in, is_stamp
 from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import CellError, Numerals, marks_of
-from recon_model.files.cells.sheet import Block, Row, is_empty
+from recon_model.files.cells.sheet import Block, Row, column_of, filled
 from recon_model.files.histories.auxiliary_columns import (
     UNIT_WORDS,
     Cells,
-    Flagging,
     flag_columns,
     headed_as_flags,
     unit_columns,
@@ -24,7 +24,7 @@ from recon_model.files.histories.auxiliary_columns import (
 from recon_model.files.histories.blocks import blocks_after
 from recon_model.files.histories.flags import texts_in
 from recon_model.files.histories.header import has_figure, read_header
-from recon_model.files.histories.long_exports import Long, about_values, long_export
+from recon_model.files.histories.long_exports import about_values, long_export
 from recon_model.files.histories.time_columns import (
     TIME_WORDS,
     label_columns,
@@ -41,8 +41,8 @@ from recon_model.files.tables.headings import (
     unit_in,
     units_above,
 )
-from recon_model.files.tables.quality import HEADINGS, are_flags, are_telling, unheeded
-from recon_model.files.tables.table import Table, as_text
+from recon_model.files.tables.quality import HEADINGS, FlagColumn, are_flags, are_telling, unheeded
+from recon_model.files.tables.table import Table
 from recon_model.units_of_measure.spelling import looks_like_unit
 from recon_model.wording import listing
 
@@ -67,67 +67,62 @@ class Layout:
     keys: list[int]  # in a long export, the columns that name each row's tag
     has_several: bool  # whether each key has several tags, one in each column of readings
     own_times: dict[int, list[int]]  # for a column of readings, the columns of its times
-    flags: dict[int, Flagging]
+    flags: dict[int, FlagColumn]
     own_units: dict[int, list[int]]  # for a column of units, the columns that it is about
 
 
-def find_layout(table: Table, decimal: str | None, has_good_flags: bool) -> Layout:
+def find_layout(table: Table, has_good_flags: bool) -> Layout:
     """Ask each recogniser in turn about the columns that those before it have left."""
     sample = list(islice(table.rows(), max(_SAMPLE_CELLS // len(table.header.cells), 20)))
     units_row, header_rows = read_header(table, sample)
     if not sample:
-        raise DataError(f"{table.name} has a header but no readings under it.")
+        raise table.lacks("readings")
 
     later = partial(blocks_after, table, sample[-1].number)
     sample = [row for row in sample if not is_summary(row.cells[0])] or sample
 
     labels = label_columns(table.header, sample)
     names, stated = _names_and_units(table, labels, units_row)
-    _refuse_transposed(table, _without(names, labels))
-    long = long_export(_without(names, labels), labels, sample, later) or Long([], [])
-    if (
-        not long.keys
-        and "value" in (roles := roles_in(table.header))
-        and roles & {"tag", "variable"}
-    ):
+    others = _without(names, labels)
+    _refuse_transposed(table, others)
+    long = long_export(others, labels, sample, later)
+    roles = roles_in(table.header)
+    if not long.keys and "value" in roles and roles & {"tag", "variable"}:
         raise DataError(
             f"{table.name} has a row for each tag, but no column of times, as a history has. "
             'A table of readings needs a column "sigma".'
         )
     times = [] if long.keys else own_time_columns(names, labels, sample)
-    others = _without(names, [*labels, *times, *long.keys])
+    others = _without(others, [*times, *long.keys])
     if long.values:
         spare, others = others, about_values(others, long, sample)
         if unused := list(filter(None, _without(spare, others).values())):
-            table.notes.append(f"{table.name}: other columns are left out: {listing(unused)}.")
+            table.note(f"other columns are left out: {listing(unused)}.")
     cells = _cells(table, others, sample, later())
     flags, own_units = _auxiliary(table, others, cells, has_good_flags or bool(long.values))
     tags = _tag_columns(table, cells, _without(others, [*flags, *own_units]))
-    for position, owners in () if long.values else own_units.items():
-        if len(rivals := [tags[owner] for owner in owners if owner in tags]) > 1:
-            raise DataError(
-                f"{table.where(table.header.number, position)} does not say which of "
-                f'{listing(rivals)} its unit is for. Head it "{rivals[0]} unit", or put each unit '
-                "in its tag's heading, or in a row under the header."
-            )
-        for owner in owners:
-            stated[owner].append(next(filter(None, map(unit_in, cells(position)))))
+    if not long.values:
+        for position, owners in own_units.items():
+            _refuse_shared_unit(table, position, [tags[n] for n in owners if n in tags])
+            for owner in owners:
+                stated[owner].append(next(filter(None, map(unit_in, cells(position)))))
     own_times = times_by_tag(names, labels, times, list(tags), sample)
     for position, (first, *_) in own_times.items():
         # A unit stands under its tag's name, and that may stand over the tag's times.
         if not any(stated[position]) and is_stamp(sample[0].cells[first]):
             stated[position] = [unit for unit in stated[first] if are_units([unit])]
-    numerals = _numerals(table, sample, later(), list(tags), decimal)
+    numerals = _numerals(table, sample, later(), list(tags))
     units = {
         tag: one_unit(table, n, *stated[n]) or _typed_unit(sample, n, numerals)
         for n, tag in tags.items()
     }
+    label_name = "time" if len(labels) == 2 else "".join(names[n] for n in labels)
     return Layout(
         header_rows=[row.cells for row in header_rows],
         after=header_rows[-1].number,
         sample=sample,
         labels=labels,
-        label_name="time" if len(labels) == 2 else (names[labels[0]] or None) if labels else None,
+        label_name=label_name or None,
         label_unit=next(filter(None, stated[labels[0]]), "") if labels else "",
         tags=tags,
         units={tag: unit for tag, unit in units.items() if unit},
@@ -154,6 +149,15 @@ def _refuse_transposed(table: Table, names: dict[int, str]) -> None:
         )
 
 
+def _refuse_shared_unit(table: Table, position: int, tags: list[str]) -> None:
+    if len(tags) > 1:
+        raise DataError(
+            f"{table.where(table.header.number, position)} does not say which of {listing(tags)} "
+            f'its unit is for. Head it "{tags[0]} unit", or put each unit in its tag\'s heading, '
+            "or in a row under the header."
+        )
+
+
 def _names_and_units(
     table: Table, labels: list[int], units_row: Row | None
 ) -> tuple[dict[int, str], dict[int, list[str]]]:
@@ -170,38 +174,33 @@ def _names_and_units(
 
 def _cells(table: Table, names: dict[int, str], sample: list[Row], later: Iterator[Block]) -> Cells:
     """Enough of each column to judge it by. The first flag may come long after the sample."""
-
-    def first(position: int) -> list[Any]:
-        return [row.cells[position] for row in sample]
-
+    first, headings = partial(column_of, sample), table.headings
     rest = texts_in(later, [n for n in headed_as_flags(names) if not are_telling(first(n))])
-    headings = list(map(as_text, table.header.cells))
     return lambda n: first(n) + [text for text in rest.get(n, ()) if text != headings[n]]
 
 
 def _auxiliary(
     table: Table, names: dict[int, str], cells: Cells, of_readings: bool
-) -> tuple[dict[int, Flagging], dict[int, list[int]]]:
+) -> tuple[dict[int, FlagColumn], dict[int, list[int]]]:
     """Flags and units. Each is sought without the other, so that a bare heading finds its tag."""
     flags, notes = flag_columns(_without(names, unit_columns(names, cells)), cells, of_readings)
-    table.notes += [f"{table.name}: {note}" for note in notes]
+    table.note(*notes)
     return flags, unit_columns(_without(names, flags), cells)
 
 
 def _numerals(
-    table: Table, sample: list[Row], later: Iterator[Block], columns: list[int], decimal: str | None
+    table: Table, sample: list[Row], later: Iterator[Block], columns: list[int]
 ) -> Numerals:
     """The first number that shows its decimal mark may come long after the sample."""
-    import pyarrow.compute as pc
 
     def is_settled(rows: list[Row]) -> bool:
         return any(len(marks_of(row.cells[n])) == 1 for row in rows for n in columns)
 
     rows = list(sample)
-    if decimal is None and table.sheet.separator not in (",", "") and not is_settled(rows):
+    if table.may_group_with_points and not is_settled(rows):
         for block in later:
             found = [
-                Row(0, block.cells_at(place))
+                block.row(place)
                 for n in columns
                 for pattern in _TELLING_NUMBERS
                 for place in np.flatnonzero(pc.match_substring_regex(block.columns[n], pattern))[:1]
@@ -209,7 +208,7 @@ def _numerals(
             rows += found
             if is_settled(found):
                 break
-    return table.numerals(rows, columns, decimal)
+    return table.numerals(rows, columns)
 
 
 def _tag_columns(table: Table, column: Cells, names: dict[int, str]) -> dict[int, str]:
@@ -217,7 +216,7 @@ def _tag_columns(table: Table, column: Cells, names: dict[int, str]) -> dict[int
     textual, flagging = [], []
     for position, name in names.items():
         if not any(map(has_figure, column(position))):
-            cells = [cell for cell in column(position) if not is_empty(cell)]
+            cells = filled(column(position))
             if not name and not cells:
                 continue
             if not all(isinstance(cell, str) and means_missing(cell) for cell in cells):
@@ -226,14 +225,14 @@ def _tag_columns(table: Table, column: Cells, names: dict[int, str]) -> dict[int
                     flagging.append(textual[-1])
                 continue
         if not name:
-            table.notes.append(f"{table.name}: column {position + 1} has no tag and is left out.")
+            table.note(f"column {position + 1} has no tag and is left out.")
         elif tags.setdefault(name, position) != position:
             raise DataError(
                 f'{table.where(table.header.number)}, column {position + 1}: the tag "{name}" is '
                 f"repeated from column {tags[name] + 1}. Rename or remove one."
             )
     if textual:
-        table.notes.append(f"{table.name}: columns of text are left out: {listing(textual)}.")
+        table.note(f"columns of text are left out: {listing(textual)}.")
     if len(tags) == 1 and set(textual) - set(flagging):
         table.notes[-1] += ' If one names the tag of each row, head it "tag".'
     notes = (f"{table.name}: {note}" for note in unheeded(flagging))

@@ -10,14 +10,18 @@ import numpy as np
 from recon_model.files.cells.date_words import ZONE_HOURS
 from recon_model.files.cells.dates import is_stamp
 from recon_model.files.cells.missing import means_missing
-from recon_model.files.cells.sheet import Block, Row, is_empty
-from recon_model.files.histories.auxiliary_columns import UNIT_WORDS, Names, about, headed_as_flags
-from recon_model.files.histories.blocks import distinct
+from recon_model.files.cells.sheet import Block, Row, as_text, column_of, is_empty, squeezed
+from recon_model.files.histories.auxiliary_columns import (
+    UNIT_WORDS,
+    Names,
+    headed_as_flags,
+    headed_by,
+)
+from recon_model.files.histories.blocks import rows_where
 from recon_model.files.histories.flags import texts_in
 from recon_model.files.histories.header import has_figure
-from recon_model.files.tables.headings import are_units, role_of, squeezed
+from recon_model.files.tables.headings import are_units, role_of
 from recon_model.files.tables.quality import HEADINGS, are_mixed_flags, are_opc_codes
-from recon_model.files.tables.table import as_text
 
 # Headings over the names of tags, the surest first.
 _TAG = (
@@ -39,6 +43,7 @@ _VALUE = (
 )
 # These tell apart the rows of one day, or speak of them, but all such rows have the same tags.
 _OF_A_ROW = re.compile(r"shift|schicht|turno|crew|operator|batch|period|remark|comment|note|조$")
+_TOP_ROWS = 20  # enough to tell names from numbers
 _MOST_ROWS = 20_000
 
 
@@ -54,10 +59,10 @@ class Long(NamedTuple):
 
 def long_export(
     names: Names, labels: list[int], sample: list[Row], later: Callable[[], Iterable[Block]]
-) -> Long | None:
-    """The parts of a long export, or None if this is not one. `later` gives the other rows."""
+) -> Long:
+    """The parts of a long export, which are empty if this is none. `later` gives the other rows."""
     if not labels:
-        return None
+        return Long([], [])
     words = {n: squeezed(name) for n, name in names.items()}
     values = next(filter(None, (_headed(words, heading) for heading in _VALUE)), [])
     flags = headed_as_flags(names)
@@ -76,24 +81,21 @@ def long_export(
     tags = [n for n in tags if n in texts or re.search("tag|id$", words[n])]
     keys = tags[:1] if values else []
     spare = sorted((n for n in texts if n not in keys), key=lambda n: n not in tags)
+    headed = [n for n in spare if role_of(names[n]).name == "tag"]
     rows = sample + _at_the_same_times(sample, labels[0], later()) if spare else sample
     for position in spare:
         told_apart = _count(rows, [*labels, *keys, position]) - _count(rows, [*labels, *keys])
-        is_named = (
-            position in tags + ids or _PLACE.fullmatch(words[position]) or _is_tag(names[position])
-        )
+        is_named = position in (*tags, *ids, *headed) or _PLACE.fullmatch(words[position])
         recurs = is_named or keys or _count(rows, [position]) < len(rows)
-        if (recurs and 10 * told_apart > len(rows)) or (
-            not keys and is_named and _alternates(rows, position)
-        ):
+        takes_turns = not keys and is_named and _alternates(rows, position)
+        if takes_turns or (recurs and 10 * told_apart > len(rows)):
             keys.append(position)
     if keys:
         return Long(sorted(keys), values if set(keys) & {*tags, *ids} else [])
     figures = [n for n in names if n not in flags and any(map(has_figure, _top(sample, n)))]
-    headed = [n for n in spare if _is_tag(names[n])]
     candidates = headed or (spare if len(figures) == 1 else [])
     key = _unaligned_key(candidates, sample, later(), 2 if headed else len(values))
-    return None if key is None else Long([key], values)
+    return Long([], []) if key is None else Long([key], values)
 
 
 def _unaligned_key(
@@ -121,8 +123,8 @@ def about_values(names: Names, long: Long, sample: list[Row]) -> dict[int, str]:
 
     Here a column of Good and Bad, or of t/h, can be about nothing else, whatever its heading.
     """
-    kept = {n: names[n] for n in (*long.values, *about(names, {*HEADINGS, *UNIT_WORDS}))}
-    has_units = bool(about(names, UNIT_WORDS))
+    kept = {n: names[n] for n in (*long.values, *headed_by(names, {*HEADINGS, *UNIT_WORDS}))}
+    has_units = bool(headed_by(names, UNIT_WORDS))
     for position in names.keys() - kept:
         cells = {as_text(row.cells[position]) for row in sample} - {""}
         says_so = {"good", "bad"} & set(map(squeezed, _top(sample, position)))
@@ -137,15 +139,11 @@ def about_values(names: Names, long: Long, sample: list[Row]) -> dict[int, str]:
 
 
 def _top(sample: list[Row], position: int) -> list[Any]:
-    return [row.cells[position] for row in sample[:20]]
+    return column_of(sample[:_TOP_ROWS], position)
 
 
 def _headed(words: Names, heading: re.Pattern[str]) -> list[int]:
     return [n for n, word in words.items() if heading.fullmatch(word)]
-
-
-def _is_tag(heading: str) -> bool:
-    return (role_of(heading[:100]) or [""])[0] == "tag"
 
 
 def _holds_names(sample: list[Row], position: int, numbered: bool) -> bool:
@@ -167,19 +165,18 @@ def _count(rows: list[Row], columns: list[int]) -> int:
 
 def _alternates(rows: list[Row], position: int) -> bool:
     """Whether a name comes back after another, as when devices report at times of their own."""
-    names = [row.cells[position] for row in rows]
+    names = column_of(rows, position)
     runs = 1 + sum(one != other for one, other in pairwise(names))
     return runs > len(set(names)) and 4 * runs > len(names)
 
 
 def _at_the_same_times(sample: list[Row], label: int, blocks: Iterable[Block]) -> list[Row]:
     """Later rows with the first times again: an export may list one tag after another."""
-    times = {as_text(row.cells[label]) for row in sample[:20]}
+    times = set(map(as_text, _top(sample, label)))
     found: list[Row] = []
     for block in blocks:
-        codes, texts = distinct(block.columns[label])
-        again = np.array([text in times for text in texts], dtype=bool)[codes]
-        found += [Row(block.numbers[n], block.cells_at(n)) for n in np.flatnonzero(again)[:2000]]
+        again = rows_where(block.columns[label], lambda text: text in times)
+        found += map(block.row, np.flatnonzero(again)[:2000])
         if len(found) > _MOST_ROWS:
             break
     return found

@@ -3,17 +3,20 @@
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from recon_model.files.cells.missing import means_missing, missing_note
+from recon_model.files.cells.missing import means_missing, missing_note, tally
 from recon_model.files.cells.numerals import CellError
-from recon_model.files.cells.sheet import Block, as_cells, is_empty
+from recon_model.files.cells.sheet import Block, as_cells, as_text, is_empty
 from recon_model.files.formats.workbook_scans import UNCALCULATED
 from recon_model.files.histories.layout import Layout
-from recon_model.files.tables.table import Table, as_text
+from recon_model.files.tables.table import Table
 
 _PLAIN = r"^-?\d+(%s\d+)?([eE][-+]?\d\d?)?$"
 
@@ -39,8 +42,7 @@ class Numbers:
                 known[key] = self._odd_cell(cell, block.numbers[place], position)
             (values[place], word), present[place] = known[key], True
             if word:
-                has_room = word in self._words or len(self._words) < 500
-                self._words[word if has_room else "others"] += 1
+                tally(self._words, word)
         return values, present
 
     def notes(self) -> list[str]:
@@ -72,35 +74,28 @@ class Numbers:
 
 def _plain_numbers(column: Any, decimal: str | None) -> tuple[NDArray[np.float64], Any, list[Any]]:
     """The numbers that need no second look; and the places and cells of the rest."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    if isinstance(column, list):
-        values = np.array(
-            [cell if type(cell) in (float, int) else math.nan for cell in column], float
-        )
+    kind = None if isinstance(column, list) else column.type
+    if kind in (pa.string(), pa.large_string()):
+        values = _parsed(column, decimal).to_numpy(zero_copy_only=False, writable=True)
         odd = np.flatnonzero(~np.isfinite(values))
-        values[odd] = math.nan
-        return values, odd, [column[place] for place in odd]
-    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
-        numbers = column.cast(pa.float64(), safe=False)
-        values = numbers.to_numpy(zero_copy_only=False, writable=True)
-        odd = np.flatnonzero(np.isinf(values))
+    elif kind is not None and (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+        values = column.cast("f8", safe=False).to_numpy(zero_copy_only=False, writable=True)
+        odd = np.flatnonzero(np.isinf(values))  # Here NaN is an empty cell.
     else:
-        if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
-            return _plain_numbers(as_cells(column), decimal)
-        try:
-            if decimal != ".":
-                raise pa.ArrowInvalid
-            numbers = column.cast(pa.float64())
-        except pa.ArrowInvalid:
-            text = pc.ascii_trim_whitespace(column)
-            plain = pc.match_substring_regex(
-                text, _PLAIN % {".": r"\.", ",": ",", None: ""}[decimal]
-            )
-            text = pc.if_else(plain, text, pa.scalar(None, text.type))
-            numbers = (pc.replace_substring(text, ",", ".") if decimal == "," else text).cast("f8")
-        values = numbers.to_numpy(zero_copy_only=False, writable=True)
+        column = as_cells(column)
+        values = np.array([c if type(c) in (float, int) else math.nan for c in column], float)
         odd = np.flatnonzero(~np.isfinite(values))
     values[odd] = math.nan
-    return values, odd, as_cells(column.take(odd))
+    cells = [column[n] for n in odd] if isinstance(column, list) else as_cells(column.take(odd))
+    return values, odd, cells
+
+
+def _parsed(texts: Any, decimal: str | None) -> Any:
+    """An Arrow array of the numbers, with nulls for any other text."""
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):
+            return texts.cast("f8")
+    texts = pc.ascii_trim_whitespace(texts)
+    is_plain = pc.match_substring_regex(texts, _PLAIN % re.escape(decimal or ""))
+    texts = pc.if_else(is_plain, texts, pa.scalar(None, texts.type))
+    return (pc.replace_substring(texts, ",", ".") if decimal == "," else texts).cast("f8")

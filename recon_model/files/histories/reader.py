@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -13,10 +14,9 @@ from numpy.typing import NDArray
 
 from recon_model.errors import DataError
 from recon_model.files.cells.dates import Order
-from recon_model.files.cells.numerals import CellError
-from recon_model.files.cells.sheet import Block, Row
-from recon_model.files.histories.blocks import blocks_after, distinct
-from recon_model.files.histories.flags import rejected
+from recon_model.files.cells.sheet import Block
+from recon_model.files.histories.blocks import blocks_after, distinct, rows_where
+from recon_model.files.histories.flags import flags_in, rejected
 from recon_model.files.histories.footers import Footers
 from recon_model.files.histories.grid import Grid
 from recon_model.files.histories.labels import Labels
@@ -46,15 +46,13 @@ _KINDS = {
 class Reader:
     """One pass over a history. `parts` gives its rows, and `described` adds what was learnt."""
 
-    def __init__(
-        self, table: Table, decimal: str | None, order: Order | None, good: Sequence[Any]
-    ) -> None:
+    def __init__(self, table: Table, order: Order | None, good: Sequence[Any]) -> None:
         self.table = table
         self._remarks: dict[str, str] = {}
-        self.layout = layout = find_layout(table, decimal, bool(good))
+        self.layout = layout = find_layout(table, bool(good))
         self._labels = Labels(table, layout, order, self._blocks)
         self._format = self._labels.format
-        self._flags = Flags(self._every_flag, good)
+        self._flags = Flags(layout.flags, partial(flags_in, self._blocks), good)
         self._numbers = Numbers(table, layout)
         self._footers = Footers(table, layout, self._format.is_dated)
         self._places = {position: place for place, position in enumerate(layout.tags)}
@@ -109,10 +107,12 @@ class Reader:
                 waiting = []
             if used < count:
                 waiting.append(frame.iloc[used:])
-        if (spare := sum(map(len, waiting))) == done:
-            raise self._no_readings()
-        if spare:
-            self._remark("spare", f"{spare:,} rows at the end hold no readings and are left out.")
+        if (trailing := sum(map(len, waiting))) == done:
+            raise self.table.lacks("readings")
+        if trailing:
+            self._remark(
+                "trailing", f"{trailing:,} rows at the end hold no readings and are left out."
+            )
 
     def _on_grid(self, grid: Grid, most_cells: float) -> Iterator[pd.DataFrame]:
         with closing(SampleStore()) as store:
@@ -122,7 +122,7 @@ class Reader:
                     self._remark("set back", _SET_BACK, row)
             batches = store.in_order()
             if (first := next(batches, None)) is None:
-                raise self._no_readings()
+                raise self.table.lacks("readings")
             if self._format.form != "number":
                 grid = grid.settled(first[0])
             self._remark("grid", f"{_KINDS[self._kind]}{grid}")
@@ -178,8 +178,10 @@ class Reader:
             samples["time"], samples["tag"] = times[columns], tags
             samples["value"], samples["row"] = values[place], block.numbers
             timeless = np.isnan(samples["time"])
-            for row in samples["row"][timeless & ~np.isnan(samples["value"])][:1]:
-                raise self.table.refuse_cell(row, columns[0], "", "should hold a reading's time.")
+            if len(rows := samples["row"][timeless & ~np.isnan(samples["value"])]):
+                raise self.table.refuse_cell(
+                    rows[0], columns[0], "", "should hold a reading's time."
+                )
             yield samples.compress(present[place] & ~timeless)
 
     def _tags_by_row(self, block: Block, position: int, present: Any) -> NDArray[np.intp]:
@@ -189,9 +191,8 @@ class Reader:
             codes, texts = distinct(block.columns[key])
             keys = pd.factorize(keys * len(texts) + codes)[0]
         numbers = np.zeros(keys.max() + 1, dtype=np.intp)
-        rows = np.flatnonzero(present)
-        for place in np.sort(rows[np.unique(keys[rows], return_index=True)[1]]):
-            row = Row(block.numbers[place], block.cells_at(place))
+        for place in _first_of_each(keys, present):
+            row = block.row(place)
             if not (name := " ".join(self.table.text(row, key) for key in layout.keys).strip()):
                 raise self.table.refuse(row, layout.keys[0], "should name this row's tag.")
             tag = f"{name} {layout.tags[position]}" if layout.has_several else name
@@ -201,37 +202,25 @@ class Reader:
         return np.where(present, numbers[keys], -1)
 
     def _without_events(self, block: Block) -> Block:
-        codes, names = distinct(block.columns[self.layout.keys[0]])
-        is_event = np.array([bool(_EVENT.fullmatch(name)) for name in names])[codes]
+        is_event = rows_where(block.columns[self.layout.keys[0]], _EVENT.fullmatch)
         if not is_event.any():
             return block
         self._remark("events", "the logger's own rows, such as $RT_OFF$, are left out.")
         return block.take(np.flatnonzero(~is_event))
 
-    def _every_flag(self) -> Iterator[str]:
-        coded = [n for n, one in self.layout.flags.items() if one.heading.true != "bad"]
-        for block in self._blocks():
-            for position in coded:
-                yield from distinct(block.columns[position])[1]
-
     def _apply_flags(self, block: Block, values: NDArray[np.float64]) -> None:
-        for position, flagging in self.layout.flags.items():
-
-            def refuse(place: int, text: str, error: CellError, at: int = position) -> DataError:
-                return self.table.refuse_cell(block.numbers[place], at, text, error)
-
-            places = [self._places[owner] for owner in flagging.owners if owner in self._places]
+        for position, column in self.layout.flags.items():
+            places = [self._places[owner] for owner in column.owners if owner in self._places]
             present = ~np.isnan(values[places])
-            bad = rejected(block.columns[position], flagging, self._flags, present, refuse)
+            bad = rejected(self._flags, block, position, present, self.table.refuse_cell)
             values[places] = np.where(bad, math.nan, values[places])
 
     def _check_units(self, block: Block, owner: int, tags: Any, values: Any) -> None:
         """Take each row's tag's unit from a column of units, which must not change its mind."""
         for position in (n for n, owners in self.layout.own_units.items() if owner in owners):
             codes, texts = distinct(block.columns[position])
-            rows, names = np.flatnonzero(~np.isnan(values[self._places[owner]])), list(self._tags)
-            firsts = np.unique(tags[rows] * len(texts) + codes[rows], return_index=True)[1]
-            for place in np.sort(rows[firsts]):
+            has_reading, names = ~np.isnan(values[self._places[owner]]), list(self._tags)
+            for place in _first_of_each(tags * len(texts) + codes, has_reading):
                 if own := unit_in(texts[codes[place]]):
                     unit = self._units.setdefault(names[tags[place]], own)
                     if not same_unit([unit, own]):
@@ -246,12 +235,8 @@ class Reader:
                 f"the limit of {most_rows:,.0f}. Give a longer interval, or remove a stray time."
             )
 
-    def _no_readings(self) -> DataError:
-        return DataError(f"{self.table.name} has a header but no readings under it.")
-
     def _remark(self, topic: str, note: str, number: int | None = None) -> None:
-        place = self.table.name if number is None else self.table.where(number)
-        self._remarks[topic] = f"{place}: {note}"
+        self._remarks[topic] = f"{self.table.where(number)}: {note}"
 
     def _note_fillers(self, block: Block, values: NDArray[np.float64]) -> None:
         places, rows = np.nonzero(values <= max(_FILLERS))
@@ -289,3 +274,9 @@ class Reader:
             )
             self._remark("order", note, numbers[int(np.argmax(steps <= 0))])
         return times[-1]
+
+
+def _first_of_each(keys: NDArray[np.intp], among: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The place at which each key first stands among some rows, in the rows' order."""
+    rows = np.flatnonzero(among)
+    return np.sort(rows[np.unique(keys[rows], return_index=True)[1]])

@@ -7,11 +7,10 @@ from typing import Any
 from recon_model.files.cells.dates import date_in, is_stamp
 from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import is_number
-from recon_model.files.cells.sheet import Row, is_empty
-from recon_model.files.histories.auxiliary_columns import about
+from recon_model.files.cells.sheet import Row, as_text, column_of, filled, mostly, squeezed
+from recon_model.files.histories.auxiliary_columns import headed_by
 from recon_model.files.histories.header import bare, has_figure, is_time_heading
-from recon_model.files.tables.headings import is_summary, split_unit, squeezed
-from recon_model.files.tables.table import as_text
+from recon_model.files.tables.headings import is_summary, split_unit
 
 _DAY = re.compile(r"(?:utc|local|sample)?date(?:utc|local)?|날짜|일자|datum|fecha")
 _CLOCK = re.compile(r"(?:utc|local|sample)?time(?:utc|local)?|시간|시각|zeit|uhrzeit|hora|heure")
@@ -23,6 +22,7 @@ _DURATION = re.compile(
 _SECONDARY = re.compile(r"server|stop|end|received|saved|insert")
 _MAY_BE_EPOCH = re.compile(r"time|stamp|epoch|unix|^ts?(?:m?s|utc|\d+)?$")
 TIME_WORDS = ("time", "timestamp", "ts", "date", "datetime", "시간", "시각", "일시", "zeit")
+_TOP_ROWS = 30  # enough to tell times from readings
 _COUNTER = re.compile(r"index|id|samples?|row|snapshot|run|obs|case|step|day|hour|unnamed0|")
 
 
@@ -31,11 +31,13 @@ def label_columns(header: Row, sample: list[Row]) -> list[int]:
 
     @cache
     def cells(position: int) -> list[Any]:
-        column = (row.cells[position] for row in sample[:30])
-        return [cell for cell in column if not is_empty(cell) and not is_summary(cell)]
+        return [c for c in filled(column_of(sample[:_TOP_ROWS], position)) if not is_summary(c)]
 
-    filled = [position for position in range(len(header.cells)) if cells(position)]
-    dated = [n for n in filled if 2 * sum(map(is_stamp, cells(n))) > len(cells(n))]
+    used = [position for position in range(len(header.cells)) if cells(position)]
+    names, units = {}, {}
+    for n in used:
+        names[n], units[n] = split_unit(as_text(header.cells[n]))
+    dated = [n for n in used if mostly(is_stamp, cells(n))]
     clocks = [n for n in dated if not date_in(cells(n)[0])]
     days = [n for n in dated if n not in clocks]
     if days:  # Beside a date, 2:12 may be a duration.
@@ -46,10 +48,7 @@ def label_columns(header: Row, sample: list[Row]) -> list[int]:
         return any(_HAS_TIME.search(as_text(cell)) for cell in cells(position))
 
     def numbers_under(heading: re.Pattern[str]) -> list[int]:
-        names = {n: split_unit(as_text(header.cells[n])) for n in filled}
-        headed = [
-            n for n, (name, unit) in names.items() if heading.fullmatch(bare(name)) and not unit
-        ]
+        headed = [n for n in used if heading.fullmatch(bare(names[n])) and not units[n]]
         return [n for n in headed if all(map(is_number, cells(n)))]
 
     def rank(position: int) -> tuple[bool, bool]:
@@ -61,21 +60,20 @@ def label_columns(header: Row, sample: list[Row]) -> list[int]:
     day, clock = (days or numbers_under(_DAY))[:1], (clocks or numbers_under(_CLOCK))[:1]
     if day and not has_times(day[0]):
         repeats = len(set(cells(day[0]))) < len(cells(day[0]))
-        hours = [n for n in filled if repeats and counts_hours(header.cells[n], cells(n))]
+        hours = [n for n in used if repeats and counts_hours(header.cells[n], cells(n))]
         stamps = [n for n in days if repeats and has_times(n) and not any(rank(n))]
         if stamps or clock or hours:
             return stamps[:1] or day + (clock or hours)[:1]
     if days:
         return days[:1]
-    epochs = [n for n in filled if is_epoch(header.cells[n], cells(n))]
-    timed = clocks or [n for n in filled if is_time_heading(header.cells[n])] or epochs
-    if not timed and filled:  # "A time, A, B time, B", with numbers for times
-        names = {n: split_unit(as_text(header.cells[n]))[0] for n in filled}
-        named = [n for n, (_, owner) in about(names, TIME_WORDS).items() if owner is not None]
-        timed = named if len(named) > 1 and 2 * len(named) == len(filled) else []
-    if timed or not filled:
+    epochs = [n for n in used if is_epoch(header.cells[n], cells(n))]
+    timed = clocks or [n for n in used if is_time_heading(header.cells[n])] or epochs
+    if not timed and used:  # "A time, A, B time, B", with numbers for times
+        named = [n for n, (_, owner) in headed_by(names, TIME_WORDS).items() if owner is not None]
+        timed = named if len(named) > 1 and 2 * len(named) == len(used) else []
+    if timed or not used:
         return timed[:1]
-    first, name = filled[0], squeezed(split_unit(as_text(header.cells[filled[0]]))[0])
+    first, name = used[0], squeezed(names[used[0]])
     is_text = not any(has_figure(c) or means_missing(as_text(c)) for c in cells(first))
     elapsed = name == "t" and as_text(header.cells[first]).startswith("t")
     return [first] if _COUNTER.fullmatch(name) or is_text or elapsed else []
@@ -104,10 +102,10 @@ def own_time_columns(names: dict[int, str], labels: list[int], sample: list[Row]
     """The further columns of times that belong to tags, unlike the end of a period or a remark."""
     if not labels:
         return []
-    filled = {n: [r.cells[n] for r in sample[:30] if not is_empty(r.cells[n])] for n in names}
-    dated = {n for n, cells in filled.items() if 2 * sum(map(is_stamp, cells)) > len(cells)}
-    figures = [n for n, cells in filled.items() if n not in labels and any(map(has_figure, cells))]
-    headed = about(names, TIME_WORDS)
+    top = {n: filled(column_of(sample[:_TOP_ROWS], n)) for n in names}
+    dated = {n for n, cells in top.items() if mostly(is_stamp, cells)}
+    figures = [n for n, cells in top.items() if n not in labels and any(map(has_figure, cells))]
+    headed = headed_by(names, TIME_WORDS)
     named = {n for n, (_, owner) in headed.items() if owner is not None}
     own = []
     for position in (n for n in names if n not in labels):
@@ -116,11 +114,11 @@ def own_time_columns(names: dict[int, str], labels: list[int], sample: list[Row]
         first, last = sorted((labels[0], position))
         between = any(first < n < last for n in figures)
         if position in dated:
-            is_time = bool(date_in(filled[position][0])) or is_time_heading(names[position])
+            is_time = bool(date_in(top[position][0])) or is_time_heading(names[position])
             is_own = same_name or position in named or (is_time and between and figures[-1] > last)
         else:  # Numbers beside dates are the time gone by, and a tag like any other.
             same_name |= position in named and labels[0] in named
-            same_name |= is_epoch(names[position], filled[position]) and figures[-1:] > [last]
+            same_name |= is_epoch(names[position], top[position]) and figures[-1:] > [last]
             is_own = same_name and between and (labels[0] not in dated or len(labels) == 2)
         if is_own:
             own.append(position)
@@ -135,7 +133,7 @@ def times_by_tag(
         return {}
     groups = dict.fromkeys(labels, labels)
     for position in own:
-        first = next((r.cells[position] for r in sample if not is_empty(r.cells[position])), "")
+        first = next(iter(filled(column_of(sample, position))), "")
         if date_in(first) and (len(labels) == 1 or is_stamp(first)):
             groups[position] = [position]
         elif position - 1 in own:  # A time of day, after its date.
@@ -143,7 +141,9 @@ def times_by_tag(
         else:
             has_date = len(labels) == 2 or date_in(sample[0].cells[labels[0]])
             groups[position] = [labels[0], position] if has_date else [position]
-    named = {owner: groups[n] for n, (_, owner) in about(names, TIME_WORDS).items() if n in groups}
+    named = {
+        owner: groups[n] for n, (_, owner) in headed_by(names, TIME_WORDS).items() if n in groups
+    }
     times_lead = min(groups) < tags[0]
     found = {}
     for tag in tags:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from recon_model.files.cells.dates import Order, offset_of, parse_stamp
 from recon_model.files.cells.numerals import CellError
-from recon_model.files.tables.table import as_text
+from recon_model.files.cells.sheet import as_text
 
 # Many zones share their changes, and these name them best.
 _USUAL = """
@@ -56,9 +58,6 @@ def find_zone(columns: Iterable[Any], order: Order | None) -> tuple[Any, str]:
 
 def _telling(column: Any) -> list[str]:
     """The cells on both sides of each change of offset, and an even sample of the rest."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     texts = pa.array(map(as_text, column), pa.string()) if isinstance(column, list) else column
     if not len(texts):
         return []

@@ -1,20 +1,22 @@
 """Correlations as a list of pairs, or as a matrix or either triangle of one."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from recon_model.errors import DataError
-from recon_model.files.cells.numerals import CellError, is_number
-from recon_model.files.cells.sheet import Row, is_empty
+from recon_model.files.cells.numerals import CellError, Numerals, is_number
+from recon_model.files.cells.sheet import Row, as_text, filled, squeezed
 from recon_model.files.tables.correlation_pairs import Entry, checked_pairs
 from recon_model.files.tables.headings import (
     find_columns,
     is_summary,
     is_units_row,
     roles_in,
-    squeezed,
     unit_in,
 )
-from recon_model.files.tables.table import Kind, Source, Table, as_text, open_table
+from recon_model.files.tables.table import Kind, Source, Table, open_table
+
+_Cell = tuple[str, str, Row, int]  # two tags, and the row and column of their coefficient
 
 _PAIRS = [("xi", "xk"), ("first", "second"), ("from", "to"), ("i", "j"), ("a", "b")]
 _PAIRS += [
@@ -41,13 +43,13 @@ def _label_column(header: Row, below: list[Row]) -> int | None:
 
 def _locate(rows: list[Row]) -> int | None:
     for place, row in enumerate(rows[:30]):
-        filled = [cell for cell in row.cells if not is_empty(cell)]
-        names = {squeezed(cell) for cell in filled}
-        if len(filled) >= 3 and ("r" in roles_in(row) or any(names >= {*p} for p in _PAIRS)):
+        cells = filled(row.cells)
+        names = {squeezed(cell) for cell in cells}
+        if len(cells) >= 3 and ("r" in roles_in(row) or any(names >= {*p} for p in _PAIRS)):
             return place
-        numbers = [cell for cell in filled if is_number(cell)]
+        numbers = [cell for cell in cells if is_number(cell)]
         is_data = any("." in as_text(cell) or "," in as_text(cell) for cell in numbers)
-        if len(filled) > 1 and not is_data and _label_column(row, rows[place + 1 :]) is not None:
+        if len(cells) > 1 and not is_data and _label_column(row, rows[place + 1 :]) is not None:
             return place
     return None
 
@@ -89,43 +91,33 @@ def read_correlations(
     return checked_pairs(correlation_entries(path, encoding=encoding, decimal=decimal, sheet=sheet))
 
 
-def correlation_entries(
-    source: Source,
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Iterator[Entry]:
-    """Each coefficient in the table, with its two tags and its place, not yet checked."""
-    table = open_table(source, _CORRELATIONS, encoding=encoding, sheet=sheet)
+def correlation_entries(source: Source, **options: Any) -> Iterator[Entry]:
+    """Each coefficient with its two tags and its place, unchecked. Options are `open_table`'s."""
+    table = open_table(source, _CORRELATIONS, **options)
     rows = [row for row in table.all_rows() if not any(map(is_summary, row.cells[:1]))]
     if not rows and not table.sheet.has_header:
-        raise DataError(f"{table.name} has a header but no correlations under it.")
+        raise table.lacks("correlations")
     labels = _label_column(table.header, rows)
     cells = list(_pair_cells(table, rows) if labels is None else _matrix_cells(table, rows, labels))
     # No coefficient reaches a thousand, so a lone mark is the decimal one.
     texts = [row.cells[at] for _, _, row, at in cells if isinstance(row.cells[at], str)]
     mark = "," if any("," in text for text in texts) else "."
-    numerals = table.numerals([], [], decimal or mark)
+    numerals = Numerals.infer([], "", table.decimal or mark)
     for first, second, row, position in cells:
-        try:
+        with table.at(row, position):
             r, rest = numerals.quantity(row.cells[position])
             if rest not in ("", "%"):
                 raise CellError("is not a number.")
-        except CellError as error:
-            raise table.refuse(row, position, error) from None
         yield first, second, r / 100 if rest else r, table.where(row.number, position)
 
 
-def _matrix_cells(
-    table: Table, rows: list[Row], labels: int
-) -> Iterator[tuple[str, str, Row, int]]:
+def _matrix_cells(table: Table, rows: list[Row], labels: int) -> Iterator[_Cell]:
     rows = [row for row in rows if not is_units_row(row, [labels])]
     tags = {as_text(row.cells[labels]) for row in rows}
     remarks = {
         position
-        for position, heading in enumerate(table.header.cells)
-        if as_text(heading) not in tags and not any(is_number(row.cells[position]) for row in rows)
+        for position, heading in enumerate(table.headings)
+        if heading not in tags and not any(is_number(row.cells[position]) for row in rows)
     }
     for row in rows:
         for position, cell in enumerate(row.cells):
@@ -137,18 +129,18 @@ def _matrix_cells(
             yield first, second, row, position
 
 
-def _pair_cells(table: Table, rows: list[Row]) -> Iterator[tuple[str, str, Row, int]]:
+def _pair_cells(table: Table, rows: list[Row]) -> Iterator[_Cell]:
     found = find_columns(table, "r", "value")
-    names = [squeezed(cell) for cell in table.header.cells]
+    names = table.words
     column = found.get("r") or found.get("value")
     others = [n for n, name in enumerate(names) if name and column and n != column.position]
     pair = next(([names.index(n) for n in p] for p in _PAIRS if {*p} <= {*names}), others)
     if column is None or len(pair) != 2:
         raise DataError(f'{table.name} needs the columns "tag 1", "tag 2" and "r".')
     for row in rows:
-        first, second = (unit_in(table.text(row, at)) and table.text(row, at) for at in pair)
+        first, second = (table.text(row, n) if unit_in(table.text(row, n)) else "" for n in pair)
         if not first and not second and not is_number(row.cells[column.position]):
             continue
         if not first or not second:
-            raise table.refuse(row, pair[bool(first)], "should hold a tag.")
+            raise table.refuse(row, pair[1] if first else pair[0], "should hold a tag.")
         yield first, second, row, column.position

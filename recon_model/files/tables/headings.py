@@ -1,18 +1,15 @@
 """What a column's heading means: its role, and the unit written beside it."""
 
 import re
-import unicodedata
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
 from functools import lru_cache
-from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 from recon_model.errors import DataError
 from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import is_number
-from recon_model.files.cells.sheet import Row
-from recon_model.files.tables.table import Table, as_text
+from recon_model.files.cells.sheet import Row, as_text, squeezed
+from recon_model.files.tables.table import Table
 from recon_model.units_of_measure.spelling import looks_like_unit
 from recon_model.units_of_measure.units import same_unit
 
@@ -50,6 +47,7 @@ _ROLES = {
     for rank, words in enumerate(ranks.split("|"))
     for word in words.split()
 }
+LONGEST_HEADING = 100  # characters; more is prose
 _BRACKETED = re.compile(r"(.*\S)(\s*)(?:\(([^()]*(?:\([^()]*\))?)\)|\[([^\[\]]*)\])", re.DOTALL)
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _SURELY_UNIT = re.compile("[/%°℃]")
@@ -63,14 +61,19 @@ _SUMMARY = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
+    """Where a column stands, and the unit stated for it."""
+
     position: int
     unit: str = ""
 
 
-def squeezed(cell: Any) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", as_text(cell)).casefold())
+class Role(NamedTuple):
+    """What a column is for, the rank of its heading among the synonyms, and its unit."""
+
+    name: str = ""
+    rank: int = 0
+    unit: str = ""
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -80,7 +83,7 @@ def split_unit(heading: str) -> tuple[str, str]:
         unit = (match[3] or match[4] or "").strip()
         subscript = match[4] is not None and not match[2] and not _SURELY_UNIT.search(unit)
         if not subscript and (looks_like_unit(unit) or unit == "-"):
-            return match[1], unit.strip("-") and unit
+            return match[1], "" if unit == "-" else unit
     return heading, ""
 
 
@@ -105,41 +108,46 @@ def split_units(headings: Mapping[int, str], apart: Container[str]) -> dict[int,
 
 
 @lru_cache(maxsize=4096)
-def role_of(heading: str) -> tuple[str, int, str] | None:
-    """The role, its rank among synonyms, and the unit; None for a heading of no meaning to us."""
+def role_of(heading: str) -> Role:
+    """The role has no name if the heading has no meaning to us."""
+    heading = heading[:LONGEST_HEADING]
     name, unit = split_unit(heading)
     if squeezed(name) not in _ROLES and (match := _BRACKETED.fullmatch(heading)):
         name, unit = match[1], (match[3] or match[4] or "").strip()
-    for gap in () if squeezed(name) in _ROLES else re.finditer(r",| in |_| ", name):
-        spelt = name[gap.end() :].strip().replace("_per_", "/").replace("_", "/")
-        if squeezed(name[: gap.start()]) in _ROLES and looks_like_unit(spelt):
-            name, unit = name[: gap.start()], spelt
-            break
-    if (found := _ROLES.get(squeezed(name))) is None:
-        return None
-    return *found, unit or ("%" if "%" in name else "")
+    if (word := squeezed(name)) in _ROLES:
+        return Role(*_ROLES[word], unit or ("%" if "%" in name else ""))
+    for gap in re.finditer(r",| in |_| ", name):  # "flow in t/h", "flow_kg_per_h"
+        word = squeezed(name[: gap.start()])
+        unit = name[gap.end() :].strip().replace("_per_", "/").replace("_", "/")
+        if word in _ROLES and looks_like_unit(unit):
+            return Role(*_ROLES[word], unit)
+    return Role()
 
 
 def roles_in(row: Row) -> set[str]:
-    found = (role_of(cell) for cell in row.cells if isinstance(cell, str) and len(cell) < 100)
-    return {role[0] for role in found if role is not None}
+    """The names of the roles that a row has headings for."""
+    headings = (cell for cell in row.cells if isinstance(cell, str) and len(cell) < LONGEST_HEADING)
+    return {role_of(heading).name for heading in headings} - {""}
 
 
 def find_columns(table: Table, *wanted: str) -> dict[str, Column]:
     """The column for each role that the header has. Two with an equal claim are an error."""
-    claims: dict[str, list[tuple[int, int, str]]] = {}
-    for position, cell in enumerate(table.header.cells):
-        if (role := role_of(as_text(cell)[:100])) is not None and role[0] in wanted:
-            claims.setdefault(role[0], []).append((role[1], position, role[2]))
-    for name, columns in claims.items():
-        columns.sort()
-        if len(columns) > 1 and columns[0][0] == columns[1][0]:
-            first, second = (table.header.cells[column[1]] for column in columns[:2])
+    claims: dict[str, list[tuple[int, Column]]] = {}
+    for position, role in enumerate(map(role_of, table.headings)):
+        if role.name in wanted:
+            claims.setdefault(role.name, []).append((role.rank, Column(position, role.unit)))
+    columns = {}
+    for name, ranked in claims.items():
+        ranked.sort()
+        best = [column for rank, column in ranked if rank == ranked[0][0]]
+        if len(best) > 1:
+            first, second = (table.header.cells[column.position] for column in best[:2])
             raise DataError(
                 f'{table.where(table.header.number)}: the columns "{first}" and "{second}" could '
                 f'each be the "{name}". Rename or remove one.'
             )
-    return {name: Column(*columns[0][1:]) for name, columns in claims.items()}
+        columns[name] = best[0]
+    return columns
 
 
 def unit_in(cell: Any) -> str:
@@ -151,6 +159,7 @@ def unit_in(cell: Any) -> str:
 
 
 def last_word(heading: str) -> str:
+    """As "quality" is in "FI-1 (quality)"."""
     return squeezed(re.split(r"[\W_]+", heading.rstrip(")]"))[-1])
 
 
@@ -166,12 +175,9 @@ def units_above(table: Table, labels: Iterable[int]) -> Row | None:
 
     A unit in a title may be that of any column, and gets a note.
     """
-    if table.sheet.has_header:
-        return None
-    width, skipped = len(table.header.cells), set(labels)
-    above = list(takewhile(lambda row: row.number < table.header.number, table.sheet.rows()))
-    for row in reversed(above):
-        cells = ([as_text(row.cells[0]).lstrip("#/ "), *row.cells[1:]] + [""] * width)[:width]
+    above, skipped = table.rows_above(), set(labels)
+    for row in map(table.padded, reversed(above)):
+        cells = [as_text(row.cells[0]).lstrip("#/ "), *row.cells[1:]]
         rest = [cell for n, cell in enumerate(cells) if n not in skipped]
         # "Interval, min" is a setting of the export; "Units, t/h" and ", t/h" are not.
         named = any(unit_in(cells[n]) for n in skipped)
@@ -181,9 +187,10 @@ def units_above(table: Table, labels: Iterable[int]) -> Row | None:
         title = " ".join(map(as_text, row.cells))[:200]
         for match in _UNIT_IN_TITLE.finditer(title):
             if are_units([match[1]]):
-                table.notes.append(
-                    f'{table.where(row.number)}: the unit "{match[1]}" in the title is not applied '
-                    "to any column. Put units in the headings, or in a row under them."
+                table.note(
+                    f'the unit "{match[1]}" in the title is not applied to any column. Put units '
+                    "in the headings, or in a row under them.",
+                    number=row.number,
                 )
                 return None
     return None

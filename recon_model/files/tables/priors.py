@@ -1,7 +1,6 @@
 """The column of a sensor list that marks some rows as estimates, and no instruments."""
 
-from recon_model.files.cells.sheet import Row
-from recon_model.files.tables.headings import squeezed
+from recon_model.files.cells.sheet import Row, squeezed
 from recon_model.files.tables.table import Table
 
 _HEADINGS = ("prior", "isprior")
@@ -13,7 +12,7 @@ _YES, _NO = ("yes", "y", "x", "true", "1"), ("", "no", "n", "false", "0")
 
 def prior_column(table: Table) -> int | None:
     """Where the marks stand; None if the table has none."""
-    headings = [squeezed(cell) for cell in table.header.cells]
+    headings = table.words
     for position, heading in enumerate(headings):
         if heading in _HEADINGS:
             return position

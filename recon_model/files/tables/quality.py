@@ -2,14 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from recon_model.files.cells.missing import commonest, means_missing
+from recon_model.files.cells.missing import MOST_WORDS, commonest, means_missing, tally
 from recon_model.files.cells.numerals import CellError, is_number
-from recon_model.files.tables.headings import squeezed
-from recon_model.files.tables.table import as_text
+from recon_model.files.cells.sheet import as_text, squeezed
 from recon_model.wording import listing
 
 Verdict = Literal["good", "bad", "unknown"]
@@ -25,6 +24,17 @@ class Heading(NamedTuple):
     sure: bool
     true: Verdict
     codes: str = ""
+
+
+class FlagColumn(NamedTuple):
+    """A column of flags. In a history, `owners` are the columns of readings that it is about.
+
+    `unknown` is what becomes of a word that is known neither as good nor as bad.
+    """
+
+    heading: Heading
+    unknown: Literal["bad", "noted", "refused"]
+    owners: Sequence[int] = ()
 
 
 _HEADINGS = {
@@ -61,44 +71,43 @@ _NUMBER = re.compile(r"[-+]?[.,]?\d")
 
 
 class Flags:
-    """Judges the flags of one table. `every` gives them all, in case a code needs its fellows.
+    """Judges the flags in the `columns` of one table, and counts the readings that they reject.
 
-    If the user names the `good` flags, all others are bad.
+    `cells_in` gives all the cells of some columns, in case a code needs its fellows. If the user
+    names the `good` flags, all others are bad.
     """
 
-    def __init__(self, every: Callable[[], Iterable[Any]], good: Iterable[Any] = ()) -> None:
-        self._every = every
+    def __init__(
+        self,
+        columns: Mapping[int, FlagColumn],
+        cells_in: Callable[[list[int]], Iterable[Any]],
+        good: Iterable[Any] = (),
+    ) -> None:
+        self.columns, self._cells_in = columns, cells_in
         self._good = set(map(_spelling, good))
-        self.counts: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
         self._passed: dict[str, None] = {}
 
-    def verdict(self, cell: Any, heading: Heading) -> Verdict:
-        """No flag is a good one. Raises CellError for a code that could mean either."""
-        if not (text := as_text(cell).strip("-–— ")):
-            return "good"
-        if self._good and heading.true != "bad":
-            return "good" if _spelling(cell) in self._good else "bad"
-        if (code := _code(cell)) is not None:
-            return self._by_code(code, heading)
-        return _by_text(text, heading)
-
-    def count(self, cell: Any, readings: int = 1) -> None:
-        """Record that this flag made readings missing."""
-        flag = as_text(cell)[:40]
-        if readings:
-            known = flag in self.counts or len(self.counts) < 500
-            self.counts[flag if known else "others"] += readings
-
-    def let_pass(self, cell: Any) -> None:
-        """Record that readings are used in spite of this word."""
-        if len(self._passed) < 500:
-            self._passed[as_text(cell)[:40]] = None
+    def rejects(self, position: int, cell: Any, readings: int = 1) -> bool:
+        """Whether this flag makes its readings missing. Raises CellError if that is in doubt."""
+        column, flag = self.columns[position], as_text(cell)[:40]
+        verdict = self._verdict(cell, column.heading)
+        if verdict == "good":
+            return False
+        if verdict == "bad" or column.unknown == "bad":
+            tally(self._counts, flag, readings)
+            return True
+        if column.unknown == "refused":
+            raise CellError("is not a flag of quality that is known. Write Good or Bad.")
+        if len(self._passed) < MOST_WORDS:
+            self._passed[flag] = None
+        return False
 
     def notes(self) -> list[str]:
         """How many readings each flag made missing, and which unknown flags were let pass."""
         notes = []
-        if total := self.counts.total():
-            ranked = sorted(self.counts.items(), key=lambda item: (-item[1], item[0]))
+        if total := self._counts.total():
+            ranked = sorted(self._counts.items(), key=lambda item: (-item[1], item[0]))
             subject = "1 reading is" if total == 1 else f"{total:,} readings are"
             notes.append(f"{subject} not flagged good, and so missing: {commonest(ranked)}.")
         if self._passed:
@@ -107,6 +116,15 @@ class Flags:
                 "known to mean good. To leave one out, write Bad."
             )
         return notes
+
+    def _verdict(self, cell: Any, heading: Heading) -> Verdict:
+        if not (text := as_text(cell).strip("-–— ")):  # No flag is a good one.
+            return "good"
+        if self._good and heading.true != "bad":
+            return "good" if _spelling(cell) in self._good else "bad"
+        if (code := _code(cell)) is not None:
+            return self._by_code(code, heading)
+        return _by_text(text, heading)
 
     def _by_code(self, code: int, heading: Heading) -> Verdict:
         if heading.true == "bad":
@@ -134,9 +152,8 @@ class Flags:
         codes = self._codes
         if any(map(_is_good_code, codes)):
             return False
-        if self._is_opc_ua(heading) or (
-            heading.codes == "status" and 0 in codes and codes != {0, 1}
-        ):
+        is_status = heading.codes == "status" and 0 in codes and codes != {0, 1}
+        if is_status or self._is_opc_ua(heading):
             return True
         raise CellError(
             "is a code of quality that means good in some systems and bad in others, and no "
@@ -145,7 +162,9 @@ class Flags:
 
     @cached_property
     def _codes(self) -> set[int]:
-        return {code for code in map(_code, self._every()) if code is not None}
+        # The 0 and 1 under "questionable" are no and yes, and show nothing of the other codes.
+        coded = [n for n, column in self.columns.items() if column.heading.true != "bad"]
+        return {code for code in map(_code, self._cells_in(coded)) if code is not None}
 
 
 def are_flags(cells: Iterable[Any]) -> bool:
@@ -251,4 +270,5 @@ def _spelling(cell: Any) -> int | str:
 
 
 def _is_good_code(code: int) -> bool:
+    """Classic OPC's 192 with its reasons, or a confidence of 100."""
     return 192 <= code < 220 or code == 100

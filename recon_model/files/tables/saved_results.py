@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from recon_model.files.cells.sheet import Row, is_empty
-from recon_model.files.tables.headings import squeezed
 from recon_model.files.tables.table import Table
 from recon_model.files.writing.tables import defused
 
@@ -21,7 +20,7 @@ _HEADINGS = {
 
 def readings_of_result(table: Table) -> Table:
     """The sensors' rows and columns if this is a saved result; any other table as it is."""
-    headings = [squeezed(cell) for cell in table.header.cells]
+    headings = table.words
     if not {*_HEADINGS, "reconciled"}.issubset(headings):
         return table
     kept = _HEADINGS | ({"prior": "prior"} if "prior" in headings else {})
@@ -38,8 +37,5 @@ def readings_of_result(table: Table) -> Table:
 
 def _as_typed(cell: Any) -> Any:
     """Without the apostrophe that kept a name from running as a formula."""
-    return (
-        cell[1:]
-        if isinstance(cell, str) and cell[:1] == "'" and defused(cell[1:]) == cell
-        else cell
-    )
+    is_defused = isinstance(cell, str) and cell[:1] == "'" and defused(cell[1:]) == cell
+    return cell[1:] if is_defused else cell

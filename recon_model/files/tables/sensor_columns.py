@@ -10,9 +10,10 @@ from typing import Any
 from recon_model.errors import DataError
 from recon_model.files.cells.missing import is_past_limit, means_missing, missing_note
 from recon_model.files.cells.numerals import CellError, is_number
-from recon_model.files.cells.sheet import Percent, Row, is_empty
+from recon_model.files.cells.sheet import Percent, Row, as_text, column_of, is_empty
 from recon_model.files.tables import uncertainty
 from recon_model.files.tables.headings import (
+    LONGEST_HEADING,
     Column,
     are_units,
     find_columns,
@@ -23,8 +24,8 @@ from recon_model.files.tables.headings import (
     unit_in,
     units_above,
 )
-from recon_model.files.tables.row_flags import RowFlags
-from recon_model.files.tables.table import Table, as_text
+from recon_model.files.tables.row_flags import row_flags
+from recon_model.files.tables.table import Table
 from recon_model.files.tables.uncertainty import Convention, Sigma
 from recon_model.units_of_measure.spelling import UnitError, looks_like_unit
 from recon_model.units_of_measure.units import linear_map, same_unit
@@ -33,7 +34,7 @@ from recon_model.units_of_measure.units import linear_map, same_unit
 class SensorColumns:
     """Takes the table's rows, less a row of units and a row of totals, and reads each on demand."""
 
-    def __init__(self, table: Table, names: list[int], kind: str | None, decimal: str | None):
+    def __init__(self, table: Table, names: list[int], kind: str | None) -> None:
         self.table = table
         self.rows = table.all_rows()
         self.columns = find_columns(table, "value", "unit", "range", "low", "high", "kind")
@@ -43,16 +44,15 @@ class SensorColumns:
         if (above := units_above(table, names)) is not None:
             self._take_units(above)
         self._check_other_units(names)
-        self._flags = RowFlags(table, self.rows, {*names, *self.conventions})
-        option = None if kind is None else uncertainty.convention_named(kind)
-        self.conventions = {
-            position: uncertainty.overruled(convention, option)
-            for position, convention in self.conventions.items()
-        }
+        self._flags = row_flags(table, self.rows, {*names, *self.conventions})
+        if kind is not None:
+            option = uncertainty.convention_named(kind)
+            for position, convention in self.conventions.items():
+                self.conventions[position] = uncertainty.overruled(convention, option)
         roles = ("value", "range", "low", "high")
         numeric = [self.columns[role].position for role in roles if role in self.columns]
-        self.numerals = table.numerals(self.rows, [*numeric, *self.conventions], decimal)
-        if decimal is None and self.numerals.decimal == ",":
+        self.numerals = table.numerals(self.rows, [*numeric, *self.conventions])
+        if table.decimal is None and self.numerals.decimal == ",":
             self._note_thousands([*numeric, *self.conventions])
         self._words: Counter[str] = Counter()
         self._assumed = False
@@ -76,17 +76,17 @@ class SensorColumns:
         fixed = f"{sigma.absolute!r} + " if sigma.absolute else ""
         return value, f"{fixed}{sigma.percent!r}%".replace(".0%", "%"), unit
 
-    def notes(self) -> list[str]:
-        counts = missing_note(self._words) + self._flags.notes()
-        notes = [f"{self.table.name}: {note}" for note in counts]
+    def add_notes(self) -> None:
+        """Note in the table what was missing or assumed, once all rows are read."""
+        self.table.note(*missing_note(self._words), *self._flags.notes())
         if self._assumed:
-            notes.append(
-                f"{self.table.name}: each percentage is taken as one standard deviation. If they "
-                "are 95 % limits, give --uncertainty half-width."
+            self.table.note(
+                "each percentage is taken as one standard deviation. If they are 95 % limits, "
+                "give --uncertainty half-width."
             )
-        return self.table.notes + notes
 
     def has_sigma(self, row: Row) -> bool:
+        """Whether any of the row's cells of uncertainty is filled."""
         return any(not _is_blank(row.cells[position]) for position in self.conventions)
 
     def _take_units(self, row: Row) -> None:
@@ -102,11 +102,10 @@ class SensorColumns:
 
     def _check_other_units(self, names: list[int]) -> None:
         """A column of units under a heading that is not known must not be passed over."""
-        for position, heading in enumerate(map(as_text, self.table.header.cells)):
-            role = role_of(heading[:100])
-            if position in (*names, *self.conventions) or (role and role[0] != "unit"):
+        for position, heading in enumerate(self.table.headings):
+            if position in (*names, *self.conventions) or role_of(heading).name not in ("", "unit"):
                 continue
-            if not are_units(row.cells[position] for row in self.rows[:1000]):
+            if not are_units(column_of(self.rows[:1000], position)):
                 continue
             for row in self.rows:
                 unit, own = unit_in(row.cells[position]), unit_in(self._cell(row, "unit"))
@@ -129,10 +128,9 @@ class SensorColumns:
         for row, position in product(self.rows, positions):
             cell = row.cells[position]
             if isinstance(cell, str) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell):
-                self.table.notes.append(
-                    f'{self.table.where(row.number, position)}: "{cell}" is read as '
-                    f"{cell.replace('.', '')}, because other numbers have a decimal comma."
-                )
+                whole = cell.replace(".", "")
+                note = f'"{cell}" is read as {whole}, because other numbers have a decimal comma.'
+                self.table.note(note, number=row.number, column=position)
                 return
 
     def _is_total(self, row: Row, names: list[int]) -> bool:
@@ -162,34 +160,47 @@ class SensorColumns:
         if (column := self.columns.get("value")) is None:
             return math.nan, unit
         cell, value, typed = row.cells[column.position], math.nan, ""
-        if not is_empty(cell) and not self._flags.rejects(row):
-            try:
-                value, typed = self.numerals.quantity(cell)
-            except CellError as error:
-                if not (isinstance(cell, str) and means_missing(cell)):
-                    advice = (
-                        " Leave it empty if there is no reading." if "not a n" in str(error) else ""
-                    )
-                    raise self.table.refuse(row, column.position, f"{error}{advice}") from None
-                self._words[cell] += 1
-        if math.isinf(value):
-            raise self.table.refuse(row, column.position, "is infinite.")
-        if typed and not looks_like_unit(typed):
-            raise self.table.refuse(row, column.position, "is not a number, or one with a unit.")
-        stated = [one for one in (unit, typed, column.unit) if one]
-        if typed == "%" and all("%" in one for one in stated):
-            return value, max(stated, key=len)
-        if len(stated) > 1 and not same_unit(stated):
-            units = " and in ".join(dict.fromkeys(stated))
-            raise self.table.refuse(row, column.position, f"is said to be in {units}. Keep one.")
+        with self.table.at(row, column.position):
+            if not is_empty(cell) and not self._is_flagged(row):
+                value, typed = self._quantity(cell)
+            if math.isinf(value):
+                raise CellError("is infinite.")
+            if typed and not looks_like_unit(typed):
+                raise CellError("is not a number, or one with a unit.")
+            stated = [one for one in (unit, typed, column.unit) if one]
+            if typed == "%" and all("%" in one for one in stated):
+                return value, max(stated, key=len)
+            if not same_unit(stated):
+                raise CellError(
+                    f"is said to be in {' and in '.join(dict.fromkeys(stated))}. Keep one."
+                )
         return value, stated[0] if stated else ""
+
+    def _quantity(self, cell: Any) -> tuple[float, str]:
+        """The reading and the text after it; NaN for a historian's word."""
+        try:
+            return self.numerals.quantity(cell)
+        except CellError as error:
+            if isinstance(cell, str) and means_missing(cell):
+                self._words[cell] += 1
+                return math.nan, ""
+            if "not a number" in str(error):
+                raise CellError(f"{error} Leave it empty if there is no reading.") from None
+            raise
+
+    def _is_flagged(self, row: Row) -> bool:
+        for position in self._flags.columns:
+            with self.table.at(row, position):
+                if self._flags.rejects(position, row.cells[position]):
+                    return True
+        return False
 
     def _sigma(self, row: Row, value: float, unit: str) -> Sigma | None:
         found: list[tuple[int, Sigma]] = []
         for position, convention in self.conventions.items():
             if _is_blank(cell := row.cells[position]):
                 continue
-            try:
+            with self.table.at(row, position):
                 stated = self._convention(row, convention)
                 sigma = uncertainty.read_sigma(cell, stated, self.numerals, self._span(row, unit))
                 if sigma.percent and self._may_be_points(row, cell, stated):
@@ -199,8 +210,6 @@ class SensorColumns:
                     )
                 if sigma.unit:
                     sigma = replace(sigma, absolute=sigma.absolute * _factor(sigma.unit, unit))
-            except CellError as error:
-                raise self.table.refuse(row, position, error) from None
             found.append((position, sigma))
         sizes = [one.absolute + one.percent / 100 * abs(value) for _, one in found]
         for (position, _), size in zip(found[1:], sizes[1:], strict=True):
@@ -212,10 +221,8 @@ class SensorColumns:
     def _convention(self, row: Row, convention: Convention) -> Convention:
         if is_empty(kind := self._cell(row, "kind")):
             return convention
-        try:
+        with self.table.at(row, self.columns["kind"].position):
             return uncertainty.with_kind(convention, as_text(kind))
-        except CellError as error:
-            raise self.table.refuse(row, self.columns["kind"].position, error) from None
 
     def _may_be_points(self, row: Row, sigma: Any, convention: Convention) -> bool:
         """In 48.2 % ± 0.5 %, the second sign may be the reading's unit."""
@@ -256,7 +263,7 @@ class SensorColumns:
 
 def _conventions(table: Table) -> dict[int, Convention]:
     """The columns of uncertainty. Vague ones count only where there is no clear one."""
-    headings = enumerate(as_text(cell)[:100] for cell in table.header.cells)
+    headings = enumerate(heading[:LONGEST_HEADING] for heading in table.headings)
     found = {n: one for n, text in headings if (one := uncertainty.convention_of(text))}
     clear = {
         n: one for n, one in found.items() if one.coverage or one.scale in ("reading", "range")

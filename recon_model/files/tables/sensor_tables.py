@@ -8,14 +8,14 @@ import pandas as pd
 
 from recon_model.arguments import checked_amount
 from recon_model.errors import DataError
-from recon_model.files.cells.numerals import CellError, is_number
-from recon_model.files.cells.sheet import Row, is_empty
+from recon_model.files.cells.numerals import is_number
+from recon_model.files.cells.sheet import Row, as_text, column_of, filled, is_empty
 from recon_model.files.cells.values import SensorRow
-from recon_model.files.tables.headings import find_columns, roles_in, squeezed
+from recon_model.files.tables.headings import LONGEST_HEADING, find_columns, roles_in
 from recon_model.files.tables.priors import is_prior, prior_column
 from recon_model.files.tables.saved_results import readings_of_result
 from recon_model.files.tables.sensor_columns import SensorColumns
-from recon_model.files.tables.table import Kind, Source, Table, as_text, first_row, open_table
+from recon_model.files.tables.table import Kind, Source, Table, first_row, open_table
 from recon_model.files.tables.uncertainty import convention_of
 from recon_model.wording import listing
 
@@ -32,7 +32,8 @@ def _heads_measurements(row: Row) -> bool:
 
 
 def _heads_sensors(row: Row) -> bool:
-    return _has_names(row) and any(convention_of(as_text(cell)[:100]) for cell in row.cells)
+    headings = (as_text(cell)[:LONGEST_HEADING] for cell in row.cells)
+    return _has_names(row) and any(map(convention_of, headings))
 
 
 _SHEETS = ("measurements", "readings", "sensors", "tags")
@@ -94,11 +95,11 @@ def read_measurements(
     >>> import pandas as pd
     >>> from recon_model import read_measurements
     >>> table = pd.DataFrame({"Tag": ["FI-1"], "Reading": ["101.9 t/h"], "95% half-width": [3.92]})
-    >>> read_measurements(table).to_dict("records")
+    >>> read_measurements(table).to_dict("sensors")
     [{'variable': 'FI-1', 'value': 101.9, 'sigma': 2.0, 'unit': 't/h'}]
     """
-    table = open_table(path, _MEASUREMENTS, encoding=encoding, sheet=sheet)
-    return _frame(*_records(table, True, uncertainty, decimal))
+    table = open_table(path, _MEASUREMENTS, encoding=encoding, decimal=decimal, sheet=sheet)
+    return _frame(_sensors(table, True, uncertainty), table.notes)
 
 
 def read_sensors(
@@ -132,67 +133,62 @@ def read_sensors(
         As from `read_measurements`, without the column of values if it is empty. A row with no
         sigma is left out, with a note.
     """
-    table = open_table(path, SENSORS, encoding=encoding, sheet=sheet)
-    frame = _frame(*_records(table, False, uncertainty, decimal))
+    table = open_table(path, SENSORS, encoding=encoding, decimal=decimal, sheet=sheet)
+    frame = _frame(_sensors(table, False, uncertainty), table.notes)
     return frame.drop(columns="value") if frame["value"].isna().all() else frame
 
 
 def read_costs(source: Source) -> dict[str, float]:
     """The column "cost" of a list of sensors, by tag."""
     table = open_table(source, SENSORS)
-    headings = [squeezed(cell) for cell in table.header.cells]
-    column = next((k for k, one in enumerate(headings) if one.startswith(("cost", "price"))), None)
-    if column is None:
+    priced = (n for n, word in enumerate(table.words) if word.startswith(("cost", "price")))
+    if (column := next(priced, None)) is None:
         return {}
-    rows = table.all_rows()
-    numerals, at = table.numerals(rows, [column], None), {table.where(r.number): r for r in rows}
-    costs = {}
-    for sensor in _records(table, False, None, None)[0]:
-        tag, origin = str(sensor.tag), sensor.origin
-        if not is_empty(cell := at[origin].cells[column]):
-            try:
+    rows = {table.where(row.number): row for row in table.all_rows()}
+    numerals, costs = table.numerals(list(rows.values()), [column]), {}
+    for sensor in _sensors(table, with_readings=False):
+        tag, row = str(sensor.tag), rows[sensor.origin]
+        if not is_empty(cell := row.cells[column]):
+            with table.at(row, column):
                 costs[tag] = checked_amount(numerals.number(cell), f'The cost of "{tag}"')
-            except CellError as error:
-                raise table.refuse(at[origin], column, error) from None
     return costs
 
 
 def sensor_rows(source: Source, *, with_readings: bool) -> tuple[list[SensorRow], list[str]]:
     """The sensors of a file or a DataFrame, and notes."""
     table = open_table(source, _MEASUREMENTS if with_readings else SENSORS)
-    records, notes = _records(table, with_readings, None, None)
+    sensors = _sensors(table, with_readings)
     if isinstance(source, pd.DataFrame):
         origins = source.attrs.get("origins", {})
-        records = [one._replace(origin=origins.get(one.tag, "")) for one in records]
-    return records, notes
+        sensors = [one._replace(origin=origins.get(one.tag, "")) for one in sensors]
+    return sensors, table.notes
 
 
-def _frame(records: list[SensorRow], notes: list[str]) -> pd.DataFrame:
-    frame = pd.DataFrame(records).set_index("tag")
+def _frame(sensors: list[SensorRow], notes: list[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(sensors).set_index("tag")
     origins = _Origins(zip(frame.index, frame.pop("origin"), strict=True))
     frame.attrs = {"notes": tuple(notes), "origins": origins}
     return frame if frame["prior"].any() else frame.drop(columns="prior")
 
 
-def _records(
-    table: Table, with_readings: bool, uncertainty: str | None, decimal: str | None
-) -> tuple[list[SensorRow], list[str]]:
+def _sensors(table: Table, with_readings: bool, uncertainty: str | None = None) -> list[SensorRow]:
+    """A sensor for each row that has one. What is left out is noted in the table."""
     table = readings_of_result(table)
     tag_at, variable_at, stream_at = _name_columns(table)
     prior_at = prior_column(table)
     names = [at for at in (tag_at, variable_at, stream_at) if at is not None]
     labels = names if prior_at is None else [*names, prior_at]
-    columns = SensorColumns(table, labels, uncertainty, decimal)
-    records: list[SensorRow] = []
+    columns = SensorColumns(table, labels, uncertainty)
+    sensors: list[SensorRow] = []
     first_rows: dict[str, int] = {}
-    unmapped, unrated = [], []
+    no_variable, no_sigma = [], []
     for row in columns.rows:
         tag, variable = table.text(row, tag_at), _variable(table, row, variable_at, stream_at)
         if variable_at is None and stream_at is None:
             variable = tag
         if is_empty(variable):
             if tag:
-                unmapped.append(tag)
+                no_variable.append(tag)
             elif columns.has_sigma(row) or not math.isnan(columns.read(row)[0]):
                 raise table.refuse(row, names[-1], "should name this row's variable.")
             continue
@@ -202,7 +198,7 @@ def _records(
             if variable_at is None and stream_at is not None:
                 continue  # A stream without a meter.
             if not with_readings:
-                unrated.append(tag)
+                no_sigma.append(tag)
                 continue
         if first_rows.setdefault(tag, row.number) != row.number:
             repeat = (
@@ -214,12 +210,15 @@ def _records(
                 continue
             raise DataError(f'{repeat} Remove one, or give each sensor its own in a "tag" column.')
         prior = prior_at is not None and is_prior(table, row, prior_at)
-        records.append(SensorRow(tag, variable, value, sigma, unit, prior, table.where(row.number)))
-    notes = columns.notes() + _remarks(table, columns.rows, unmapped, unrated)
-    if not records:
-        reason = f" {notes[-1]}" if unmapped or unrated else ""
-        raise DataError(f"{table.name} has a header but no rows with a sensor under it.{reason}")
-    return records, notes
+        sensors.append(SensorRow(tag, variable, value, sigma, unit, prior, table.where(row.number)))
+    columns.add_notes()
+    _note_unused(table, columns.rows)
+    for what, tags in (("variable", no_variable), ("sigma", no_sigma)):
+        if tags:
+            table.note(f"tags with no {what} are left out: {listing(tags, 50)}.")
+    if not sensors:
+        raise table.lacks("rows with a sensor", table.notes[-1] if no_variable or no_sigma else "")
+    return sensors
 
 
 def _name_columns(table: Table) -> tuple[int | None, int | None, int | None]:
@@ -227,7 +226,7 @@ def _name_columns(table: Table) -> tuple[int | None, int | None, int | None]:
     found = {role: column.position for role, column in find_columns(table, *_NAMES).items()}
     tag, variable, name, stream = (found.get(role) for role in _NAMES)
     if name is None and is_empty(table.header.cells[0]):  # An index, as pandas writes it.
-        labels = [row.cells[0] for row in table.rows() if not is_empty(row.cells[0])]
+        labels = filled(column_of(table.rows(), 0))
         if labels and (not found or not all(map(is_number, labels))):
             name = 0
     if variable is None and stream is None and roles_in(table.header) >= {"from", "to"}:
@@ -255,22 +254,15 @@ def _variable(table: Table, row: Row, variable_at: int | None, stream_at: int | 
     return "" if variable in ("-", "–", "—") else variable
 
 
-def _remarks(table: Table, rows: list[Row], unmapped: list[str], unrated: list[str]) -> list[str]:
-    notes = []
-    for position, heading in enumerate(table.header.cells):
-        if squeezed(heading) == "rxik" and any(not is_empty(row.cells[position]) for row in rows):
-            notes.append(f"{table.name} holds correlations. They count only if given as such too.")
-    if not table.sheet.has_header:
-        numbers = [
-            str(row.number)
-            for row in table.sheet.rows()
-            if row.is_comment and row.number > table.header.number
-            if any(map(is_number, row.cells[1:]))
-        ]
-        if numbers:
-            notes.append(f"{table.name}: left out as comments: row {', '.join(numbers[:20])}.")
-    if unmapped:
-        notes.append(f"{table.name}: tags with no variable are left out: {listing(unmapped, 50)}.")
-    if unrated:
-        notes.append(f"{table.name}: tags with no sigma are left out: {listing(unrated, 50)}.")
-    return notes
+def _note_unused(table: Table, rows: list[Row]) -> None:
+    """Note a column of correlations, and comments that look like rows of sensors."""
+    for position, word in enumerate(table.words):
+        if word == "rxik" and filled(column_of(rows, position)):
+            note = f"{table.name} holds correlations. They count only if given as such too."
+            table.notes.append(note)
+    if table.sheet.has_header:
+        return
+    below = (row for row in table.sheet.rows() if row.number > table.header.number)
+    comments = (row for row in below if row.is_comment)
+    if numbers := [str(row.number) for row in comments if any(map(is_number, row.cells[1:]))]:
+        table.note(f"left out as comments: row {', '.join(numbers[:20])}.")

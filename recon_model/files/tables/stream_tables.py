@@ -4,11 +4,12 @@ import unicodedata
 
 import pandas as pd
 
-from recon_model.errors import DataError
 from recon_model.files.cells.sheet import Row
 from recon_model.files.tables.headings import find_columns, is_summary, is_units_row, roles_in
 from recon_model.files.tables.sensor_columns import SensorColumns
 from recon_model.files.tables.table import Kind, Source, Table, first_row, open_table
+
+Link = tuple[str, str, str]  # stream, from and to
 
 _NAMES = ("stream", "name", "tag")
 _OUTSIDE = frozenset(["-", "--", "–", "—", "env", "environment", "surroundings", "outside", "외부"])
@@ -59,31 +60,32 @@ def read_stream_table(
         the flows, there are also value, sigma, unit and perhaps tag, and the table serves
         `reconcile` too.
     """
-    table = open_table(path, STREAMS, encoding=encoding, sheet=sheet)
+    table = open_table(path, STREAMS, encoding=encoding, decimal=decimal, sheet=sheet)
     ends = _ends(table)
-    columns = SensorColumns(table, ends, uncertainty, decimal)
+    columns = SensorColumns(table, ends, uncertainty)
     links = _links(table, columns.rows, ends)
-    frame = pd.DataFrame([link for _, link in links], columns=["stream", "from", "to"])
+    frame = pd.DataFrame(list(links), columns=["stream", "from", "to"])
     if "value" in columns.columns or columns.conventions:
         tag = find_columns(table, "tag").get("tag")
         if tag is not None and tag.position != ends[0]:
-            frame["tag"] = [table.text(row, tag.position) for row, _ in links]
-        readings = [columns.read(row, link[0]) for row, link in links]
+            frame["tag"] = [table.text(row, tag.position) for row in links.values()]
+        readings = [columns.read(row, stream) for (stream, _, _), row in links.items()]
         for position, name in enumerate(("value", "sigma", "unit")):
             frame[name] = [reading[position] for reading in readings]
-    frame.attrs["notes"] = tuple(columns.notes())
+    columns.add_notes()
+    frame.attrs["notes"] = tuple(table.notes)
     return frame
 
 
 def read_network(
     path: Source, *, encoding: str | None = None, sheet: str | None = None
-) -> list[tuple[str, str, str]]:
+) -> list[Link]:
     """Stream, from and to alone, whatever else the table holds."""
     table = open_table(path, STREAMS, encoding=encoding, sheet=sheet)
     ends, rows = _ends(table), table.all_rows()
     if rows and is_units_row(rows[0], ends):
         del rows[0]
-    return [link for _, link in _links(table, rows, ends)]
+    return list(_links(table, rows, ends))
 
 
 def _ends(table: Table) -> list[int]:
@@ -92,10 +94,9 @@ def _ends(table: Table) -> list[int]:
     return [name.position, found["from"].position, found["to"].position]
 
 
-def _links(
-    table: Table, rows: list[Row], ends: list[int]
-) -> list[tuple[Row, tuple[str, str, str]]]:
-    links = []
+def _links(table: Table, rows: list[Row], ends: list[int]) -> dict[Link, Row]:
+    """Each stream with its row. `ends` are the columns of its name, its "from" and its "to"."""
+    links = {}
     first_rows: dict[str, int] = {}
     spellings: dict[str, tuple[str, int]] = {}
     for row in rows:
@@ -117,11 +118,9 @@ def _links(
             key = unicodedata.normalize("NFKC", unit).casefold().replace(" ", "").rstrip(".")
             spelt, number = spellings.setdefault(key, (unit, row.number))
             if spelt != unit:
-                problem = (
-                    f'is "{spelt}" in row {number}. Spell one unit one way, or tell two apart.'
-                )
-                raise table.refuse(row, position, problem)
-        links.append((row, (stream, source, target)))
+                advice = "Spell one unit one way, or tell two apart."
+                raise table.refuse(row, position, f'is "{spelt}" in row {number}. {advice}')
+        links[stream, source, target] = row
     if not links:
-        raise DataError(f"{table.name} has a header but no streams under it.")
+        raise table.lacks("streams")
     return links

@@ -1,12 +1,11 @@
 """The one way into every kind of table: open the file, choose the sheet, find the header."""
 
-import datetime
 import os
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice, takewhile
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -14,7 +13,7 @@ import pandas as pd
 from recon_model.errors import DataError, did_you_mean
 from recon_model.files.cells import limits
 from recon_model.files.cells.numerals import CellError, Numerals, points_may_group
-from recon_model.files.cells.sheet import Row, Sheet, is_empty
+from recon_model.files.cells.sheet import Row, Sheet, as_text, column_of, filled, is_empty, squeezed
 from recon_model.files.formats.delimited import text_sheets
 from recon_model.files.formats.typed import frame_sheet, parquet_sheet
 from recon_model.wording import listing
@@ -42,27 +41,45 @@ class Kind:
 
 @dataclass
 class Table:
-    """A sheet whose header is known."""
+    """A sheet whose header is known. `decimal` is the mark that the user named, if any."""
 
     sheet: Sheet
     header: Row
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
+    decimal: str | None
 
     @property
     def name(self) -> str:
+        """The file's name, and the sheet's if it has one."""
         return self.sheet.name
+
+    @property
+    def headings(self) -> list[str]:
+        """The header's cells as text."""
+        return [as_text(cell) for cell in self.header.cells]
+
+    @property
+    def words(self) -> list[str]:
+        """The headings without case, spaces or marks."""
+        return [squeezed(cell) for cell in self.header.cells]
+
+    def rows_above(self) -> list[Row]:
+        """The rows over the header, such as a title."""
+        return list(takewhile(lambda row: row.number < self.header.number, self.sheet.rows()))
 
     def rows(self) -> Iterator[Row]:
         """The rows under the header, each as wide as it, without the comments."""
         return self.fitted(row for row in self.sheet.rows() if row.number > self.header.number)
 
     def all_rows(self) -> list[Row]:
+        """The same as a list, within the limit of size."""
         rows = list(islice(self.rows(), limits.TABLE_ROWS + 1))
         if len(rows) > limits.TABLE_ROWS:
             raise DataError(f"{self.name} has more than the limit of {limits.TABLE_ROWS:,} rows.")
         return rows
 
     def fitted(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """These rows without the comments, and padded. One that is too wide is an error."""
         width = len(self.header.cells)
         for row in rows:
             if not self.sheet.has_header and row.is_comment:
@@ -73,33 +90,59 @@ class Table:
                     f'{width}. Is there a decimal comma, or a "{self.sheet.separator}" in a name? '
                     "Put such cells in quotes."
                 )
-            if len(row.cells) != width:
-                row = Row(row.number, (row.cells + [""] * width)[:width])
-            yield row
+            yield row if len(row.cells) == width else self.padded(row)
 
-    def numerals(self, rows: list[Row], columns: list[int], decimal: str | None) -> Numerals:
+    def padded(self, row: Row) -> Row:
+        """The row, filled up or cut to the header's width."""
+        width = len(self.header.cells)
+        return Row(row.number, (row.cells + [""] * width)[:width])
+
+    @property
+    def may_group_with_points(self) -> bool:
+        """Whether 1.234 may be above a thousand, for all that the options and separator show."""
+        return self.decimal is None and self.sheet.separator not in (",", "")
+
+    def numerals(self, rows: list[Row], columns: list[int]) -> Numerals:
         """How the numbers in these columns are written."""
         cells = (row.cells[column] for row in rows for column in columns)
-        numerals = Numerals.infer(cells, self.sheet.separator, decimal)
-        if decimal is None and numerals.decimal == "." and self.sheet.separator not in (",", ""):
+        numerals = Numerals.infer(cells, self.sheet.separator, self.decimal)
+        if self.may_group_with_points and numerals.decimal == ".":
             dates = (as_text(cell) for row in rows[:3] for cell in row.cells)
             dotted = any(re.match(r"\d\d?\.\d\d?\.\d\d", date) for date in dates)
-            if points_may_group([[row.cells[n] for row in rows] for n in columns], dotted):
+            if points_may_group([column_of(rows, n) for n in columns], dotted):
                 return Numerals(None)
         return numerals
 
-    def where(self, number: int, column: int | None = None) -> str:
-        place = f"{self.name}, row {number}"
+    def where(self, number: int | None, column: int | None = None) -> str:
+        """The file, a row of it or a cell, as a message names it."""
+        place = self.name if number is None else f"{self.name}, row {number}"
         if column is None:
             return place
         heading = as_text(self.header.cells[column])
         return f'{place}, column "{heading}"' if heading else f"{place}, column {column + 1}"
+
+    def note(self, *notes: str, number: int | None = None, column: int | None = None) -> None:
+        """Keep notes on the file, a row of it or a cell. Empty ones are dropped."""
+        self.notes += [f"{self.where(number, column)}: {note}" for note in notes if note]
+
+    def lacks(self, noun: str, reason: str = "") -> DataError:
+        """The error for a table with nothing of use in it."""
+        return DataError(f"{self.name} has a header but no {noun} under it. {reason}".rstrip())
+
+    @contextmanager
+    def at(self, row: Row, column: int) -> Iterator[None]:
+        """Refuse this cell if a CellError is raised within."""
+        try:
+            yield
+        except CellError as error:
+            raise self.refuse(row, column, error) from None
 
     def refuse(self, row: Row, column: int, problem: str | CellError) -> DataError:
         """An error that names the cell's place and its content."""
         return self.refuse_cell(row.number, column, row.cells[column], problem)
 
     def refuse_cell(self, number: int, column: int, cell: Any, problem: object) -> DataError:
+        """The same where the row is not at hand."""
         shown = as_text(cell)
         if self.sheet.doubt and not shown.isascii():
             return DataError(f"{self.where(number, column)}: {self.sheet.doubt}")
@@ -116,19 +159,12 @@ class Table:
         return text
 
 
-def as_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
-    if isinstance(cell, float) and cell.is_integer():  # A workbook's 101 is stored as 101.0.
-        return str(int(cell))
-    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
-
-
 def open_table(
     source: Source,
     kind: Kind,
     *,
     encoding: str | None = None,
+    decimal: str | None = None,
     sheet: str | None = None,
     limit: int | None = limits.TABLE_BYTES,
 ) -> Table:
@@ -137,7 +173,7 @@ def open_table(
     found: list[Table] = []
     for one in sheets:
         if (header := _header(one, kind)) is not None:
-            found.append(Table(one, header, list(one.notes)))
+            found.append(Table(one, header, list(one.notes), decimal))
             if not one.title:  # A text file's other "sheets" are less likely separators.
                 break
     if not found:
@@ -209,8 +245,8 @@ def _no_table(sheets: list[Sheet], kind: Kind) -> DataError:
     if not tops:
         return NoTableError(f"{sheets[0].name} is empty.")
     tops = [(one, row) for one, row in tops if not row.is_comment] or tops
-    sheet, row = max(tops, key=lambda top: sum(not is_empty(cell) for cell in top[1].cells))
-    seen = listing(as_text(cell)[:40] for cell in row.cells if not is_empty(cell))
+    sheet, row = max(tops, key=lambda top: len(filled(top[1].cells)))
+    seen = listing(as_text(cell)[:40] for cell in filled(row.cells))
     where = "Its columns are" if sheet.has_header else f"Row {row.number} has"
     doubt = f" Also, {sheet.doubt}" if sheet.doubt else ""
     return NoTableError(

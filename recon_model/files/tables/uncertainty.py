@@ -35,7 +35,7 @@ _OPTIONS = {
     "half-width-percent": Convention(1.96, "reading"),
     "variance": Convention(1.0, squared=True),
 }
-ADVICE = (
+_ADVICE = (
     'Head the column "sigma", "sigma % of reading", "sigma % of range" or "95% half-width", or '
     f"give --uncertainty (uncertainty= in Python) as one of {', '.join(_OPTIONS)}."
 )
@@ -61,6 +61,7 @@ _WORDS = {
 
 
 def convention_named(option: str) -> Convention:
+    """What the option `uncertainty` says."""
     if (found := _OPTIONS.get(re.sub(r"[_ ]", "-", str(option).lower()))) is None:
         raise DataError(f'There is no uncertainty "{option}".{did_you_mean(str(option), _OPTIONS)}')
     return found
@@ -75,20 +76,18 @@ def convention_of(heading: str) -> Convention | None:
     words = _words(name)
     if words is None:
         return None
-    nouns = words.keys() & {"half", "interval", "variance", "rsd", "sigma", "vague", "sign"}
-    if not nouns and "percent" not in words and not re.fullmatch(r"(?i)u_?\d\d", name):
-        return None
-    if not nouns and "percent" in words and not words.keys() & {"range", "reading"}:
-        return Convention(None, "percent")
-    if not nouns and "reading" in words and "of" not in name.lower():
-        return None  # "value %" is a reading in percent.
+    if not words.keys() & {"half", "interval", "variance", "rsd", "sigma", "vague", "sign"}:
+        if "percent" not in words and not re.fullmatch(r"(?i)u_?\d\d", name):
+            return None
+        if "percent" in words and not words.keys() & {"range", "reading"}:
+            return Convention(None, "percent")
+        if "reading" in words and "of" not in name.lower():
+            return None  # "value %" is a reading in percent.
     return Convention(_coverage(words), _scale(words), "variance" in words, unit)
 
 
-def overruled(heading: Convention, option: Convention | None) -> Convention:
+def overruled(heading: Convention, option: Convention) -> Convention:
     """The option has the last word; but a percentage in the heading stays one."""
-    if option is None:
-        return heading
     keeps_scale = option.scale == "absolute" and not option.squared
     return replace(option, scale=heading.scale if keeps_scale else option.scale, unit=heading.unit)
 
@@ -123,11 +122,11 @@ def read_sigma(cell: Any, convention: Convention, numerals: Numerals, span: floa
     if rest:
         convention = _with_cell(convention, rest)
     elif convention.scale == "percent" and span is not None:
-        raise CellError(f"may be a percentage of the reading or of the range. {ADVICE}")
+        raise CellError(f"may be a percentage of the reading or of the range. {_ADVICE}")
     elif convention.scale == "relative":
-        raise CellError(f"is relative, but may be a fraction or a percentage. {ADVICE}")
+        raise CellError(f"is relative, but may be a fraction or a percentage. {_ADVICE}")
     if convention.coverage is None and convention.scale == "absolute":
-        raise CellError(f"may be a sigma, a percentage or a 95 % half-width. {ADVICE}")
+        raise CellError(f"may be a sigma, a percentage or a 95 % half-width. {_ADVICE}")
     figure = (math.sqrt(figure) if convention.squared else figure) / (convention.coverage or 1)
     if convention.scale == "absolute":
         return Sigma(figure, unit=convention.unit)
