@@ -76,37 +76,25 @@ _EXACT |= {
 # Pint has other meanings for these, but in a heading's brackets they need not be units at all.
 _RARE = {"R": "degR", "cp": "centipoise", "PS": "metric_horsepower", "Nm": "(N*m)"}
 _RARE |= {"HP": "hp", "BHP": "hp", "bhp": "hp", "MWt": "MW"}
-_AMBIGUOUS = {
-    f"m{word}": f'M may be a thousand or a million. Write "k{word}" or "MM{word}"'
-    for word in (*_by_word(_CUSTOMARY), "sm3")
-}
-_AMBIGUOUS |= {
-    word: f'M may be a thousand or a million. Write "{thousand}" or "{million}"'
-    for words, thousand, million in (
-        ("mnm3 mncm", "kNm3", "megaNm3"),
-        ("mscm", "kSm3", "MMSm3"),
-        ("mcm", "e3m3", "e6m3"),
-        ("mcf", "kscf", "MMscf"),
-        ("mcfd mcfpd", "kscfd", "MMscfd"),
-        ("mbh", "kBtu/h", "MMBtu/h"),
-    )
-    for word in words.split()
-}
-_AMBIGUOUS |= dict.fromkeys(
-    ("oz", "ounce", "ounces", "koz", "moz"),
-    'an ounce may be troy or avoirdupois. Write "ozt" or "avoirdupois_ounce"; for an assay, '
-    '"ozt/short_ton", "ozt/t" or "g/t"',
-)
-_AMBIGUOUS |= dict.fromkeys(
-    ("mtpa", "mtpy"), 'it may be metric tons or millions of them. Write "t/y" or "Mt/y"'
-)
-_AMBIGUOUS |= {
-    prefix + word: 'a ton may be metric, short or long. Write "t", "kt", "short_ton" or "long_ton"'
-    for prefix in ("", "k", "m", "mm", "kilo", "mega")
-    for word in ("ton", "tons")
+# Why these words are ambiguous, in any letter case.
+_EITHER = 'M may be a thousand or a million. Write "{}" or "{}"'
+_DOUBTS = {f"m{word}": _EITHER.format(f"k{word}", f"MM{word}") for word in _by_word(_CUSTOMARY)}
+_DOUBTS |= {
+    "msm3": _EITHER.format("ksm3", "MMsm3"),
+    "mnm3 mncm": _EITHER.format("kNm3", "megaNm3"),
+    "mscm": _EITHER.format("kSm3", "MMSm3"),
+    "mcm": _EITHER.format("e3m3", "e6m3"),
+    "mcf": _EITHER.format("kscf", "MMscf"),
+    "mcfd mcfpd": _EITHER.format("kscfd", "MMscfd"),
+    "mbh": _EITHER.format("kBtu/h", "MMBtu/h"),
+    "oz ounce ounces koz moz": 'an ounce may be troy or avoirdupois. Write "ozt" or '
+    '"avoirdupois_ounce"; for an assay, "ozt/short_ton", "ozt/t" or "g/t"',
+    "mtpa mtpy": 'it may be metric tons or millions of them. Write "t/y" or "Mt/y"',
+    "ton tons kton ktons mton mtons mmton mmtons kiloton kilotons megaton megatons": "a ton may be "
+    'metric, short or long. Write "t", "kt", "short_ton" or "long_ton"',
 }
 # These are ambiguous only in this letter case.
-_AMBIGUOUS_AS_WRITTEN = {
+_DOUBTS_AS_WRITTEN = {
     "Mt": 'it may be a metric ton or a million of them. Write "t" or "megatonne"',
     "LT": 'it may be a litre or a long ton. Write "L" or "long_ton"',
     "MG": 'it may be a milligram, a tonne or a million gallons. Write "mg", "t" or "MMgal"',
@@ -118,16 +106,12 @@ _AMBIGUOUS_AS_WRITTEN = {
     "opt": 'it may be troy ounces a short ton or a tonne. Write "ozt/short_ton" or "ozt/t"',
     "gpt": 'it may be grams a tonne or gallons a thousand. Write "g/t" or "L/m3"',
     "ppt": 'it may be parts per thousand or per trillion. Write "ppm" or "ppb"',
+    "ML Ml": 'it may be a millilitre or a megalitre. Write "mL" or "megaliter"',
+    "RT TR": 'a ton of refrigeration differs by country. Write "kW"',
+    "Mm3 MM3": 'it may be a thousand or a million cubic metres. Write "e3m3" or "e6m3"',
 }
-_AMBIGUOUS_AS_WRITTEN |= dict.fromkeys(
-    ("ML", "Ml"), 'it may be a millilitre or a megalitre. Write "mL" or "megaliter"'
-)
-_AMBIGUOUS_AS_WRITTEN |= dict.fromkeys(
-    ("RT", "TR"), 'a ton of refrigeration differs by country. Write "kW"'
-)
-_AMBIGUOUS_AS_WRITTEN |= dict.fromkeys(
-    ("Mm3", "MM3"), 'it may be a thousand or a million cubic metres. Write "e3m3" or "e6m3"'
-)
+_AMBIGUOUS = {word: why for words, why in _DOUBTS.items() for word in words.split()}
+_AMBIGUOUS_AS_WRITTEN = {w: why for words, why in _DOUBTS_AS_WRITTEN.items() for w in words.split()}
 # Spellings of several words, and those that their neighbours settle.
 _PHRASES = {
     r"(?i)\bmetric[ _]?ton(?:ne)?s?\b": "t",
@@ -182,8 +166,9 @@ def fraction_of(unit: str) -> tuple[float, str] | None:
     text = unicodedata.normalize("NFKC", unit).lower().replace(" ", "")
     if text in ("1", "-", "dimensionless"):
         return 1.0, ""
-    if text in _RATIOS or text in _MASS_RATIOS:
-        return (_RATIOS[text], "mole") if text in _RATIOS else (_MASS_RATIOS[text], "mass")
+    for counted, ratios in (("mole", _RATIOS), ("mass", _MASS_RATIOS)):
+        if text in ratios:
+            return ratios[text], counted
     text = re.sub(r"[-_./()]|by", "", text)
     for word, scale in _SCALES.items():
         if word in text and (basis := _BASES.get(text.replace(word, "", 1))) is not None:

@@ -93,6 +93,7 @@ def assumptions(source: str, target: str) -> list[str]:
 
 
 def dimension_of(unit: str) -> Any:
+    """Pint's dimensionality of the unit. Raises UnitError if it is not known."""
     return _quantity(unit).dimensionality
 
 
@@ -103,6 +104,7 @@ def moisture_of(unit: str) -> str:
 
 
 def is_gauge(unit: str) -> bool:
+    """Whether this is a pressure that counts from the atmosphere's."""
     return fraction_of(unit) is None and for_pint(unit) in _GAUGE
 
 

@@ -31,22 +31,19 @@ def workbook_sheets(path: Path, limit: int, wanted: str | None) -> list[Sheet]:
 
     with _reading(path):
         kind, scanned = _scan_ahead(path, limit)
-        for title, scan in scanned.items():
-            _check_extent(scan, f'{path.name}, sheet "{title}"', limit)
-        _check_memory(sum(scan.rows * scan.columns for scan in scanned.values()))
+        _check_extents(path, scanned, limit)
         with path.open("rb") as file:  # By content: exports often have the wrong extension.
             book = CalamineWorkbook.from_filelike(file)
 
     @cache
     def cells(title: str) -> list[list[Any]]:
         with _reading(path):
-            scan = scanned.get(title, scans.Scan())
             if kind == "xlsx":
                 with zipfile.ZipFile(path) as archive:
-                    scan = scans.scan_xlsx(archive, title)
-                _check_extent(scan, f'{path.name}, sheet "{title}"', limit)
-                _check_memory(scan.rows * scan.columns)
-            return _marked(book.get_sheet_by_name(title).to_python(skip_empty_area=False), scan)
+                    scanned[title] = scans.scan_xlsx(archive, title)
+                _check_extents(path, {title: scanned[title]}, limit)
+            grid = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            return _marked(grid, scanned.get(title, scans.Scan()))
 
     def rows(title: str) -> Iterator[Row]:
         return filter(None, (cleaned(number, row) for number, row in enumerate(cells(title), 1)))
@@ -103,21 +100,19 @@ def _scan_ahead(path: Path, limit: int) -> tuple[str, dict[str, scans.Scan]]:
         return "xlsb", scans.scan_xlsb(archive)
 
 
-def _check_extent(scan: scans.Scan, name: str, limit: int) -> None:
+def _check_extents(path: Path, scanned: dict[str, scans.Scan], limit: int) -> None:
     from xlsxwriter.utility import xl_col_to_name
 
-    most = min(limit // 20, max(_SMALL_AREA, _SPARSE * scan.filled))
-    if scan.rows * scan.columns > most:
-        raise DataError(
-            f"{name} reaches to column {xl_col_to_name(scan.columns - 1)} and row {scan.rows:,}, "
-            f"above the limit of {most:,} cells. Delete stray cells outside the table, or save it "
-            "as CSV."
-        )
-
-
-def _check_memory(cells: int) -> None:
-    """Ask for the memory here, where a refusal is an exception. No page of it is touched."""
-    np.empty(cells * _BYTES_A_CELL, np.uint8)
+    for title, scan in scanned.items():
+        most = min(limit // 20, max(_SMALL_AREA, _SPARSE * scan.filled))
+        if scan.rows * scan.columns > most:
+            raise DataError(
+                f'{path.name}, sheet "{title}" reaches to column '
+                f"{xl_col_to_name(scan.columns - 1)} and row {scan.rows:,}, above the limit of "
+                f"{most:,} cells. Delete stray cells outside the table, or save it as CSV."
+            )
+    # Ask for the memory here, where a refusal is an exception. No page of it is touched.
+    np.empty(sum(scan.rows * scan.columns for scan in scanned.values()) * _BYTES_A_CELL, np.uint8)
 
 
 def _marked(grid: list[list[Any]], scan: scans.Scan) -> list[list[Any]]:

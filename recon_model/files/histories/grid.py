@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,12 @@ from numpy.typing import NDArray
 from recon_model.arguments import checked_choice
 from recon_model.errors import DataError
 from recon_model.files.histories.samples import SAMPLE, Samples
+from recon_model.units_of_measure.durations import as_duration
 
 AGGREGATES = ("mean", "first", "last", "min", "max")
 _USUAL_HOLD = pd.Timedelta(hours=1)
+# Tags share their times if they have samples at so many of all the times in the file.
+_SHARE_OF_BUSIEST, _MEAN_SHARE = 0.9, 0.7
 _MICROSECOND = pd.Timedelta(microseconds=1)
 _CELLS = 250_000  # worked on at a time
 
@@ -53,16 +55,15 @@ class Grid:
             return self
         counts = np.unique(samples["tag"], return_counts=True)[1]
         shares = counts / len(np.unique(samples["time"]))
-        on_a_clock = shares.max() >= 0.9 or shares.mean() >= 0.7
+        on_a_clock = shares.max() >= _SHARE_OF_BUSIEST or shares.mean() >= _MEAN_SHARE
         return replace(self, hold=pd.Timedelta(0) if on_a_clock else _USUAL_HOLD)
 
     def __str__(self) -> str:
         """The rule in words."""
         rows = "There is a row for each time at which a tag has a sample (--interval for a grid)."
         if self.interval is not None:
-            what = {"mean": "time-weighted mean" if self.hold else "mean"}.get(
-                self.aggregate, f"{self.aggregate} value"
-            )
+            mean = "time-weighted mean" if self.hold else "mean"
+            what = mean if self.aggregate == "mean" else f"{self.aggregate} value"
             rows = f"Each row is the {what} of the {spelt(self.interval)} from its time on."
         if not self.hold:
             return f"{rows} No value is held (--hold)."
@@ -143,15 +144,9 @@ def _duration(given: Any, what: str) -> pd.Timedelta | None:
         return None
     if given in (0, "0"):
         return pd.Timedelta(0)
-    # pandas takes a bare number as nanoseconds, and "1m" as a minute where a month may be meant.
-    is_spelt = isinstance(given, str) and given.strip()[-1:].isalpha() and given[-1] not in "mM"
-    try:
-        if is_spelt or isinstance(given, timedelta | np.timedelta64):
-            length = pd.Timedelta(given.lower().replace("d", "D") if is_spelt else given)
-            if length >= pd.Timedelta(0):
-                return length
-    except (ValueError, OverflowError):
-        pass
+    # In "1m", a month may be meant.
+    if not str(given).endswith("m") and (length := as_duration(given)) is not None:
+        return length
     raise DataError(
         f'The {what} is a length of time such as "30s", "10min" or "1h", not {given!r}.'
     )

@@ -10,17 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from recon_model.files.cells.dates import (
-    DAY,
-    HOUR,
-    Order,
-    is_stamp,
-    offset_of,
-    parse_stamp,
-    period_start,
-    time_of_day,
-    zone_in,
-)
+from recon_model.files.cells import dates
+from recon_model.files.cells.dates import DAY, HOUR, Order, is_stamp
 from recon_model.files.cells.numerals import CellError, Numerals, is_number
 from recon_model.files.cells.sheet import as_text
 
@@ -63,20 +54,20 @@ class LabelFormat:
             time = round((self.numerals.number(cell) - zero) * step / grain) * grain
             form = "local" if zero else "utc"
         else:
-            time, form = parse_stamp(self.century + as_text(cell), self.order)
+            time, form = dates.parse_stamp(self.century + as_text(cell), self.order)
         if clock is not None and form == "local":
             time -= time % DAY
         if self.hours and is_number(clock):
             time += round(self.numerals.number(clock) * HOUR)
         elif clock is not None:
-            time += time_of_day(as_text(clock))
-            if form == "local" and zone_in(clock):
+            time += dates.time_of_day(as_text(clock))
+            if form == "local" and dates.zone_in(clock):
                 if self.count is not None:
                     raise CellError("is a serial date with an offset. Write it as in 2024-03-25.")
-                time, form = time - offset_of(clock), "utc"
+                time, form = time - dates.offset_of(clock), "utc"
         if form != self.form:
             raise CellError("is not written like the first row's time, with or without a zone.")
-        if form == "clock" and offset_of(cell) != self.offset:
+        if form == "clock" and dates.offset_of(cell) != self.offset:
             raise CellError("has another offset than the first row. Give the times their dates.")
         return time
 
@@ -120,7 +111,7 @@ class LabelFormat:
             time = self.value(*labels)
             if self.form == "number" or not is_stamp(cell):
                 return self.value(cell) == time
-            own, form = parse_stamp(as_text(cell), self.order)
+            own, form = dates.parse_stamp(as_text(cell), self.order)
             if form == "clock" and len(labels) == 2:
                 return self.value(labels[0], cell) == time
         except CellError:
@@ -131,7 +122,7 @@ class LabelFormat:
 
     def start(self, cell: Any) -> Any:
         """The cell, or its start if it is a period."""
-        return period_start(cell) if self.periods else cell
+        return dates.period_start(cell) if self.periods else cell
 
     def index(self, values: Any) -> pd.Index:
         """The index with these microseconds or plain numbers."""

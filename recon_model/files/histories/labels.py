@@ -10,20 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from recon_model.errors import DataError
+from recon_model.files.cells import dates
 from recon_model.files.cells.date_order import settle_order
-from recon_model.files.cells.dates import (
-    DAY,
-    FIRST,
-    Order,
-    are_periods,
-    date_in,
-    day_of,
-    is_stamp,
-    offset_of,
-    orders_of,
-    parse_stamp,
-    zone_in,
-)
+from recon_model.files.cells.dates import DAY, FIRST, Order, is_stamp
 from recon_model.files.cells.numerals import CellError, Numerals, is_number
 from recon_model.files.cells.sheet import (
     Block,
@@ -72,7 +61,7 @@ class Labels:
         last = column_of(layout.sample, layout.labels[-1])
         heading = table.header.cells[layout.labels[-1]]
         self.format.hours = len(layout.labels) == 2 and counts_hours(heading, last[:20])
-        self.format.periods = are_periods(last)
+        self.format.periods = dates.are_periods(last)
         if self.format.periods:
             self.table.note("each period is named by its start.")
         self.column = layout.labels[0]
@@ -150,7 +139,7 @@ class Labels:
             )
 
     def _judge_stamps(self, first: Any) -> None:
-        if orders_of(date := date_in(first)):
+        if dates.orders_of(date := dates.date_in(first)):
             dated = {self.column, *(columns[0] for columns in self.layout.own_times.values())}
             columns = (block.columns[n] for block in self._blocks() for n in sorted(dated))
             every = (self.format.start(cell) for column in columns for cell in as_cells(column))
@@ -159,8 +148,11 @@ class Labels:
             except CellError as error:
                 raise DataError(f'{self.table.name}: "{date}" {error}') from None
             self.table.note(note)
-        fitting = next((order for order in FIRST if day_of(date, order)), None)
-        self.format.form, self.format.offset = parse_stamp(first, fitting).form, offset_of(first)
+        fitting = next((order for order in FIRST if dates.day_of(date, order)), None)
+        self.format.form, self.format.offset = (
+            dates.parse_stamp(first, fitting).form,
+            dates.offset_of(first),
+        )
         if self.format.form == "utc":
             self._find_zone(block.columns[self.column] for block in self._blocks())
 
@@ -177,7 +169,7 @@ class Labels:
                 f'"{as_text(heading)}" is taken as the time of day, and not as a duration.'
             )
         clocks = column_of(self.layout.sample, self.layout.labels[1])
-        if not self.format.periods and zone_in(next(filter(is_stamp, clocks), "")):
+        if not self.format.periods and dates.zone_in(next(filter(is_stamp, clocks), "")):
             self.format.form = "utc"
             self._find_zone(map(self._joined, self._blocks()))
 
@@ -187,7 +179,9 @@ class Labels:
 
     def _joined(self, block: Block) -> list[str]:
         pairs = zip(*(as_cells(block.columns[n]) for n in self.layout.labels), strict=True)
-        return [f"{date_in(self.format.century + as_text(day))} {clock}" for day, clock in pairs]
+        return [
+            f"{dates.date_in(self.format.century + as_text(day))} {clock}" for day, clock in pairs
+        ]
 
     def _judge_digits(self, cells: list[Any], heading: Any) -> bool:
         """Whether the numbers are dates without marks, such as 2024030100."""

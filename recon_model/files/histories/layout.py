@@ -24,7 +24,7 @@ from recon_model.files.histories.auxiliary_columns import (
 from recon_model.files.histories.blocks import blocks_after
 from recon_model.files.histories.flags import texts_in
 from recon_model.files.histories.header import has_figure, read_header
-from recon_model.files.histories.long_exports import about_values, long_export
+from recon_model.files.histories.long_exports import about_values, long_export, numbered_tags_note
 from recon_model.files.histories.time_columns import (
     TIME_WORDS,
     label_columns,
@@ -101,6 +101,8 @@ def find_layout(table: Table, has_good_flags: bool) -> Layout:
     cells = _cells(table, others, sample, later())
     flags, own_units = _auxiliary(table, others, cells, has_good_flags or bool(long.values))
     tags = _tag_columns(table, cells, _without(others, [*flags, *own_units]))
+    if labels and not long.keys and not times:
+        table.note(numbered_tags_note(tags, sample))
     if not long.values:
         for position, owners in own_units.items():
             _refuse_shared_unit(table, position, [tags[n] for n in owners if n in tags])

@@ -10,7 +10,7 @@ import numpy as np
 from recon_model.files.cells.date_words import ZONE_HOURS
 from recon_model.files.cells.dates import is_stamp
 from recon_model.files.cells.missing import means_missing
-from recon_model.files.cells.sheet import Block, Row, as_text, column_of, is_empty, squeezed
+from recon_model.files.cells.sheet import Block, Row, as_text, column_of, filled, is_empty, squeezed
 from recon_model.files.histories.auxiliary_columns import (
     UNIT_WORDS,
     Names,
@@ -64,7 +64,7 @@ def long_export(
     if not labels:
         return Long([], [])
     words = {n: squeezed(name) for n, name in names.items()}
-    values = next(filter(None, (_headed(words, heading) for heading in _VALUE)), [])
+    values = _value_columns(words)
     flags = headed_as_flags(names)
     texts = [
         n
@@ -96,6 +96,24 @@ def long_export(
     candidates = headed or (spare if len(figures) == 1 else [])
     key = _unaligned_key(candidates, sample, later(), 2 if headed else len(values))
     return Long([], []) if key is None else Long([key], values)
+
+
+def numbered_tags_note(tags: Names, sample: list[Row]) -> str:
+    """A note on a wide table that may be a long one, whose tags are numbers beside the values.
+
+    Such numbers may as well be a pump's state, so only their heading can settle it.
+    """
+    values = _value_columns({n: squeezed(name) for n, name in tags.items()})
+    for position, name in tags.items():
+        cells = [as_text(cell) for cell in filled(column_of(sample, position))]
+        are_ids = all(map(str.isdigit, cells)) and len(set(cells)) < len(cells)
+        if values and position not in values and are_ids:
+            return f'"{name}" is read as a tag. If its numbers name each row\'s tag, head it "tag".'
+    return ""
+
+
+def _value_columns(words: Names) -> list[int]:
+    return next(filter(None, (_headed(words, heading) for heading in _VALUE)), [])
 
 
 def _unaligned_key(

@@ -36,6 +36,7 @@ def diagnosis_document(diagnosis: Any) -> dict[str, Any]:
 
 
 def diagnosis_tables(diagnosis: Any) -> dict[str, Any]:
+    """The form for a workbook, CSV or Parquet."""
     tables = {"explanations": diagnosis.explanations, "faults": diagnosis.faults}
     tables |= {"steps": diagnosis.steps} if len(diagnosis.steps) else {}
     return tables | {"variables": diagnosis.result.variables}

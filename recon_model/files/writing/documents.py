@@ -25,6 +25,7 @@ VERSIONS = {
 
 
 def header(kind: str) -> dict[str, Any]:
+    """The keys with which a document of this kind begins."""
     return {"format": f"recon-model {kind}", "version": VERSIONS[kind]}
 
 

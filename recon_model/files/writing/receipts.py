@@ -17,10 +17,12 @@ from recon_model.files.writing.documents import header, read_document
 
 def check_unnamed(paths: list[Path], main: Path) -> None:
     """Refuse if any of these files, which go with the output `main`, may not be replaced."""
-    marks = _marks(main) if paths else {}
+    known = _checksums(main) if paths else {}
     for path in (path.expanduser() for path in paths):
-        if os.path.lexists(path) and (path.name not in marks or marks[path.name] != _mark(path)):
-            why = "has changed since" if path.name in marks else "exists, with no record that"
+        if os.path.lexists(path) and (
+            path.name not in known or known[path.name] != _checksum(path)
+        ):
+            why = "has changed since" if path.name in known else "exists, with no record that"
             raise DataError(
                 f"{path} {why} recon-model wrote it. It would be replaced, so nothing is written. "
                 "Move it, or choose another name for the output."
@@ -30,8 +32,8 @@ def check_unnamed(paths: list[Path], main: Path) -> None:
 def record_unnamed(paths: list[Path], main: Path) -> None:
     """Enter files just written in the receipt, so that a rerun may replace them."""
     if paths:
-        marks = _marks(main) | {path.name: _mark(path.expanduser()) for path in paths}
-        text = json.dumps(header("receipt") | {"sha256": marks}, indent=2)
+        known = _checksums(main) | {path.name: _checksum(path.expanduser()) for path in paths}
+        text = json.dumps(header("receipt") | {"sha256": known}, indent=2)
         with atomic_write(_receipt(main)) as draft:
             draft.write_text(text + "\n", encoding="ascii")
 
@@ -40,7 +42,7 @@ def _receipt(main: Path) -> Path:
     return main.expanduser().with_name(f".{main.name}.recon")
 
 
-def _marks(main: Path) -> dict[str, str | None]:
+def _checksums(main: Path) -> dict[str, str | None]:
     if not os.path.lexists(receipt := _receipt(main)):
         return {}
     try:
@@ -52,7 +54,7 @@ def _marks(main: Path) -> dict[str, str | None]:
     raise DataError(f"{why} Nothing is written: move it, or choose another name for the output.")
 
 
-def _mark(path: Path) -> str | None:
+def _checksum(path: Path) -> str | None:
     with suppress(OSError), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
     return None

@@ -101,3 +101,12 @@ def test_a_loggers_filler_is_pointed_out_unless_it_is_flagged(read):
     rows = ["06:00,-9999,Bad", "07:00,-1200,Good", "08:00,-9999,Good"]
     notes = read("time,A,A quality", *rows).attrs["notes"]
     assert any("row 4: -9999 is used as a reading" in note for note in notes)
+
+
+@pytest.mark.parametrize("ids", [[101, 102, 101, 102], [101, 101, 102, 102]])
+def test_numbers_that_may_name_the_tags_get_a_note(read, ids):
+    rows = [f"2026-03-17 06:0{n},{tag},{tag + n}.5" for n, tag in enumerate(ids)]
+    (note,) = read("time,Kennung,value", *rows).attrs["notes"]
+    assert '"Kennung" is read as a tag' in note and 'head it "tag"' in note
+    assert list(read("time,tag,value", *rows)) == ["101", "102"]
+    assert read("time,pump,flow", *rows).attrs["notes"] == ()

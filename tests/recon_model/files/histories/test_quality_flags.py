@@ -9,6 +9,7 @@ from recon_model.files import iter_history, write_tables
 from recon_model.files.formats import delimited
 from recon_model.files.histories import layout as history_layout
 from recon_model.history import average
+from recon_model.measurements.timeline import as_timeline
 
 BAD = ["Bad", "Comm Fail", "Not Good", "NG", "False", "Stale", "Questionable", "Uncertain", "불량"]
 PAIRS = [("Good", flag) for flag in BAD] + [
@@ -178,3 +179,13 @@ def test_whole_numbers_may_be_measured(file, heading, cells):
 def test_a_confidence_or_a_percentage_is_refused(file):
     with pytest.raises(DataError, match=r"row 3.*confidence or a measured quality"):
         read_history(file(flagged("A Quality", [100, 98, 0])))
+
+
+def test_a_column_of_yes_and_no_shows_nothing_of_the_codes_beside_it(file):
+    # Taken with the 1 under "questionable", the status 0 could mean false.
+    text = "time,A,A qstatus,A questionable\n2026-03-17 06:00,5,0,0\n2026-03-17 06:01,7,0,1\n"
+    assert_array_equal(read_history(file(text))["A"], [5, np.nan])
+    frame = pd.read_csv(file(text), index_col=0, parse_dates=True)
+    assert_array_equal(as_timeline(frame).readings, [[5], [np.nan]])
+    table = file("tag,value,sigma,qstatus,questionable\nA,5,1,0,0\nB,7,1,0,1\n")
+    assert_array_equal(read_measurements(table)["value"], [5, np.nan])
