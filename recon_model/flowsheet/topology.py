@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from recon_model.flowsheet.assembly import SURROUNDINGS, Assembly
 from unit_library import Node, Unit
@@ -11,6 +10,7 @@ from unit_library.base.conserving import on_side
 
 if TYPE_CHECKING:
     import networkx as nx
+    from scipy import sparse
 
 #: The surroundings, among the positions of `side_graph`.
 OUTSIDE = -1
@@ -63,8 +63,10 @@ def graph(flowsheet: Assembly) -> "nx.MultiDiGraph":
     return result
 
 
-def incidence_matrix(flowsheet: Assembly) -> tuple[sparse.csr_array, list[str], list[str]]:
+def incidence_matrix(flowsheet: Assembly) -> tuple["sparse.csr_array", list[str], list[str]]:
     """Sides by streams, +1 where one enters and -1 where it leaves; and the names of both."""
+    from scipy import sparse
+
     sides, links = side_graph(flowsheet)
     rows = np.array(list(links.values()), dtype=int).reshape(-1, 2)
     columns, end = np.nonzero(rows != OUTSIDE)
