@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from recon_model.errors import DataError, did_you_mean
 from recon_model.files.cells.missing import missing_note
@@ -15,7 +16,6 @@ from recon_model.files.cells.values import to_reading
 from recon_model.measurements.conversion import sensor_maps
 from recon_model.measurements.sensors import Sensors, cited
 from recon_model.wording import listing
-from solvers.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class _Layout:
     """Which of the given keys have a sensor, and where that sensor stands."""
 
     keys: Any
-    sources: Ints
-    targets: Ints
+    sources: NDArray[np.intp]
+    targets: NDArray[np.intp]
     notes: tuple[str, ...]
 
 
@@ -32,7 +32,9 @@ class _Layout:
 _LAYOUTS: WeakKeyDictionary[Sensors, dict[str, _Layout]] = WeakKeyDictionary()
 
 
-def as_readings(source: Any, sensors: Sensors, model: Any = None) -> tuple[Floats, tuple[str, ...]]:
+def as_readings(
+    source: Any, sensors: Sensors, model: Any = None
+) -> tuple[NDArray[np.float64], tuple[str, ...]]:
     """Readings by tag, from a mapping or a Series, as an array in the sensors' order; and notes.
 
     A tag that is absent, or whose reading is a historian's word, is NaN. A row of a history
@@ -72,7 +74,7 @@ def as_readings(source: Any, sensors: Sensors, model: Any = None) -> tuple[Float
     return readings, notes
 
 
-def to_readings(values: Any, cite: Callable[[int], str]) -> tuple[Floats, list[str]]:
+def to_readings(values: Any, cite: Callable[[int], str]) -> tuple[NDArray[np.float64], list[str]]:
     """The values as numbers, and a note on historians' words. `cite(k)` names a value's sensor."""
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "fiu":
@@ -88,13 +90,13 @@ def to_readings(values: Any, cite: Callable[[int], str]) -> tuple[Floats, list[s
     return np.array(numbers, dtype=float), missing_note(words)
 
 
-def refuse_infinite(readings: Floats, cite: Callable[[int], str]) -> None:
+def refuse_infinite(readings: NDArray[np.float64], cite: Callable[[int], str]) -> None:
     """`cite(k)` names a reading's sensor."""
     for k in np.flatnonzero(np.isinf(readings)).tolist():
         raise DataError(f"{cite(k)} has an infinite reading. Give NaN or None if there is none.")
 
 
-def check_readings(readings: Floats, sensors: Sensors) -> None:
+def check_readings(readings: NDArray[np.float64], sensors: Sensors) -> None:
     """Refuse an infinite reading, or one by a sensor that has no sigma."""
     refuse_infinite(readings, lambda k: cited(sensors.tags[k], ""))
     for position in np.flatnonzero(np.isnan(sensors.absolute) & ~np.isnan(readings)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from recon_model.errors import DataError
 from recon_model.files.cells.values import SensorRow, is_absent, to_sigma
@@ -15,14 +16,13 @@ from recon_model.flowsheet.names import Names, is_quantity
 from recon_model.measurements.conversion import converted
 from recon_model.measurements.readings import refuse_infinite, to_readings
 from recon_model.measurements.sensors import Measurement, Sensors, cited
-from solvers.core.arrays import Floats
 
 _Table = str | os.PathLike | pd.DataFrame
 
 _SIGMA_FORMS = 'Give one standard deviation: a number, or a percentage of the reading such as "1%".'
 
 
-def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, Floats]:
+def as_measurements(source: Any, model: Any = None) -> tuple[Sensors, NDArray[np.float64]]:
     """Sensors and their readings, each in its sensor's own unit; NaN where there is none."""
     if isinstance(source, Sensors):
         raise DataError("These sensors hold no readings. Use Reconciler(model, sensors).run(...).")
@@ -97,7 +97,7 @@ def _row(tag: str | int | None, variable: Any, entry: Any, with_readings: bool) 
     )
 
 
-def _assemble(source: Any, model: Any, with_readings: bool) -> tuple[Sensors, Floats]:
+def _assemble(source: Any, model: Any, with_readings: bool) -> tuple[Sensors, NDArray[np.float64]]:
     rows, notes = _rows(source, with_readings)
     columns = zip(*rows, strict=True) if rows else [()] * len(SensorRow._fields)
     given_tags, variables, values, sigmas, units, marks, origins = columns
@@ -170,7 +170,9 @@ def _refuse_repeats(tags: Sequence[str], origins: Sequence[str]) -> None:
         first[tag] = origin
 
 
-def _sigmas(sigmas: Sequence[Any], cite: Callable[[int], str]) -> tuple[Floats, Floats]:
+def _sigmas(
+    sigmas: Sequence[Any], cite: Callable[[int], str]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The absolute and the relative part of each."""
     absolutes, relatives = [], []
     for k, sigma in enumerate(sigmas):
