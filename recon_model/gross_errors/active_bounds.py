@@ -14,6 +14,9 @@ from recon_model.gross_errors.refits import PRICE, Limits, Refits
 from solvers.core.arrays import Ints
 
 _SHOWN = 3.0  # sigmas of its size, for a fault that the balances themselves show
+# In the objective: how much worse a search may explain the readings with a bound that the faults
+# found leave active, and with one that is active only without them.
+_MARGIN, _MARGIN_AS_READ = 1.0, -0.1
 _MOST_ROUNDS, _MOST_FIXED = 5, 20
 
 
@@ -32,9 +35,9 @@ def active_bounds(finding: Finding, faults: Ints | None = None) -> list[str]:
         return []
     names, theirs = linear.problem.equations.variables, there.problem.equations.variables
     is_unobservable = {theirs[k]: there.unobservable[k] for k in np.flatnonzero(there.active)}
-    beyond = linear.outside(linear.readings, linear.z, faults[None])[0]
+    beyond = linear.outside(linear.readings, faults[None])[0]
     order = np.argsort(-beyond)[: np.count_nonzero(beyond)]
-    known = [names[k] for k in linear.bounded[order] if names[k] in is_unobservable]
+    known = [names[k] for k in linear.bounded.columns[order] if names[k] in is_unobservable]
     return known[:1] or [name for name in names if is_unobservable.get(name)][:_MOST_FIXED]
 
 
@@ -46,9 +49,9 @@ def with_active_bounds(finding: Finding, search: Callable[[Refits], Finding]) ->
     free = finding.refits
     with suppress(ReconError):
         for _ in range(_MOST_ROUNDS):
-            names, margin = active_bounds(finding), 1.0
+            names, margin = active_bounds(finding), _MARGIN
             if not names:
-                names, margin = active_bounds(finding, np.empty(0, int)), -0.1
+                names, margin = active_bounds(finding, np.empty(0, int)), _MARGIN_AS_READ
             if not names:
                 break
             other = search(finding.refits.within(_at_nearer_bound(finding.refits, names)))

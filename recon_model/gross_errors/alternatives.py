@@ -14,6 +14,7 @@ from recon_model.errors import ReconError
 from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.groups import Group
 from recon_model.gross_errors.refits import WORSE
+from recon_model.statistics.fault_space import takes_part
 from solvers.core.arrays import Ints
 
 _CLOSE, _REMOTE = 5.0, 15.0  # behind the best single fault, in the objective
@@ -26,8 +27,8 @@ def equivalent_sets(finding: Finding) -> list[Ints]:
     every = (
         np.where(best == replaced, other, best)
         for own, others, shares in finding.circuits(best)
-        for other, share in zip(others, np.abs(shares.T), strict=True)
-        for replaced in own[share > 1e-3 * share.max()]
+        for other, needed in zip(others, takes_part(shares.T), strict=True)
+        for replaced in own[needed]
     )
     if refits.is_large:
         cheap = (one for one in every if not refits.needs_copy(finding.linear.as_set(one)))
@@ -42,15 +43,15 @@ def weighed(finding: Finding, *, serial: bool) -> Finding:
         return finding
     sets = np.array([best, *equivalent_sets(finding)])
     objectives = np.array([_objective(finding, one) for one in sets] if len(sets) > 1 else [0.0])
-    good = objectives <= objectives.min() + WORSE
-    fitting = np.unique(sets[good]) if np.isfinite(objectives).any() else best
-    best, ruled_out = sets[0 if good[0] else objectives.argmin()], ~linear.mask(sets[good])
-    ruled_out &= linear.mask(sets)
-    named, refused = finding.named & ~ruled_out, finding.refused
+    fits = objectives <= objectives.min() + WORSE
+    fitting = np.unique(sets[fits]) if np.isfinite(objectives).any() else best
+    best = sets[0 if fits[0] else objectives.argmin()]
+    ruled_out = linear.mask(sets) & ~linear.mask(sets[fits])
+    suspects, refused = finding.suspects & ~ruled_out, finding.refused
     if serial:
-        named[best if finding.refits.is_linear else fitting] = True
-        refused = (refused | ruled_out & finding.named) & ~linear.mask(best)
-    return replace(finding, best=best, named=named, ruled_out=ruled_out, refused=refused)
+        suspects[best if finding.refits.is_linear else fitting] = True
+        refused = (refused | ruled_out & finding.suspects) & ~linear.mask(best)
+    return replace(finding, best=best, suspects=suspects, ruled_out=ruled_out, refused=refused)
 
 
 def unmentioned(finding: Finding, known: list[Group]) -> Ints:
@@ -59,11 +60,11 @@ def unmentioned(finding: Finding, known: list[Group]) -> Ints:
     Only the prior of their sizes ranks them low, and a failed meter's error follows no prior.
     """
     refits, linear, none = finding.refits, finding.linear, np.empty(0, int)
-    told, passed = finding.named.copy(), refits.original.global_test.passed
+    told, passed = finding.suspects.copy(), refits.original.global_test.passed
     told[[linear.positions[name] for group in known for name in group.faults]] = True
-    if (dof := linear.projection.dof) < 2 or (passed and not finding.named.any()):
+    if (dof := linear.projection.dof) < 2 or (passed and not finding.suspects.any()):
         return none
-    limit, left = refits.limit(dof - 1), linear.objective(none) - linear.z[0] ** 2
+    limit, left = refits.limit(dof - 1), linear.objective() - linear.z[0] ** 2
     for faults in refits.solved if not refits.is_linear else ():
         if len(faults) == 1 and (place := linear.places(faults)) is not None:
             left[place] = refits.objective(faults)
@@ -86,7 +87,7 @@ def is_outdone(finding: Finding) -> bool:
     A fault can be more likely than not by belonging to many pairs, and explain little itself.
     """
     refits, linear, best = finding.refits, finding.linear, finding.best
-    found, dof = linear.space.independent(np.flatnonzero(finding.named)), linear.projection.dof
+    found, dof = linear.space.independent(np.flatnonzero(finding.suspects)), linear.projection.dof
     suspects, others = linear.as_set(found), linear.as_set(best)
     if refits.is_linear or not 0 < len(best) <= len(found) or not refits.fits(others, dof):
         return False
@@ -99,7 +100,7 @@ def is_outdone(finding: Finding) -> bool:
 def _objective(finding: Finding, faults: Ints) -> float:
     """On the full model, by the user's solver if a quick attempt fails."""
     refits, linear = finding.refits, finding.linear
-    if refits.is_linear and not linear.outside(linear.readings, linear.z, faults[None]).any():
+    if refits.is_linear and not linear.breaks_bound(faults):
         return linear.objective(faults)
     if refits.attempt(named := linear.as_set(faults)) is None and not refits.is_large:
         with suppress(ReconError):

@@ -10,27 +10,26 @@ import numpy as np
 
 from recon_model.gross_errors import slips
 from recon_model.gross_errors.finding import Finding
-from recon_model.gross_errors.linearised import Linearised
+from recon_model.gross_errors.linearised import NEAR_BOUND, Linearised
 from recon_model.gross_errors.methods import Posterior
 from recon_model.gross_errors.refits import AS_WELL, WORSE
 from recon_model.least_squares.faults import Fault
 from recon_model.statistics.evidence import log_evidence_of_sizes, positive_share
-from recon_model.statistics.posterior import WHOLE, Neighbourhood
+from recon_model.statistics.posterior import WHOLE, Neighbourhood, whole_set
 from recon_model.statistics.search import COUNTED, Sets
 from solvers.core.arrays import Floats, Ints, Mask
 
-LEADING = 0.05
+LEADING = 0.05  # the probability from which a set is checked
 _MOST_SOLVES, _MOST_RECALLED = 8, 200
+_AT_ONCE = 10_000  # sets whose bounds are judged together
 
 
-def is_exact(
-    linear: Linearised, readings: Floats, z: Floats, sets: Ints, leeway: float = 3.0
-) -> Mask:
+def is_exact(linear: Linearised, readings: Floats, sets: Ints, leeway: float = NEAR_BOUND) -> Mask:
     """For a linear model, whether each set's objective is already that of the full model.
 
     It is unless a bound is broken, or a spare equation, such as an overall balance, forbids a leak.
     """
-    exact = linear.outside(readings, z, sets, leeway).sum(axis=1) == 0
+    exact = linear.outside(readings, sets, leeway).sum(axis=1) == 0
     if linear.projection.dependent:
         exact &= ~((sets >= 0) & ~linear.is_bias[sets]).any(axis=1)
     return exact
@@ -42,28 +41,20 @@ def needs_no_solves(linear: Linearised) -> bool:
     return linear.problem.equations.is_linear and len(linear.space) <= WHOLE and not spare
 
 
-def within_bounds(linear: Linearised, readings: Floats, z: Floats, sets: Sets) -> Sets:
-    """The sets charged for the bounds they break, in trials where a leading one breaks any."""
+def inexact_trials(linear: Linearised, readings: Floats, sets: Sets) -> Ints:
+    """The trials in which the objective of a leading set is not yet that of the full model."""
     leading = sets[sets.probabilities() >= LEADING]
-    exact = is_exact(linear, readings[leading.trials], z[leading.trials], leading.members)
-    charged, scores = (
-        np.flatnonzero(np.isin(sets.trials, leading.trials[~exact])),
-        sets.scores.copy(),
-    )
-    for first in range(0, len(charged), 10_000):
-        some = sets[rows := charged[first : first + 10_000]]
-        scores[rows] -= (
-            linear.cost_of_bounds(readings[some.trials], z[some.trials], some.members) / 2
-        )
+    return leading.trials[~is_exact(linear, readings[leading.trials], leading.members)]
+
+
+def within_bounds(linear: Linearised, readings: Floats, sets: Sets) -> Sets:
+    """The sets charged for the bounds they break, in trials where a leading one breaks any."""
+    charged = np.flatnonzero(np.isin(sets.trials, inexact_trials(linear, readings, sets)))
+    scores = sets.scores.copy()
+    for first in range(0, len(charged), _AT_ONCE):
+        rows = charged[first : first + _AT_ONCE]
+        scores[rows] -= linear.cost_of_bounds(readings[sets.trials[rows]], sets.members[rows]) / 2
     return replace(sets, scores=scores)
-
-
-def best_set(linear: Linearised, found: list[Neighbourhood]) -> Ints:
-    return joined(linear, [part.best for part in found])
-
-
-def joined(linear: Linearised, sets: list[Ints]) -> Ints:
-    return linear.space.independent(np.concatenate([np.empty(0, int), *sets]))
 
 
 def confirmed(finding: Finding, method: Posterior) -> list[Neighbourhood]:
@@ -74,35 +65,31 @@ def confirmed(finding: Finding, method: Posterior) -> list[Neighbourhood]:
     no evidence against it.
     """
     refits, linear, found = finding.refits, finding.linear, finding.neighbourhoods
-    if found and needs_no_solves(linear):
+    if not found:
+        return found
+    if needs_no_solves(linear):
         (whole,) = found
-        return [replace(whole, sets=within_bounds(linear, linear.readings, linear.z, whole.sets))]
-    evidence, bests = _Evidence(finding, method), [part.best for part in found]
+        return [replace(whole, sets=within_bounds(linear, linear.readings, whole.sets))]
+    evidence = _Evidence(finding, method)
     corrections: list[dict[int, float]] = [{} for _ in found]
-
-    def whole_set(k: int, row: int) -> Ints:
-        return joined(linear, [found[k].faults(row), *bests[:k], *bests[k + 1 :]])
-
     for k, part in enumerate(found if evidence.by_own_fit else ()):
         for row in np.argsort(-part.sets.scores)[:_MOST_RECALLED].tolist():
-            if linear.as_set(faults := whole_set(k, row)) in refits.solved:
+            if linear.as_set(faults := whole_set(linear.space, found, part, row)) in refits.solved:
                 corrections[k][row] = evidence.correction(faults)
     current, solves = list(map(_corrected, found, corrections)), 0
     while solves < _MOST_SOLVES:
         chances = [part.sets.probabilities() for part in current]
         for chance, checked in zip(chances, corrections, strict=True):
             chance[list(checked)] = 0.0
-        if not found or max(map(np.max, chances)) < LEADING:
-            break
         k = int(np.argmax([chance.max() for chance in chances]))
-        named = linear.as_set(faults := whole_set(k, row := int(chances[k].argmax())))
-        if refits.is_linear and is_exact(linear, linear.readings, linear.z, faults[None])[0]:
+        if chances[k][row := int(chances[k].argmax())] < LEADING:
+            break
+        faults = whole_set(linear.space, found, found[k], row)
+        named, is_favourite = linear.as_set(faults), row == current[k].sets.scores.argmax()
+        if refits.is_linear and is_exact(linear, linear.readings, faults[None])[0]:
             corrections[k][row] = 0.0
-        # Copying a large model to give it a leak takes seconds: only a favourite is worth it.
-        elif (
-            refits.is_large and refits.needs_copy(named) and row != current[k].sets.scores.argmax()
-        ):
-            corrections[k][row] = np.nan
+        elif refits.is_large and refits.needs_copy(named) and not is_favourite:
+            corrections[k][row] = np.nan  # Copying a large model to give it a leak takes seconds.
         else:
             solves += named not in refits.solved
             corrections[k][row] = evidence.correction(faults)
@@ -165,6 +152,7 @@ class _Evidence:
 
 
 def _corrected(part: Neighbourhood, corrections: dict[int, float]) -> Neighbourhood:
+    """Each set with the correction of the solved set from which it differs in fewest faults."""
     scores, members = part.sets.scores, part.sets.members
     solved = (row for row, change in corrections.items() if np.isfinite(change))
     if not (rows := sorted(solved, key=lambda row: -scores[row])):
@@ -175,7 +163,8 @@ def _corrected(part: Neighbourhood, corrections: dict[int, float]) -> Neighbourh
         for row in rows
     ]
     changes = np.array([corrections[row] for row in rows])
-    return part.rescored(scores + changes[np.argmin(distances, axis=0)])
+    scores = scores + changes[np.argmin(distances, axis=0)]
+    return replace(part, sets=replace(part.sets, scores=scores))
 
 
 def _with_refitted(part: Neighbourhood, evidence: _Evidence) -> Neighbourhood:
@@ -190,7 +179,7 @@ def _with_refitted(part: Neighbourhood, evidence: _Evidence) -> Neighbourhood:
             continue
         members = sorted(place_of[fault] for fault in faults)
         objective = refits.objective(named) + refits.price_of_regimes(named)
-        score = (linear.objective([]) - objective) / 2
+        score = (linear.objective() - objective) / 2
         if frozenset(members) in known or score < least:
             continue
         if (own := evidence.at_own_fit(faults)) is not None and score + own >= least:

@@ -4,17 +4,18 @@ A trial goes through `identify`, as in `diagnose`. On a linear model that comes 
 the trials are searched together, and only those in which the full model has a say go alone.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from recon_model.errors import ReconError
-from recon_model.gross_errors import fixed_values, reversed_streams, serial
+from recon_model.gross_errors import fixed_values, reversed_streams
 from recon_model.gross_errors.confirmation import (
     LEADING,
+    inexact_trials,
     is_exact,
-    joined,
     needs_no_solves,
     within_bounds,
 )
@@ -44,8 +45,17 @@ class MethodUnderTest:
     sidak: bool
     leaks: bool
 
+    @classmethod
+    def of(cls, name: str, alpha: float, sidak: bool, leaks: bool) -> "MethodUnderTest":
+        """Only the posterior allows for leaks in a study that has none."""
+        if name == "posterior":
+            return cls(name, 0.5, sidak, leaks=True)
+        may_name_leaks = name in ("serial_compensation", "likelihood_ratio")
+        return cls(name, alpha, sidak, leaks and may_name_leaks)
+
     @property
     def method(self) -> Method:
+        """A single test is the first step of a serial method."""
         if self.name == "posterior":
             return Posterior(threshold=1 - self.level)
         steps = Serial(self.level, self.sidak, compensate=self.name == "serial_compensation")
@@ -68,8 +78,8 @@ class Detections:
 
         A value that dropping a group leaves unobservable stays as it was read.
         """
-        every = self._linear[True].every
-        named = np.zeros((len(readings), len(every)), bool)
+        is_estimate = self._linear[True].is_estimate
+        named = np.zeros((len(readings), len(is_estimate)), bool)
         alarm, alone = np.zeros(len(readings), bool), np.ones(len(readings), bool)
         values = np.full(readings.shape, np.nan)
         if self.is_linear:
@@ -80,12 +90,10 @@ class Detections:
                 alone |= self._questions_the_model(readings)
         for trial in np.flatnonzero(alone):
             named[trial], values[trial] = False, np.nan
-            try:
+            with suppress(ReconError):
                 faults, alarm[trial], values[trial] = self._alone(tested, readings[trial])
                 named[trial, faults] = True
-            except ReconError:
-                continue
-        return named & [not fault.is_estimate for fault in every], alarm, values
+        return named & ~is_estimate, alarm, values
 
     def levels(self, tested: MethodUnderTest, readings: Floats) -> Floats:
         """For clean trials, the least level at which each would raise an alarm."""
@@ -106,12 +114,11 @@ class Detections:
         linear, alpha = self._linear[False], self.nominal.reconciler.alpha
         objectives, dof = linear.objectives(readings), linear.projection.dof
         none = np.empty((len(readings), 0), int)
-        questions = linear.cost_of_bounds(readings, linear.weighted(readings), none) > PRICE
+        questions = linear.cost_of_bounds(readings, none) > PRICE
         failed = objectives > chi_square_limit(alpha, dof)
-        reversed_ = reversed_streams.linear_objectives(linear, self._meters, readings)
-        questions |= failed & reversed_streams.is_no_coincidence(
-            objectives[:, None], reversed_
-        ).any(1)
+        negated = reversed_streams.linear_objectives(linear, self._meters, readings)
+        mended = reversed_streams.is_no_coincidence(objectives[:, None], negated)
+        questions |= failed & mended.any(axis=1)
         if self._stated:
             falls = fixed_values.falls(linear.analysis, self._stated, linear.residuals(readings))
             mends = objectives - falls.max(axis=1) <= chi_square_limit(alpha, max(dof - 1, 1))
@@ -124,7 +131,7 @@ class Detections:
         units = leaking_units(result.model, tested.leaks)
         if tested.name in METHODS:
             found = identify(result, tested.method, units, self._models)
-            linear, named, clean = found.finding.linear, found.named, found.result()
+            linear, named, clean = found.finding.linear, found.suspects, found.result()
             alarm = named.any() or found.is_overruled
         else:
             refits = Refits(result, units, self._models)
@@ -146,52 +153,46 @@ def _on_arrays(
     method, space, z = tested.method, linear.space, linear.weighted(readings)
     alone = np.zeros(len(z), bool)
     if isinstance(method, Posterior):
-        chances, alone = _marginals(method, linear, readings, z)
+        chances, alone = _marginals(method, linear, readings)
         named = method.suspected(linear, chances)
     elif tested.name == "global_test":
         return np.zeros(z.shape, bool), _levels(tested, linear, readings) < tested.level, alone
     elif tested.name in METHODS:
-        named = serial.suspected(linear, readings, z, method.run(linear, readings, z)[0])
+        named = method.run(linear, readings)[1]
     else:
         first = widened(method.steps(space, z), 1)[:, 0]
         named = parallel(space.rows(np.maximum(first, 0))) & (first >= 0)[:, None]
     return named, named.sum(axis=1) > 0, alone
 
 
-def _marginals(
-    method: Posterior, linear: Linearised, readings: Floats, z: Floats
-) -> tuple[Floats, Mask]:
+def _marginals(method: Posterior, linear: Linearised, readings: Floats) -> tuple[Floats, Mask]:
     """Each fault's probability, and the trials in which a leading set breaks a bound."""
-    space, prior, alone = linear.space, method.prior(linear), np.zeros(len(z), bool)
+    space, prior, z = linear.space, method.prior(linear), linear.weighted(readings)
+    alone = np.zeros(len(z), bool)
     if len(space) <= posterior.WHOLE:
         sets = search(space.among(np.arange(len(space))), z, prior)
         if needs_no_solves(linear):
-            return within_bounds(linear, readings, z, sets).marginals(len(space)), alone
-        leading = sets[sets.probabilities() >= LEADING]
-        exact = is_exact(linear, readings[leading.trials], z[leading.trials], leading.members)
-        alone[leading.trials[~exact]] = True
+            sets = within_bounds(linear, readings, sets)
+        else:
+            alone[inexact_trials(linear, readings, sets)] = True
         return sets.marginals(len(space)), alone
     chances = np.empty(z.shape)
-    for trial, row_of_z in enumerate(z):
-        found = posterior.neighbourhoods(space, row_of_z, prior)
-        chances[trial], bests = posterior.marginals(found, len(space)), [p.best for p in found]
-        alone[trial] = not all(
-            is_exact(
-                linear,
-                readings[[trial]],
-                z[[trial]],
-                joined(linear, [part.faults(row), *bests[:k], *bests[k + 1 :]])[None],
-            )
-            for k, part in enumerate(found)
+    for trial in range(len(z)):
+        found = posterior.neighbourhoods(space, z[trial], prior)
+        chances[trial] = posterior.marginals(found, len(space))
+        leading = (
+            posterior.whole_set(space, found, part, row)
+            for part in found
             for row in np.flatnonzero(part.sets.probabilities() >= LEADING).tolist()
         )
+        alone[trial] = not all(is_exact(linear, readings[[trial]], one[None]) for one in leading)
     return chances, alone
 
 
 def _levels(tested: MethodUnderTest, linear: Linearised, readings: Floats) -> Floats:
     method, space, z = tested.method, linear.space, linear.weighted(readings)
     if isinstance(method, Posterior):
-        chances = _marginals(method, linear, readings, z)[0]
+        chances = _marginals(method, linear, readings)[0]
         return 1 - posterior.group_probabilities(space, chances).max(axis=1)
     if tested.name == "global_test":
         return special.chdtrc(linear.projection.dof, linear.objectives(readings))
@@ -200,6 +201,7 @@ def _levels(tested: MethodUnderTest, linear: Linearised, readings: Floats) -> Fl
 
 
 def _values(linear: Linearised, readings: Floats, named: Mask) -> Floats:
+    """The readings reconciled with the named faults estimated, which may hide each other."""
     z, sizes, lost = linear.weighted(readings), np.zeros(named.shape), np.zeros(named.shape, bool)
     order = np.argsort(~named, axis=1, kind="stable")
     for rows, faults in by_length(np.where(np.take_along_axis(named, order, 1), order, -1)):
@@ -209,6 +211,6 @@ def _values(linear: Linearised, readings: Floats, named: Mask) -> Floats:
             along = np.einsum("tjk,tj->tk", axes, z[cells]) * seen / np.maximum(scales, HIDDEN)
             sizes[cells] = np.einsum("tjk,tk->tj", axes, along)
             lost[cells] = np.einsum("tjk,tk->tj", axes**2, ~seen) > HIDDEN
-    values, read = linear.reconciled(readings, sizes), linear.visible[linear.is_bias]
+    values, read = linear.reconciled(readings, sizes), linear.read
     values[:, read] = np.where(lost[:, linear.is_bias], readings[:, read], values[:, read])
     return values

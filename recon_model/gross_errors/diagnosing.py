@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from heapq import nlargest
 from numbers import Real
 from typing import Any
 
@@ -13,7 +14,7 @@ from recon_model.errors import DataError, did_you_mean
 from recon_model.gross_errors import explanations as tables
 from recon_model.gross_errors.active_bounds import active_bounds
 from recon_model.gross_errors.alternatives import unmentioned
-from recon_model.gross_errors.confirmation import LEADING, joined
+from recon_model.gross_errors.confirmation import LEADING
 from recon_model.gross_errors.diagnosis import Diagnosis
 from recon_model.gross_errors.explanations import Explanation
 from recon_model.gross_errors.finding import Finding
@@ -40,6 +41,7 @@ from recon_model.statistics.prior import TYPICAL_SIZE
 from recon_model.wording import listed
 from solvers.core.arrays import Floats, Ints
 
+_WORTH_A_SIZE, _MOST_SIZED = 0.02, 40  # a fault's probability, and how many such faults
 _ADVICE = {
     UNCHECKED: "No balance checks it, but as read it drives the plant to a bound.",
     FIXED_VALUE: "Check it, or let it be estimated.",
@@ -134,11 +136,11 @@ def diagnose(
     return _beside(diagnosis, identified.model_fault)
 
 
-def _diagnosis(name: str, method: Method, identified: Identification) -> Diagnosis:
+def _diagnosis(method_name: str, method: Method, identified: Identification) -> Diagnosis:
     """What is found if the model is right."""
     finding = identified.finding
-    linear, named = finding.linear, np.flatnonzero(finding.named)
-    settings: list[Ints] = []
+    linear, named = finding.linear, np.flatnonzero(finding.suspects)
+    sized_in: list[Ints] = []
     if isinstance(method, Serial):
         chances, every = None, np.full(len(linear.every), np.nan)
         named, found = np.append(finding.best, np.setdiff1d(named, finding.best)), finding.best
@@ -149,7 +151,7 @@ def _diagnosis(name: str, method: Method, identified: Identification) -> Diagnos
         every = method.probabilities(linear)
         every[linear.visible] = chances
         named = named[np.lexsort((-np.abs(linear.z[0, named]).round(6), -chances[named].round(6)))]
-        found, settings = linear.space.independent(named), _settings(finding, chances)
+        found, sized_in = linear.space.independent(named), _best_sets(finding, chances)
         steps = pd.DataFrame([], pd.Index([], name="step", dtype=int), tables.STEP_COLUMNS)
 
     clean, faults = identified.result(), linear.at(named)
@@ -164,15 +166,14 @@ def _diagnosis(name: str, method: Method, identified: Identification) -> Diagnos
         if len(near) > 1:
             alike.append(Group(linear.names(near), 1, (), separable=False, exact=False))
         else:
-            said.append(
-                f"Leaving out {linear.names(near)[0]} alone would also pass the global test."
-            )
+            (name,) = linear.names(near)
+            said.append(f"Leaving out {name} alone would also pass the global test.")
     return Diagnosis(
-        name,
+        method_name,
         summary(finding, found, chances, ranking, alike, clean),
         list(dict.fromkeys(fault.place for fault in faults if not fault.is_estimate)),
         tables.explanation_table(finding, ranking),
-        tables.fault_table(finding, found, settings, every),
+        tables.fault_table(finding, found, sized_in, every),
         alike,
         steps,
         clean,
@@ -196,16 +197,13 @@ def _beside(diagnosis: Diagnosis, fault: ModelFault) -> Diagnosis:
     """Blame no meter if an error in the model explains more; offer one that explains as much."""
     doubts, is_drawn = dict.fromkeys(fault.names, fault.kind), fault.kind == DIRECTION
     claim = fault.claim
-    if fault.besides:
-        claim += f", with a fault in {listed(fault.besides)}"
     if not fault.prevails and not is_drawn:
         note = f"Exact and fixed values are taken as right. It would fit as well if {claim}."
         return replace(diagnosis, notes=[*diagnosis.notes, note])
     if not fault.prevails:
         text = f"Check the flowsheet first: the readings also fit if {claim}. If it is right: "
-        return replace(
-            diagnosis, summary=text + diagnosis.summary, doubts=diagnosis.doubts | doubts
-        )
+        doubts = diagnosis.doubts | doubts
+        return replace(diagnosis, summary=text + diagnosis.summary, doubts=doubts)
     text = f"The readings are best explained if {claim}"
     if fault.passes:
         text += ": the global test then passes"
@@ -229,9 +227,8 @@ def _probabilities(method: Posterior, finding: Finding) -> tuple[Floats, list[Ex
     """A fault too unlikely to be counted by the search gets its chance beside the best set."""
     linear, found = finding.linear, finding.neighbourhoods
     chances = posterior.marginals(found, len(linear.space))
-    besides = posterior.chances_besides(
-        linear.space, linear.z[0], method.prior(linear), finding.best
-    )
+    prior = method.prior(linear)
+    besides = posterior.chances_besides(linear.space, linear.z[0], prior, finding.best)
     outside = np.ones(len(chances), bool)
     for part in found:
         outside[part.candidates] = False
@@ -240,19 +237,16 @@ def _probabilities(method: Posterior, finding: Finding) -> tuple[Floats, list[Ex
     return np.where(chances > 0, chances, besides), ranking
 
 
-def _settings(finding: Finding, chances: Floats) -> list[Ints]:
+def _best_sets(finding: Finding, chances: Floats) -> list[Ints]:
     """For each fault of some probability, the best set that holds it."""
-    parts, sets = finding.neighbourhoods, []
-    for part in parts:
-        others = [other.best for other in parts if other is not part]
-        for place in np.flatnonzero(
-            (chances[part.candidates] > 0.02) & ~np.isin(part.candidates, part.best)
-        ):
-            if (containing := np.flatnonzero((part.sets.members == place).any(axis=1))).size:
-                row = containing[part.sets.scores[containing].argmax()]
-                sets.append((part.sets.scores[row], [part.faults(row), *others]))
-    sets.sort(key=lambda pair: -pair[0])
-    return [finding.best, *(joined(finding.linear, faults) for _, faults in sets[:40])]
+    found, space, sets = finding.neighbourhoods, finding.linear.space, []
+    for part in found:
+        wanted = (chances[part.candidates] > _WORTH_A_SIZE) & ~np.isin(part.candidates, part.best)
+        for place in np.flatnonzero(wanted):
+            if (rows := np.flatnonzero((part.sets.members == place).any(axis=1))).size:
+                sets.append((part, int(rows[part.sets.scores[rows].argmax()])))
+    leading = nlargest(_MOST_SIZED, sets, key=lambda pair: pair[0].sets.scores[pair[1]])
+    return [finding.best, *(posterior.whole_set(space, found, *pair) for pair in leading)]
 
 
 def _alternatives(finding: Finding) -> list[Explanation]:
@@ -268,7 +262,7 @@ def _alternatives(finding: Finding) -> list[Explanation]:
         if len(one.faults) <= len(found)
         and not np.isin(one.faults, span).all()
         and linear.objective(one.faults) < worst
-        and not linear.outside(linear.readings, linear.z, one.faults[None]).any()
+        and not linear.breaks_bound(one.faults)
     ]
 
 

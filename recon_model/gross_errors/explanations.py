@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from recon_model.gross_errors.confirmation import is_exact, joined
+from recon_model.gross_errors.confirmation import is_exact
 from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.linearised import Linearised
 from recon_model.gross_errors.serial import Serial
@@ -15,7 +15,7 @@ from recon_model.least_squares.faults import PRIOR
 from recon_model.statistics.elimination import Remaining
 from recon_model.statistics.fault_space import HIDDEN, by_length, widened
 from recon_model.statistics.limits import normal_limit, normal_p_value
-from recon_model.statistics.posterior import Neighbourhood
+from recon_model.statistics.posterior import Neighbourhood, joined
 from recon_model.wording import listed
 from solvers.core.arrays import Floats, Ints
 
@@ -32,13 +32,13 @@ class Explanation:
 
 
 def ranked(linear: Linearised, found: list[Neighbourhood], elsewhere: float) -> list[Explanation]:
-    """`elsewhere` is the probability of no fault outside the neighbourhoods."""
+    """The most probable explanations. `elsewhere` is the chance of no fault outside `found`."""
     leading: list[tuple[float, list[Ints]]] = [(elsewhere, [])]
     for part in found:
         own = _merged(part)
         pairs = ((p * one.probability, [*sets, one.faults]) for p, sets in leading for one in own)
         leading = nlargest(_MOST_EXPLANATIONS, pairs, key=lambda pair: pair[0])
-    return [Explanation(p, np.sort(joined(linear, sets))) for p, sets in leading]
+    return [Explanation(p, np.sort(joined(linear.space, sets))) for p, sets in leading]
 
 
 def _merged(part: Neighbourhood) -> list[Explanation]:
@@ -57,18 +57,20 @@ def _merged(part: Neighbourhood) -> list[Explanation]:
 
 
 def described(finding: Finding, faults: Ints) -> list[str]:
+    """Each fault in words, with the size that it has in this set."""
     sizes = zip(finding.linear.at(faults), *finding.estimates(faults), strict=True)
     model = finding.refits.snapshot.compiled
     return [fault.describe(size, sigma, model) for fault, size, sigma in sizes]
 
 
 def explanation_table(finding: Finding, ranking: list[Explanation]) -> pd.DataFrame:
+    """The table `Diagnosis.explanations`."""
     refits, linear = finding.refits, finding.linear
     rows, exact = [], np.zeros(len(ranking), bool)
     if refits.is_linear:
         width, every = max(len(one.faults) for one in ranking), np.zeros(len(ranking), int)
         sets = np.vstack([widened(one.faults[None], width) for one in ranking])
-        exact = is_exact(linear, linear.readings[every], linear.z[every], sets, leeway=0.0)
+        exact = is_exact(linear, linear.readings[every], sets, leeway=0.0)
     for one, holds in zip(ranking, exact, strict=True):
         faults = one.faults
         others = [np.empty(0, int), *(others for _, others, _ in finding.circuits(faults))]
@@ -94,14 +96,14 @@ def explanation_table(finding: Finding, ranking: list[Explanation]) -> pd.DataFr
 
 
 def fault_table(
-    finding: Finding, found: Ints, settings: list[Ints], probabilities: Floats
+    finding: Finding, found: Ints, sets: list[Ints], probabilities: Floats
 ) -> pd.DataFrame:
     """A fault's size is fitted with the first set that holds it, or else beside those `found`."""
     linear, space = finding.linear, finding.linear.space
     (weighted,), (information,) = space.given(linear.z, found[None])
     information = np.where(information >= HIDDEN, information, np.nan)
     size, sigma = space.sigmas * weighted / information, space.sigmas / np.sqrt(information)
-    for faults in reversed([found, *settings]):
+    for faults in reversed([found, *sets]):
         size[faults], sigma[faults] = finding.estimates(faults)
     for own, others, shares in finding.circuits(found):
         for other, share in zip(others[:100], shares.T, strict=False):
@@ -121,7 +123,7 @@ def fault_table(
         "size": spread(size, np.nan),
         "sigma": spread(sigma, np.nan),
         "unit": [fault.unit for fault in linear.every],
-        "suspect": spread(finding.named & (linear.is_meter | ~linear.is_bias), False),
+        "suspect": spread(finding.suspects & (linear.is_meter | ~linear.is_bias), False),
     }
     return pd.DataFrame(columns, pd.Index([f.name for f in linear.every], name="fault", dtype=str))
 
@@ -143,19 +145,16 @@ def step_table(finding: Finding, serial: Serial) -> pd.DataFrame:
         if z[chosen] > 0 and not refused[chosen]:
             actions[chosen] = done if not last else "passed" if z[chosen] <= limit else "stopped"
         for k, action in actions.items():
-            information, after = (
-                remaining.information,
-                remaining.after(k, space.rows(np.array([k]))[0]),
-            )
+            information = remaining.information
+            after = remaining.after(k, space.rows(np.array([k]))[0])
             tied = (information >= HIDDEN) & (after.information < HIDDEN)
             tied[k] = False
             size, sigma = remaining.weighted[k] / information[k], information[k] ** -0.5
             size, statistic = size + linear.excess[k], z[k] + abs(linear.excess[k]) / sigma
             test = statistic**power, limit**power, float(normal_p_value(statistic))
             sizes = size * space.sigmas[k], sigma * space.sigmas[k]
-            rows.append(
-                (linear.faults[k].name, *test, *sizes, linear.names(np.flatnonzero(tied)), action)
-            )
+            tied_with = linear.names(np.flatnonzero(tied))
+            rows.append((linear.faults[k].name, *test, *sizes, tied_with, action))
             steps.append(step + 1)
         if not last:
             remaining = after

@@ -5,20 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from recon_model.gross_errors.linearised import Linearised
-from recon_model.gross_errors.refits import Faults, Refits
+from recon_model.gross_errors.refits import PRICE, Faults, Refits
 from recon_model.least_squares.faults import BIAS
+from recon_model.statistics.fault_space import takes_part
 from recon_model.statistics.posterior import Neighbourhood
 from solvers.core.arrays import Floats, Ints, Mask, component_labels
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """Faults are places in `linear.faults`."""
+    """What one search has found. Faults are places in `linear.faults`."""
 
     refits: Refits
     linear: Linearised
     best: Ints  # one set that explains the readings
-    named: Mask  # every suspect, with those that are equivalent to one
+    suspects: Mask  # with the faults that are equivalent to one
     ruled_out: Mask  # those equivalent to a suspect when linearised, but not on the full model
     refused: Mask  # a serial method's steps that would break a bound
     neighbourhoods: list[Neighbourhood] = field(default_factory=list)  # the posterior's sets
@@ -38,16 +39,20 @@ class Finding:
             return self.refits.objective(named)
         return self.linear.objective(faults)
 
-    def hidden_readings(self) -> list[Faults]:
-        """Single readings whose refit passes the test, but which no balance checks at this point.
+    def cost(self) -> float:
+        """The objective that the best set leaves, and a price for each of its faults."""
+        return self.objective(self.best) + PRICE * len(self.best)
 
-        Their stream may be shut here, or only a bound may show them. The best fitting come first.
+    def hidden_reading(self) -> Faults | None:
+        """The best single reading whose refit passes the test, but which no balance checks here.
+
+        Its stream may be shut at this point, or only a bound may show it.
         """
         refits, linear = self.refits, self.linear
         singles = (one for one in refits.solved if [fault.kind for fault in one] == [BIAS])
         hidden = [one for one in singles if linear.places(one) is None]
         passing = [one for one in hidden if refits.fits(one, linear.projection.dof + 1)]
-        return sorted(passing, key=refits.objective)
+        return min(passing, key=refits.objective, default=None)
 
     def circuits(self, faults: Ints) -> list[tuple[Ints, Ints, Floats]]:
         """Some of these faults, the others that they can imitate, and the sizes that do so."""
@@ -57,7 +62,7 @@ class Finding:
             return []
         rows = space.rows(faults)
         shares = np.linalg.solve(rows[:, faults], rows[:, others])
-        needed = np.abs(shares) > 1e-3 * np.abs(shares).max(axis=0)
+        needed = takes_part(shares.T).T
         # A leak is no alternative if it would have to be negative, whichever fault it replaced.
         sizes = np.linalg.solve(rows[:, faults], self.linear.z[0, faults])
         positive = (needed & (shares * sizes[:, None] > 0)).any(axis=0)

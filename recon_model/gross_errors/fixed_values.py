@@ -8,7 +8,8 @@ from scipy import sparse
 
 from recon_model.errors import ReconError
 from recon_model.gross_errors.finding import Finding
-from recon_model.gross_errors.refits import Refits
+from recon_model.gross_errors.model_errors import EXACT_READING, FIXED_VALUE, ModelFault
+from recon_model.gross_errors.refits import AS_WELL, PRICE, Refits
 from recon_model.least_squares.analysis import Analysis
 from recon_model.least_squares.faults import signatures
 from recon_model.least_squares.snapshot import Snapshot
@@ -28,17 +29,9 @@ class StatedValue:
     place: int
     stated: float
     unit: str
-    value: float = np.nan
-    objective: float = np.inf
-
-    def __str__(self) -> str:
-        name = self.name
-        what = f"the fixed value of {name}" if self.is_fixed else f"{name}, given sigma 0,"
-        value = f"{self.value:.4g} {self.unit}".rstrip()
-        return f"{what} is wrong, and should be about {value} in place of {self.stated:.4g}"
 
 
-def likeliest(finding: Finding) -> StatedValue | None:
+def likeliest(finding: Finding) -> ModelFault | None:
     """The one whose change, alone, fits the full model best; None unless the test then passes."""
     refits, linear = finding.refits, finding.linear
     values, dof = stated_values(refits.snapshot), linear.projection.dof
@@ -51,13 +44,21 @@ def likeliest(finding: Finding) -> StatedValue | None:
     (explained,) = falls(there, values, linear.residuals(linear.readings))
     order, limit = np.argsort(-explained)[:_MOST_TRIED], refits.limit(dof - 1)
     if refits.is_large:
-        order = order[linear.objective([]) - explained[order] < 1.5 * limit]
-    fitted = []
+        order = order[linear.objective() - explained[order] < 1.5 * limit]
+    fits = {}
     for one in (values[k] for k in order):
         with suppress(ReconError):
-            fitted.append((_estimated if one.is_fixed else _left_out)(refits, one))
-    passing = (one for one in fitted if one.objective <= limit)
-    return min(passing, key=lambda one: one.objective, default=None)
+            fits[one] = (_estimated if one.is_fixed else _left_out)(refits, one)
+    if not (passing := [one for one, (_, objective) in fits.items() if objective <= limit]):
+        return None
+    wrong = min(passing, key=lambda one: fits[one][1])
+    value, objective = fits[wrong]
+    kind = FIXED_VALUE if wrong.is_fixed else EXACT_READING
+    what = f"the fixed value of {wrong.name}" if wrong.is_fixed else f"{wrong.name}, given sigma 0,"
+    right = f"{value:.4g} {wrong.unit}".rstrip()
+    claim = f"{what} is wrong, and should be about {right} in place of {wrong.stated:.4g}"
+    lead = finding.cost() - objective - PRICE
+    return ModelFault(kind, (wrong.name,), claim, lead, prevails=lead > AS_WELL)
 
 
 def stated_values(snapshot: Snapshot, zeros: bool = False) -> list[StatedValue]:
@@ -102,14 +103,15 @@ def _tests(there: Analysis, values: list[StatedValue], residuals: Floats) -> tup
     return F @ factor.solve(residuals), factor.forms(F)
 
 
-def _left_out(refits: Refits, reading: StatedValue) -> StatedValue:
+def _left_out(refits: Refits, reading: StatedValue) -> tuple[float, float]:
+    """What the other readings make of this one, and their objective."""
     fit, compiled = refits.solve(refits.snapshot.without([reading.place])), refits.snapshot.compiled
     values = compiled.sensors.from_model(fit.analysis.x[compiled.sensor_columns])
-    return replace(reading, value=values[reading.place], objective=fit.objective)
+    return values[reading.place], fit.objective
 
 
-def _estimated(refits: Refits, fixed: StatedValue) -> StatedValue:
-    """Gauss-Newton steps in the value, each with a reconciliation in the present regimes."""
+def _estimated(refits: Refits, fixed: StatedValue) -> tuple[float, float]:
+    """The same by Gauss-Newton steps in the value, each a reconciliation in the present regimes."""
     snapshot, k = refits.snapshot, fixed.place
     bounds, problem = snapshot.compiled.given[k].bounds, snapshot.problem
 
@@ -131,4 +133,4 @@ def _estimated(refits: Refits, fixed: StatedValue) -> StatedValue:
         return Proposal(fit.objective, weighted * step, lambda length: fit_at(now + length * step))
 
     fit, _ = damped_newton(refits.original, propose, _MOST_STEPS, tolerance=1e-4, tries=3)
-    return replace(fixed, value=fit.analysis.snapshot.given[k], objective=fit.objective)
+    return fit.analysis.snapshot.given[k], fit.objective

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 from recon_model.errors import ReconError, SolveError
-from recon_model.gross_errors import serial
+from recon_model.gross_errors import fixed_values, reversed_streams
 from recon_model.gross_errors.active_bounds import with_active_bounds
 from recon_model.gross_errors.alternatives import is_outdone, weighed
-from recon_model.gross_errors.confirmation import best_set, confirmed
+from recon_model.gross_errors.confirmation import confirmed
 from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.linearised import ABSURD, Linearised
 from recon_model.gross_errors.methods import Method, Posterior
-from recon_model.gross_errors.model_errors import ModelFault, likeliest_model_fault
-from recon_model.gross_errors.refits import WORSE, Faults, Refits
+from recon_model.gross_errors.model_errors import ModelFault, unchecked_reading
+from recon_model.gross_errors.refits import AS_WELL, WORSE, Faults, Refits
 from recon_model.gross_errors.relinearising import next_point, prescreened
 from recon_model.gross_errors.serial import Serial
 from recon_model.least_squares.zero_readings import with_zeros_doubted
@@ -41,13 +41,13 @@ class Identification:
         return self.model_fault is not None and self.model_fault.prevails
 
     @property
-    def named(self) -> Mask:
+    def suspects(self) -> Mask:
         """The faults to be allowed for."""
-        return self.finding.named & (not self.is_overruled)
+        return self.finding.suspects & (not self.is_overruled)
 
     def result(self) -> Result:
         """Reconciled without the suspect readings, and with the suspect losses estimated."""
-        faults = self.finding.linear.as_set(np.flatnonzero(self.named))
+        faults = self.finding.linear.as_set(np.flatnonzero(self.suspects))
         with suppress(SolveError):
             return self.as_read.result(faults)
         return self.finding.refits.result(faults)
@@ -67,7 +67,15 @@ def identify(
     finding = search(refits)
     if isinstance(method, Posterior):
         finding = with_active_bounds(finding, search)
-    return Identification(finding, likeliest_model_fault(finding, refits, search), as_read)
+    if not refits.has_failed:
+        return Identification(finding, None, as_read)
+    doubts = (
+        fixed_values.likeliest(finding),
+        reversed_streams.likeliest(finding, refits, search),
+        unchecked_reading(finding),
+    )
+    close = (fault for fault in doubts if fault and fault.lead >= -AS_WELL)
+    return Identification(finding, max(close, key=lambda fault: fault.lead, default=None), as_read)
 
 
 def find(refits: Refits, method: Method) -> Finding:
@@ -77,12 +85,12 @@ def find(refits: Refits, method: Method) -> Finding:
         return weighed(_unless_astray(finding), serial=True)
     linear, found = finding.linear, confirmed(finding, method)
     chances = posterior.marginals(found, len(linear.space))[None]
-    (named,) = method.suspected(linear, chances)
-    finding = replace(finding, best=best_set(linear, found), named=named, neighbourhoods=found)
+    best, (suspects,) = posterior.best_set(linear.space, found), method.suspected(linear, chances)
+    finding = replace(finding, best=best, suspects=suspects, neighbourhoods=found)
     finding = weighed(finding, serial=False)
     if method.threshold >= 0.5 and is_outdone(finding):
         (sure,) = replace(method, threshold=_SURE).suspected(linear, chances)
-        return replace(finding, named=finding.named & sure)
+        return replace(finding, suspects=finding.suspects & sure)
     return finding
 
 
@@ -108,16 +116,16 @@ def _relinearised(refits: Refits, method: Method) -> Finding:
 
 
 def _search(refits: Refits, linear: Linearised, method: Method) -> Finding:
+    """What a method finds in one linearisation. The posterior names its suspects only later."""
     nothing = np.zeros(len(linear.space), bool)
     finding = Finding(refits, linear, np.empty(0, int), nothing, nothing, nothing)
     if not len(linear.space):
         return finding
     if isinstance(method, Serial):
-        sets, refused = method.run(linear, linear.readings, linear.z)
-        named = serial.suspected(linear, linear.readings, linear.z, sets)
-        return replace(finding, best=sets[0], named=named[0], refused=refused[0])
+        (best,), (suspects,), (refused,) = method.run(linear, linear.readings)
+        return replace(finding, best=best, suspects=suspects, refused=refused)
     found = posterior.neighbourhoods(linear.space, linear.z[0], method.prior(linear))
-    return replace(finding, best=best_set(linear, found), neighbourhoods=found)
+    return replace(finding, best=posterior.best_set(linear.space, found), neighbourhoods=found)
 
 
 def _unless_astray(finding: Finding) -> Finding:
@@ -135,6 +143,7 @@ def _unless_astray(finding: Finding) -> Finding:
         lead = refits.objective(found) - refits.objective(other)
         fewer = len(other) < len(found) and lead > -WORSE / 2
         if fewer or (lead > WORSE and not refits.fits(found, dof)):
-            named, refused = linear.mask(best), linear.mask(finding.best)
-            return replace(finding, best=np.sort(best), named=named, refused=refused & ~named)
+            suspects = linear.mask(best)
+            refused = linear.mask(finding.best) & ~suspects
+            return replace(finding, best=np.sort(best), suspects=suspects, refused=refused)
     return finding

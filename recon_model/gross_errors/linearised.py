@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,19 @@ from scipy import sparse
 from recon_model.least_squares.analysis import Analysis
 from recon_model.least_squares.faults import BIAS, LEAK, Fault, Losses, biases, signatures
 from recon_model.statistics.fault_space import FaultSpace, by_length
-from solvers.core.arrays import Floats, Ints, Mask, Sparse, scale_rows
+from solvers.core.arrays import Floats, Ints, Mask, Sparse, row_sigmas, scale_rows
 
 ABSURD = 1e5  # sigmas
+NEAR_BOUND = 3.0  # sigmas
+
+
+class Bounded(NamedTuple):
+    """The bounded variables that the readings y determine, as jacobian · y + constant."""
+
+    columns: Ints
+    jacobian: Sparse
+    constant: Floats
+    sigma: Floats  # as read
 
 
 class Linearised:
@@ -44,8 +55,10 @@ class Linearised:
         self.one_sided = np.array([fault.kind == LEAK for fault in self.every], bool)
         self.visible = seen = np.flatnonzero(self.information > 0)
         self.faults = [self.every[k] for k in seen.tolist()]
-        self.is_bias = np.array([fault.kind == BIAS for fault in self.faults], bool)
-        self.is_meter = self.is_bias & ~np.array([f.is_estimate for f in self.faults], bool)
+        self.is_bias = seen < len(self.gain)
+        self.read = seen[self.is_bias]  # the reading that each bias is in
+        self.is_estimate = np.array([fault.is_estimate for fault in self.every], bool)
+        self.is_meter = self.is_bias & ~self.is_estimate[seen]
         self.space = FaultSpace(
             self.signatures[seen], self.information[seen], projection.factor, self.one_sided[seen]
         )
@@ -70,10 +83,12 @@ class Linearised:
 
     @cached_property
     def z(self) -> Floats:
+        """Of each fault, for the readings as they are: one trial."""
         return self.weighted(self.readings)
 
     @cached_property
     def positions(self) -> dict[str, int]:
+        """The place in `faults` of each name."""
         return {fault.name: k for k, fault in enumerate(self.faults)}
 
     def residuals(self, readings: Floats) -> Floats:
@@ -92,12 +107,11 @@ class Linearised:
 
     def reconciled(self, readings: Floats, sizes: Floats) -> Floats:
         """The readings reconciled without bounds, given each fault's size in the space's sigmas."""
-        projection, biased = self.projection, self.visible[self.is_bias]
+        projection = self.projection
         left = self.residuals(readings).T - self.space.signatures.T @ sizes.T
-        values = (
-            readings - (projection.Q @ (projection.signatures @ projection.factor.solve(left))).T
-        )
-        values[:, biased] -= (sizes * self.space.sigmas)[:, self.is_bias] * self.gain[biased]
+        adjustments = projection.Q @ (projection.signatures @ projection.factor.solve(left))
+        values = readings - adjustments.T
+        values[:, self.read] -= (sizes * self.space.sigmas)[:, self.is_bias] * self.gain[self.read]
         return values
 
     def estimates(self, faults: Ints) -> tuple[Floats, Floats]:
@@ -110,6 +124,7 @@ class Linearised:
         return sizes * scale, np.sqrt(np.diag(covariance)) * scale
 
     def at(self, faults: Ints) -> list[Fault]:
+        """The faults at these places."""
         return [self.faults[k] for k in faults]
 
     def places(self, faults: Iterable[Fault]) -> Ints | None:
@@ -119,53 +134,48 @@ class Linearised:
         return places if seen else None
 
     def mask(self, faults: Ints) -> Mask:
+        """True at these places."""
         return np.isin(np.arange(len(self.faults)), faults)
 
     def as_set(self, faults: Ints) -> frozenset[Fault]:
+        """The faults at these places, as `Refits` takes them."""
         return frozenset(self.at(faults))
 
     def names(self, faults: Ints) -> tuple[str, ...]:
+        """Of the faults at these places."""
         return tuple(self.faults[k].name for k in faults)
 
-    def objective(self, faults: ArrayLike) -> float:
+    def objective(self, faults: ArrayLike = ()) -> float:
         """What is left of the objective, without bounds, once these faults are estimated."""
-        z = self.z[0, (faults := np.asarray(faults, int))]
+        faults = np.asarray(faults, int)
+        z = self.z[0, faults]
         return max(self._objective - z @ np.linalg.solve(self.space.among(faults), z), 0.0)
 
-    def outside(self, readings: Floats, z: Floats, sets: Ints, leeway: float = 3.0) -> Floats:
-        """By how many sigmas each set of faults would put each bounded variable out of bounds.
+    def outside(self, readings: Floats, sets: Ints, leeway: float = NEAR_BOUND) -> Floats:
+        """By how many sigmas each trial's set would put each `bounded` variable out of bounds.
 
-        One that is read within three sigmas of its bound may pass it by `leeway`: the flow of a
-        shut line is as often estimated below zero as above.
+        One that is read near its bound may pass it by `leeway`: the flow of a shut line is as
+        often estimated below zero as above.
         """
-        jacobian, constant, lower, upper, sigma, _ = self._bounded
-        sizes = self.space.sizes(z, sets)
+        columns, jacobian, constant, sigma = self.bounded
+        lower, upper = self.problem.lower[columns], self.problem.upper[columns]
+        sizes = self.space.sizes(self.weighted(readings), sets)
         raw = (jacobian @ readings.T).T + constant
-        values = (jacobian @ self.reconciled(readings, sizes).T).T + constant
-        if not self.is_bias.all():
-            values += (self._drawn @ sizes[:, ~self.is_bias].T).T
-        near = np.minimum(np.abs(raw - lower), np.abs(raw - upper)) < 3 * sigma
+        values = self._moved(self.reconciled(readings, sizes), sizes) + constant
+        near = np.minimum(np.abs(raw - lower), np.abs(raw - upper)) < NEAR_BOUND * sigma
         beyond = np.maximum(lower - values, values - upper) / sigma
         return np.where(beyond > np.maximum(leeway * near, 1e-6), beyond, 0.0)
 
-    @property
-    def bounded(self) -> Ints:
-        """The variable of each column of `outside`."""
-        return self._bounded[-1]
+    def breaks_bound(self, faults: Ints) -> bool:
+        """Whether these faults put any variable outside, for the readings as they are."""
+        return bool(self.outside(self.readings, faults[None]).any())
 
-    @cached_property
-    def sensor_of_bounded(self) -> Ints:
-        """For each column of `outside`, the bias of a sensor on that variable, or −1."""
-        faults = np.full(len(self.analysis.x), -1)
-        faults[self.problem.measured[self.visible[self.is_bias]]] = np.flatnonzero(self.is_bias)
-        return faults[self.bounded]
-
-    def cost_of_bounds(self, readings: Floats, z: Floats, sets: Ints) -> Floats:
+    def cost_of_bounds(self, readings: Floats, sets: Ints) -> Floats:
         """What keeping its worst-broken bound adds to each set's objective: (excess / sigma)².
 
         The sigma is that of the variable's estimate with the set's sizes unknown.
         """
-        beyond, costs = self.outside(readings, z, sets), np.zeros(len(sets))
+        beyond, costs = self.outside(readings, sets), np.zeros(len(sets))
         broken = np.flatnonzero(beyond.any(axis=1))
         for rows, faults in by_length(sets[broken]):
             variances = self._variances
@@ -176,41 +186,8 @@ class Linearised:
         return costs
 
     @cached_property
-    def _variances(self) -> Floats:
-        """Each bounded variable's reconciled variance, as a share of what it is as read."""
-        projection, (jacobian, *_, sigma, _) = self.projection, self._bounded
-        gained = projection.factor.forms(jacobian @ projection.Q @ projection.signatures)
-        return np.maximum(1 - gained / sigma**2, 1e-9)
-
-    @cached_property
-    def _responses(self) -> Floats:
-        """How each fault moves each bounded variable, in its sigmas. Dense, so for small plants."""
-        jacobian, *_, sigma, _ = self._bounded
-        readings = np.tile(self.analysis.x[self.problem.measured], (len(self.space), 1))
-        faults = np.eye(len(self.space))
-        moved = self.reconciled(readings, faults) - self.reconciled(readings, 0 * faults)
-        responses = (jacobian @ moved.T).T
-        if not self.is_bias.all():
-            responses[~self.is_bias] += self._drawn.T.toarray()
-        return responses / sigma
-
-    @cached_property
-    def _drawn(self) -> Sparse:
-        """What one sigma of each loss does to each bounded variable, besides through readings."""
-        losses = ~self.is_bias
-        effects = self.effects[self.visible[losses] - len(self.problem.measured)]
-        return (
-            self._through_equations(self.bounded) @ scale_rows(effects, self.space.sigmas[losses]).T
-        )
-
-    def _through_equations(self, columns: Ints) -> Sparse:
-        if not len(columns):
-            return sparse.csr_array((0, self.projection.P.shape[1]))
-        wanted = sparse.eye_array(len(self.analysis.x), format="csr")[columns]
-        return self.projection.in_equations(wanted)
-
-    @cached_property
-    def _bounded(self) -> tuple[Sparse, Floats, Floats, Floats, Floats, Ints]:
+    def bounded(self) -> Bounded:
+        """The columns of `outside`."""
         problem, x = self.problem, self.analysis.x
         limited = np.isfinite(problem.lower) | np.isfinite(problem.upper)
         columns = np.flatnonzero(limited & ~problem.fixed)
@@ -225,8 +202,50 @@ class Linearised:
         if any(fault.kind != BIAS for fault in self.point):  # then x leaves the equations open
             open_by = problem.evaluate(x)[0]
             constant += self._through_equations(columns)[:, : len(open_by)] @ open_by
-        sigma = np.sqrt((jacobian @ self.projection.Q * jacobian).sum(axis=1))
-        return jacobian, constant, problem.lower[columns], problem.upper[columns], sigma, columns
+        return Bounded(columns, jacobian, constant, row_sigmas(jacobian, self.projection.Q))
+
+    @cached_property
+    def sensor_of_bounded(self) -> Ints:
+        """For each `bounded` variable, the bias of a sensor on it, or −1."""
+        faults = np.full(len(self.analysis.x), -1)
+        faults[self.problem.measured[self.read]] = np.flatnonzero(self.is_bias)
+        return faults[self.bounded.columns]
+
+    def _moved(self, readings: Floats, sizes: Floats) -> Floats:
+        """What these reconciled readings and sizes of losses add to each bounded variable."""
+        values = self.bounded.jacobian @ readings.T
+        if not self.is_bias.all():
+            values += self._drawn @ sizes[:, ~self.is_bias].T
+        return values.T
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """Each bounded variable's reconciled variance, as a share of what it is as read."""
+        projection, bounded = self.projection, self.bounded
+        gained = projection.factor.forms(bounded.jacobian @ projection.Q @ projection.signatures)
+        return np.maximum(1 - gained / bounded.sigma**2, 1e-9)
+
+    @cached_property
+    def _responses(self) -> Floats:
+        """How each fault moves each bounded variable, in its sigmas. Dense, so for small plants."""
+        readings = np.tile(self.analysis.x[self.problem.measured], (len(self.space), 1))
+        sizes = np.eye(len(self.space))
+        changes = self.reconciled(readings, sizes) - self.reconciled(readings, 0 * sizes)
+        return self._moved(changes, sizes) / self.bounded.sigma
+
+    @cached_property
+    def _drawn(self) -> Sparse:
+        """What one sigma of each loss does to each bounded variable, besides through readings."""
+        losses = ~self.is_bias
+        effects = self.effects[self.visible[losses] - len(self.problem.measured)]
+        effects = scale_rows(effects, self.space.sigmas[losses])
+        return self._through_equations(self.bounded.columns) @ effects.T
+
+    def _through_equations(self, columns: Ints) -> Sparse:
+        if not len(columns):
+            return sparse.csr_array((0, self.projection.P.shape[1]))
+        wanted = sparse.eye_array(len(self.analysis.x), format="csr")[columns]
+        return self.projection.in_equations(wanted)
 
     @cached_property
     def _objective(self) -> float:

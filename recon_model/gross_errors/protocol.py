@@ -24,6 +24,7 @@ _MOST_CELLS = 1_000_000_000
 
 
 def checked_methods(methods: Any) -> list[str]:
+    """The names of the methods to study, each once."""
     if not (names := [checked_choice(name, "method", STUDIED) for name in as_list(methods)]):
         raise DataError(f"Name at least one method: {listing(STUDIED)}.")
     return list(dict.fromkeys(names))
@@ -66,23 +67,13 @@ def simulator(
     sigmas = first.analysis.snapshot.sigmas.copy()
     at_truth = sensors.sigmas(readings)[used]
     sigmas[used] = np.where(at_truth > 0, at_truth, sigmas[used])
-    plant = Plant(
-        model,
-        sensors,
-        options | {"correlations": reconciler.correlations or None},
-        readings,
-        sigmas,
-    )
-    return Simulator(
-        plant, reconciler.solve(reconciler.least_squares.pose(readings, sigmas), True)
-    ), notes
+    options = options | {"correlations": reconciler.correlations or None}
+    return Simulator(Plant(model, sensors, options, readings, sigmas), reconciler), notes
 
 
 def check_size(simulator: Simulator, scenarios: list[Scenario], trials: int, methods: int) -> None:
-    meters, units = (
-        int(simulator.linear.is_meter.sum()),
-        int(simulator.linear.space.one_sided.sum()),
-    )
+    """Refuse more faults than the balances can see, and a study too large to hold."""
+    meters, units = simulator.linear.is_meter.sum(), simulator.linear.space.one_sided.sum()
     if (most := max(scenario.biases for scenario in scenarios)) > meters:
         raise DataError(f"There cannot be {most} biases, as only {meters} sensors are redundant.")
     if (most := max(scenario.leaks for scenario in scenarios)) > units:

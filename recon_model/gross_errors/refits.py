@@ -24,7 +24,7 @@ PRICE = 10.0  # what one more fault must take off the objective
 WORSE = 9.0  # in the objective: a likelihood of 1 in 90
 AS_WELL = 2.0  # in the objective: a difference too small to choose by
 _LARGE = 1000  # variables
-_MOST_MODELS = 32
+MOST_MODELS = 32  # copies of a flowsheet with losses that are kept
 
 Faults = frozenset[Fault]
 
@@ -57,6 +57,11 @@ class Refits:
         self._attempted: set[Faults] = set()
         self._probed: dict[Faults, float] = {}
         self._own: dict[Faults, Linearised | None] = {}
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the global test fails with no fault allowed for."""
+        return self.original.global_test.passed is False
 
     def within(
         self, limits: Mapping[str, Limits], readings: Floats | None = None, below: float = np.inf
@@ -123,7 +128,7 @@ class Refits:
         as_read = self.original.analysis
         if len(vanished(there.problem, there.x)) > len(vanished(as_read.problem, as_read.x)):
             return self.original.objective
-        return there.problem.objective(there.x)
+        return there.objective
 
     def cost(self, faults: Faults) -> float:
         """The objective and a price for each fault, by which sets of different sizes compare."""
@@ -188,7 +193,7 @@ class Refits:
                 least = min(least, fit.objective)
         return least
 
-    def _pose(self, faults: Faults) -> tuple[Any, Snapshot]:
+    def _pose(self, faults: Faults) -> tuple[Reconciler, Snapshot]:
         reconciler, snapshot = self.original.reconciler, self.snapshot
         readings, positions = snapshot.readings.copy(), reconciler.sensors.positions
         readings[[positions[fault.name] for fault in faults if fault.kind == BIAS]] = np.nan
@@ -196,7 +201,7 @@ class Refits:
             posed = snapshot.with_readings(readings, snapshot.sigmas)
             return reconciler, _limited(posed, self.limits)
         if losses not in self._models:
-            if len(self._models) >= _MOST_MODELS:
+            if len(self._models) >= MOST_MODELS:
                 self._models.clear()
             self._models[losses] = with_losses(self.original, losses)
         posed = self._models[losses].least_squares.pose(readings, snapshot.sigmas)
@@ -237,11 +242,10 @@ def with_losses(result: Result, losses: Iterable[Fault]) -> Reconciler:
     def moved(target: Any) -> Any:
         return target if isinstance(target, str) else replace_expressions(target, copies)
 
+    sensed = tuple(map(moved, old.sensors.variables))
     return Reconciler(
         model,
-        replace(
-            old.sensors, variables=tuple(map(moved, old.sensors.variables)), converted_for=None
-        ),
+        replace(old.sensors, variables=sensed, converted_for=None),
         solver=old.solver,
         correlations=old.correlations or None,
         bounds=snapshot.compiled.bounds,

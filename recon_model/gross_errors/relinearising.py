@@ -34,7 +34,7 @@ def prescreened(refits: Refits) -> Faults:
         if (objective := refits.objective(dropped)) < _OUTLIER**2:
             break
         linear = Linearised(refits.solved[dropped])
-        hidden_by_bounds = objective - linear.objective(np.empty(0, int))
+        hidden_by_bounds = objective - linear.objective()
         if not _greedy(linear) and hidden_by_bounds < _OUTLIER**2:
             break
         dof, views = linear.projection.dof, _views(linear)
@@ -42,16 +42,14 @@ def prescreened(refits: Refits) -> Faults:
         singles = _singles(views, linear.analysis, 1 if refits.is_large else _FEW)
         least, best = objective, Faults()
         for choice in filter(None, [*map(_greedy, views), *singles]):
+            tried, kept = dropped | choice, dropped | best
             # Once a choice fits, only a smaller one can be better.
-            if best and refits.objective(dropped | best) < sound and len(choice) >= len(best):
+            if best and refits.objective(kept) < sound and len(choice) >= len(best):
                 continue
-            wanted = least - _PRICE_OF_OUTLIER * len(choice)
-            if not refits.is_large and not refits.may_reach(
-                dropped | choice, wanted, dropped | best
-            ):
+            price = _PRICE_OF_OUTLIER * len(choice)
+            if not refits.is_large and not refits.may_reach(tried, least - price, kept):
                 continue
-            cost = refits.objective(dropped | choice) + _PRICE_OF_OUTLIER * len(choice)
-            if cost < least:
+            if (cost := refits.objective(tried) + price) < least:
                 least, best = cost, choice
         if not best:
             break
@@ -67,28 +65,28 @@ def next_point(finding: Finding) -> Faults:
     """
     refits, linear = finding.refits, finding.linear
     found, dof = linear.as_set(finding.best), linear.projection.dof
-    has_failed = refits.original.global_test.passed is False
-    if refits.is_linear or not (found or linear.point or has_failed):
+    if refits.is_linear or not (found or linear.point or refits.has_failed):
         return found
     others = [linear.point, refits.dead] if refits.dead else [linear.point]
     if not refits.is_large or not refits.fits(found, dof):
         equivalents = map(linear.as_set, equivalent_sets(finding))
         others += [one for one in equivalents if not refits.needs_copy(one)]
     best = min([found, *others], key=refits.cost)
-    if has_failed and not refits.is_large:
+    if refits.has_failed and not refits.is_large:
         simple = [fault.kind for fault in best] == [BIAS] and refits.fits(best, dof)
         singles = _singles(_views(linear), refits.original.analysis, _FEW if simple else _MANY)
         for single in singles:
             if refits.may_reach(single, refits.cost(best) + PRICE / 2, best):
                 best = min(best, single, key=refits.cost)
         # From where such a reading is hidden, it could not compete.
-        for hidden in finding.hidden_readings()[:1]:
-            if refits.cost(hidden) < refits.cost(best) + AS_WELL:
-                return hidden
+        hidden = finding.hidden_reading()
+        if hidden and refits.cost(hidden) < refits.cost(best) + AS_WELL:
+            return hidden
     return best if refits.cost(best) < refits.cost(found) - WORSE / 2 else found
 
 
 def _greedy(linear: Linearised) -> Faults:
+    """The outliers that serial elimination finds in this linearisation."""
     return linear.as_set(_GREEDY.steps(linear.space, linear.z)[0])
 
 
@@ -101,9 +99,7 @@ def _views(linear: Linearised) -> list[Linearised]:
 
 def _singles(views: list[Linearised], solution: Analysis, most: int) -> list[Faults]:
     """The readings with the largest z in each view, and those that this solution adjusts most."""
-    problem = solution.problem
-    adjustments = (problem.readings - solution.x[problem.measured]) / problem.sigma
     rankings = [(view.faults, view.z[0, view.is_bias]) for view in views]
-    rankings.append((biases(solution.snapshot), adjustments))
+    rankings.append((biases(solution.snapshot), solution.adjustments / solution.problem.sigma))
     leading = ([faults[k] for k in np.argsort(-np.abs(z))[:most]] for faults, z in rankings)
     return [frozenset([fault]) for fault in dict.fromkeys(chain(*leading))]

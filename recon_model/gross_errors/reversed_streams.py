@@ -4,8 +4,8 @@ A reversed stream has a negative flow in the balances as they are drawn, while i
 flow's magnitude. So its bounds and its readings change sign, and the equations stay as they are.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,51 +13,80 @@ from recon_model.errors import ReconError
 from recon_model.flowsheet import Flowsheet
 from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.linearised import Linearised
+from recon_model.gross_errors.model_errors import DIRECTION, ModelFault
 from recon_model.gross_errors.refits import AS_WELL, PRICE, Limits, Refits
 from recon_model.least_squares.snapshot import Snapshot
+from recon_model.wording import listed
 from solvers.core.arrays import Floats, Ints, Mask
 
 _SHARE = 0.3  # of the objective, that a reversal must remove
 _MOST_REVERSED, _MOST_TRIED = 4, 6
 
 
-@dataclass(frozen=True, eq=False)
-class Reversal:
-    streams: tuple[str, ...]
-    refits: Refits  # of the plant with these streams reversed
-    is_metered: bool
-    is_inner: bool  # unmetered, and between two units
-    alternatives: tuple[str, ...] = ()  # streams that would do as well as a single one
-
-
-def likeliest(finding: Finding, refits: Refits) -> Reversal | None:
-    """Reverse one stream after another, while that removes much of what fails the global test."""
-    if not isinstance(model := refits.original.model, Flowsheet):
+def likeliest(
+    finding: Finding, as_drawn: Refits, search: Callable[[Refits], Finding]
+) -> ModelFault | None:
+    """The streams whose reversal fits best, with whatever faults `search` then still finds."""
+    if not isinstance(model := as_drawn.original.model, Flowsheet):
         return None
-    meters, linear = flow_meters(refits.snapshot), finding.linear
-    reversal = None
+    meters = flow_meters(as_drawn.snapshot)
+    streams, tied, refits = _reversed_in_turn(finding.linear, as_drawn, meters)
+    if not streams:
+        return None
+    besides: tuple[str, ...] = ()
+    objective, passes = refits.original.objective, True
+    if refits.has_failed:
+        rest = search(refits)
+        besides, objective = rest.linear.names(rest.best), rest.objective(rest.best)
+        passes = objective <= refits.limit(rest.linear.projection.dof - len(besides))
+    lead = finding.cost() - objective - PRICE * (len(streams) + len(besides))
+    if streams[-1] in meters:
+        is_plain = bool(is_no_coincidence(as_drawn.original.objective, refits.original.objective))
+        may_prevail = is_plain
+    else:  # An unmetered feed or product that comes out negative is more often a meter's doing.
+        is_plain = all(_is_inner(model, stream) for stream in (streams[-1], *tied))
+        may_prevail = True
+    if is_plain and not besides:
+        lead += PRICE / 2
+    if len(streams) > 1:
+        claim = f"streams {listed(streams)} flow against the directions in which they are drawn"
+    else:
+        streams += tied
+        claim = f"stream {listed(streams, 'or')} flows against the direction in which it is drawn"
+    if besides:
+        claim += f", with a fault in {listed(besides)}"
+    return ModelFault(DIRECTION, streams, claim, lead, may_prevail and lead > AS_WELL, passes)
+
+
+def _reversed_in_turn(
+    linear: Linearised, refits: Refits, meters: dict[str, Ints]
+) -> tuple[tuple[str, ...], tuple[str, ...], Refits]:
+    """Reverse one stream after another, while that removes much of what fails the global test.
+
+    Gives those streams, any that would do as well as the last, and the plant with them reversed.
+    """
+    streams: tuple[str, ...] = ()
+    tied: tuple[str, ...] = ()
     for _ in range(_MOST_REVERSED):
-        done, trials = reversal.streams if reversal else (), {}
+        trials = {}
         for stream in _candidates(linear, refits, meters):
             with suppress(ReconError):
-                if stream not in done:
+                if stream not in streams:
                     trials[stream] = _reversed(refits, stream, meters.get(stream))
         objectives = {stream: one.original.objective for stream, one in trials.items()}
         best = min(objectives, key=objectives.__getitem__, default=None)
-        if best is None or not is_worth_it(refits.original.objective, objectives[best]):
+        if best is None or not _is_worth_it(refits.original.objective, objectives[best]):
             break
         tied = tuple(s for s in trials if s != best and objectives[s] < objectives[best] + AS_WELL)
-        refits, metered = trials[best], best in meters
-        inner = not metered and all(_is_inner(model, stream) for stream in (best, *tied))
-        reversal = Reversal((*done, best), refits, metered, inner, tied)
-        if refits.original.global_test.passed is not False:
+        streams, refits = (*streams, best), trials[best]
+        if not refits.has_failed:
             break
         with suppress(ReconError):
             linear = refits.linearised(frozenset())
-    return reversal
+    return streams, tied, refits
 
 
-def is_worth_it(before: Floats | float, after: Floats | float) -> Mask:
+def _is_worth_it(before: Floats | float, after: Floats | float) -> Mask:
     """Whether a reversal that lowers the objective this much is to be weighed at all."""
     return before - after > np.maximum(PRICE, _SHARE * before)
 
@@ -82,10 +111,9 @@ def flow_meters(snapshot: Snapshot) -> dict[str, Ints]:
 
 def linear_objectives(linear: Linearised, meters: dict[str, Ints], readings: Floats) -> Floats:
     """For each trial and metered stream, the linearised objective with its readings negated."""
-    used, z = linear.analysis.snapshot.used, linear.weighted(readings)
-    fault_of = np.full(len(linear.analysis.snapshot.readings), -1)
-    fault_of[used[linear.visible[linear.is_bias]]] = np.flatnonzero(linear.is_bias)
-    read = linear.visible[linear.is_bias]
+    snapshot, read, z = linear.analysis.snapshot, linear.read, linear.weighted(readings)
+    fault_of = np.full(len(snapshot.readings), -1)
+    fault_of[snapshot.used[read]] = np.flatnonzero(linear.is_bias)
     # Negating a positive reading is allowing for a bias of twice that reading.
     sizes = 2 * np.maximum(readings[:, read], 0.0) / linear.gain[read]
     sizes /= linear.space.sigmas[linear.is_bias]
@@ -107,10 +135,10 @@ def _candidates(linear: Linearised, refits: Refits, meters: dict[str, Ints]) -> 
     if as_read.active.any() and as_read.cost_of_bounds > PRICE:
         names = (as_read.problem.equations.variables[k] for k in np.flatnonzero(as_read.active))
         stopped = [name[:-2] for name in names if name.endswith(".F") and name[:-2] in streams]
-    (objectives,), now = linear_objectives(linear, meters, linear.readings), linear.objective([])
+    (objectives,), now = linear_objectives(linear, meters, linear.readings), linear.objective()
     # A small nonlinear plant is cheap to solve, and may be linearised far from its true state.
     trusted = refits.is_linear or refits.is_large
-    promising = is_worth_it(now, objectives) if trusted else objectives < now - PRICE
+    promising = _is_worth_it(now, objectives) if trusted else objectives < now - PRICE
     metered = np.array(list(meters))[promising][np.argsort(objectives[promising])].tolist()
     sigmas, readings = refits.snapshot.sigmas, refits.snapshot.readings
     exact = [name for name, k in meters.items() if ((sigmas[k] == 0) & (readings[k] > 0)).any()]

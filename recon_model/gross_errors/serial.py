@@ -16,13 +16,15 @@ from recon_model.statistics.elimination import (
     largest_above,
     serial_elimination,
 )
-from recon_model.statistics.fault_space import HIDDEN, FaultSpace, by_length, widened
+from recon_model.statistics.fault_space import HIDDEN, FaultSpace, by_length, takes_part, widened
 from recon_model.statistics.limits import normal_limit
 from solvers.core.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
 class Serial:
+    """The options of a serial method. It takes at `most` so many steps."""
+
     alpha: float
     sidak: bool
     compensate: bool
@@ -36,12 +38,13 @@ class Serial:
             z /= np.sqrt(np.maximum(remaining.information, HIDDEN))
         return z, np.maximum(testable.sum(axis=-1), 1) if self.sidak else np.ones(z.shape[:-1])
 
-    def run(self, linear: Linearised, readings: Floats, z: Floats) -> tuple[Ints, Mask]:
-        """Each trial's faults in the order found, and those refused for breaking a bound.
+    def run(self, linear: Linearised, readings: Floats) -> tuple[Ints, Mask, Mask]:
+        """Each trial's faults in the order found, its suspects, and the faults that were refused.
 
         Bounds are judged when all steps are done, as a fault not yet found may be what breaks
         one. The step since which it has been broken is then refused, and the steps are redone.
         """
+        z = linear.weighted(readings)
         refused, pending = np.zeros(z.shape, bool), np.arange(len(z))
         sets = np.full((len(z), min(z.shape[1], self.most)), -1)
         while len(pending):
@@ -50,7 +53,8 @@ class Serial:
             offenders = _offenders(linear, readings[pending], z[pending], found)
             pending, offenders = pending[offenders >= 0], offenders[offenders >= 0]
             refused[pending, offenders] = True
-        return sets[:, : (sets >= 0).sum(axis=1).max(initial=0)], refused
+        sets = sets[:, : (sets >= 0).sum(axis=1).max(initial=0)]
+        return sets, _suspects(linear, readings, z, sets), refused
 
     def steps(self, space: FaultSpace, z: Floats, refused: Mask | None = None) -> Ints:
         """Each trial's faults in the order found, without regard to bounds."""
@@ -64,7 +68,7 @@ class Serial:
         return serial_elimination(Remaining.of(z), lambda k, _: space.rows(k), choose, self.most)[0]
 
 
-def suspected(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Mask:
+def _suspects(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Mask:
     """Each trial's faults, and any that could stand in for one without breaking a further bound."""
     space, named = linear.space, np.zeros(z.shape, bool)
     for rows, faults in by_length(sets):
@@ -73,11 +77,11 @@ def suspected(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Ma
         if not len(trial):
             continue
         C = space.among(np.column_stack([faults[trial], other]))
-        shares = np.abs(np.linalg.solve(C[:, :-1, :-1], C[:, :-1, -1:])[..., 0])
-        pair, place = np.nonzero(shares > 1e-3 * shares.max(axis=1, keepdims=True))
+        shares = np.linalg.solve(C[:, :-1, :-1], C[:, :-1, -1:])[..., 0]
+        pair, place = np.nonzero(takes_part(shares))
         own, at = faults[trial[pair]], rows[trial[pair]]
         exchanged = np.where(np.arange(own.shape[1]) == place[:, None], other[pair, None], own)
-        before, after = (linear.outside(readings[at], z[at], one) for one in (own, exchanged))
+        before, after = (linear.outside(readings[at], one) for one in (own, exchanged))
         gaining = (space.sizes(z[at], exchanged) < 0) & space.one_sided
         possible = ~((after > before + 1e-6).any(axis=1) | gaining.any(axis=1))
         named[at[possible], other[pair][possible]] = True
@@ -90,12 +94,12 @@ def _offenders(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> I
     Where a bound was broken from the start and is now more so, it is the step that did most.
     But if the variable's own sensor was dropped, it is that step.
     """
-    offenders, final = np.full(len(sets), -1), linear.outside(readings, z, sets)
+    offenders, final = np.full(len(sets), -1), linear.outside(readings, sets)
     trials = np.flatnonzero(final.any(axis=1))
     final = after = final[trials]
     broken, worst, blamed = final > 0, np.zeros(final.shape), np.full(final.shape, -1)
     for step in reversed(range(sets.shape[1] if len(trials) else 0)):
-        before = linear.outside(readings[trials], z[trials], sets[trials, :step])
+        before = linear.outside(readings[trials], sets[trials, :step])
         caused = trials[(broken & (before == 0)).any(axis=1)]
         offenders[caused] = sets[caused, step]
         blamed = np.where(after - before > worst, sets[trials, step, None], blamed)

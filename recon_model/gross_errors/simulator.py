@@ -1,7 +1,9 @@
 """A batch of simulated snapshots with known faults, and how each method does on them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +12,9 @@ from recon_model.errors import ReconError
 from recon_model.flowsheet import names
 from recon_model.gross_errors.detections import Detections, MethodUnderTest
 from recon_model.gross_errors.linearised import Linearised
-from recon_model.gross_errors.refits import with_losses
+from recon_model.gross_errors.refits import MOST_MODELS, Faults, with_losses
 from recon_model.least_squares.correlation import cholesky_factors
-from recon_model.least_squares.faults import Fault, leaking_units
+from recon_model.least_squares.faults import leaking_units
 from recon_model.measurements import Sensors
 from recon_model.reconciliation import Reconciler, Result
 from solvers.core.arrays import Floats, Mask
@@ -57,27 +59,28 @@ class Plant:
     sigmas: Floats
 
 
-def run_batch(plant: Plant, batch: Batch, tested: list[MethodUnderTest]) -> list[Any]:
+def run_batch(plant: Plant, tested: list[MethodUnderTest], batch: Batch) -> list[Any]:
     """For an executor: each task compiles its own copy, so that threads share nothing."""
     return Simulator(plant).run(batch, tested)
 
 
 class Simulator:
-    def __init__(self, plant: Plant, nominal: Result | None = None) -> None:
+    """Draws trials of a plant, and scores methods on them. `reconciler` saves compiling it."""
+
+    def __init__(self, plant: Plant, reconciler: Reconciler | None = None) -> None:
         self.plant = plant
-        if nominal is None:
-            reconciler = Reconciler(plant.model, plant.sensors, **plant.options)
-            nominal = reconciler.solve(
-                reconciler.least_squares.pose(plant.readings, plant.sigmas), True
-            )
+        reconciler = reconciler or Reconciler(plant.model, plant.sensors, **plant.options)
+        posed = reconciler.least_squares.pose(plant.readings, plant.sigmas)
+        nominal = reconciler.solve(posed, statistics=True)
         self.nominal, self.problem = nominal, nominal.analysis.problem
         self.truth = nominal.analysis.x[self.problem.measured]
         self.linear = Linearised(nominal.analysis, leaking_units(plant.model, True))
         self.detections = Detections(nominal, self.linear)
         self._factors = cholesky_factors(self.problem.correlation)
-        self._leaking: dict[frozenset[Fault], tuple[Reconciler, dict[str, Any]]] = {}
+        self._leaking = lru_cache(MOST_MODELS)(partial(_with_variables, nominal))
 
     def run(self, batch: Batch, tested: list[MethodUnderTest]) -> list[Any]:
+        """For each method its `Scores`, or if calibrating the levels of its alarms."""
         present, truth, readings = self.draw(batch)
         if batch.calibrating:
             return [self.detections.levels(one, readings) for one in tested]
@@ -98,17 +101,15 @@ class Simulator:
         for members, factor in self._factors:
             noise[:, members] = noise[:, members] @ factor.T
         sizes, each = np.zeros((batch.trials, len(linear.space))), np.arange(batch.trials)[:, None]
-        for count, kind in (
-            (scenario.biases, linear.is_meter),
-            (scenario.leaks, linear.space.one_sided),
-        ):
+        kinds = (scenario.biases, linear.is_meter), (scenario.leaks, linear.space.one_sided)
+        for count, kind in kinds:
             order = random.random((batch.trials, int(kind.sum()))).argsort(axis=1)
             chosen = np.flatnonzero(kind)[order[:, :count]]
             signs = np.where(linear.is_bias[chosen], random.choice([-1, 1], chosen.shape), 1)
             sizes[each, chosen] = signs * random.uniform(*scenario[2:], chosen.shape)
         present = np.zeros((batch.trials, len(linear.every)), bool)
         present[:, linear.visible] = sizes != 0
-        noise[:, linear.visible[linear.is_bias]] += sizes[:, linear.is_bias]
+        noise[:, linear.read] += sizes[:, linear.is_bias]
         truth = np.broadcast_to(self.truth, noise.shape)
         if scenario.leaks:
             truth = self._with_leaks(sizes * ~linear.is_bias)
@@ -122,17 +123,15 @@ class Simulator:
         states = np.full((len(sizes), len(self.truth)), np.nan)
         for state, row in zip(states, sizes * linear.space.sigmas, strict=True):
             leaks = {linear.faults[k]: float(row[k]) for k in np.flatnonzero(row)}
-            if (key := frozenset(leaks)) not in self._leaking:
-                if len(self._leaking) >= 32:
-                    self._leaking.clear()
-                reconciler = with_losses(self.nominal, leaks)
-                self._leaking[key] = reconciler, names.variables(reconciler.model)
-            reconciler, variables = self._leaking[key]
+            reconciler, variables = self._leaking(frozenset(leaks))
             for leak, size in leaks.items():
                 variables[leak.name].fix(size)
-            try:
+            with suppress(ReconError):  # The trial then counts as failed.
                 posed = reconciler.least_squares.pose(self.plant.readings, self.plant.sigmas)
                 state[:] = reconciler.solve(posed, False).analysis.x[posed.problem.measured]
-            except ReconError:
-                continue  # The trial counts as failed.
         return states
+
+
+def _with_variables(nominal: Result, leaks: Faults) -> tuple[Reconciler, dict[str, Any]]:
+    reconciler = with_losses(nominal, leaks)
+    return reconciler, names.variables(reconciler.model)

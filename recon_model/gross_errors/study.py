@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -141,17 +143,10 @@ def power_study(
     protocol.check_size(simulator, scenarios, trials, len(names))
 
     leaking = any(scenario.leaks for scenario in scenarios)
-    tested = [
-        MethodUnderTest(name, 0.5, sidak, leaks=True)
-        if name == "posterior"
-        else MethodUnderTest(
-            name, alpha, sidak, leaking and name in ("serial_compensation", "likelihood_ratio")
-        )
-        for name in names
-    ]
+    tested = [MethodUnderTest.of(name, alpha, sidak, leaking) for name in names]
     batches = [batch for one in scenarios for batch in _batches(simulator, one, seed, trials)]
-    clean = _batches(simulator, Scenario(), seed, max(trials, _LEAST_CALIBRATION), calibrating=True)
-    clean = clean if false_alarms is not None else []
+    calibration = 0 if false_alarms is None else max(trials, _LEAST_CALIBRATION)
+    clean = _batches(simulator, Scenario(), seed, calibration, calibrating=True)
     with protocol.reporter(progress, sum(batch.trials for batch in clean + batches)) as advance:
         if false_alarms is not None:
             levels = np.hstack(_run(simulator, clean, tested, executor, advance))
@@ -166,9 +161,8 @@ def power_study(
         for name, parts in zip(names, zip(*own, strict=True), strict=True):
             scores = Scores(*map(np.concatenate, zip(*parts, strict=True)))
             keys = dict(zip(_KEYS, (name, *scenario[:2], _size(scenario)), strict=True))
-            rows.append(
-                keys | _figures(simulator, scores, name) | {"failed": trials - len(scores.alarm)}
-            )
+            failed = trials - len(scores.alarm)
+            rows.append(keys | _figures(simulator, scores, name) | {"failed": failed})
             if name != "global_test":
                 by_fault += [keys | row for row in _by_fault(simulator, scores)]
     table = pd.DataFrame(rows)
@@ -196,18 +190,14 @@ def _run(
     executor: Executor | None,
     advance: Advance,
 ) -> list[list[Any]]:
-    futures, outcomes = [], []
-    try:
-        if executor is not None:
-            futures = [
-                executor.submit(run_batch, simulator.plant, batch, tested) for batch in batches
-            ]
-        for k, batch in enumerate(batches):
-            outcomes.append(futures[k].result() if futures else simulator.run(batch, tested))
+    running: Any = (simulator.run(batch, tested) for batch in batches)
+    if executor is not None:  # The base class's `map` needs only `submit`, as Dask's client has.
+        running = Executor.map(executor, partial(run_batch, simulator.plant, tested), batches)
+    outcomes = []
+    with closing(running):  # which cancels the rest
+        for batch, outcome in zip(batches, running, strict=True):
+            outcomes.append(outcome)
             advance(batch.trials)
-    finally:
-        for future in futures[len(outcomes) :]:
-            future.cancel()
     return outcomes
 
 

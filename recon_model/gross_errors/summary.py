@@ -8,13 +8,18 @@ from recon_model.gross_errors.explanations import Explanation, described
 from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.groups import Group
 from recon_model.gross_errors.slips import FACTORS, slips
-from recon_model.least_squares.faults import BIAS, Fault
+from recon_model.least_squares.faults import BIAS
 from recon_model.reconciliation import Result
 from recon_model.statistics.elimination import MOST_FAULTS
 from recon_model.wording import chance, listed
 from solvers.core.arrays import Floats, Ints
 
 _MOST_FAULTS, _MOST_ALTERNATIVES, _MOST_GROUPS = 10, 3, 4
+_OUTCOMES = {
+    None: "nothing is left to test",
+    True: "the global test passes",
+    False: "the global test still fails: there may be more, or the sigmas are too small",
+}
 
 
 def summary(
@@ -26,71 +31,69 @@ def summary(
     clean: Result,
 ) -> str:
     """`found` are the suspects, one for each that a group needs. Serial methods have no chances."""
-    text = _findings(finding, found, chances, ranking, groups, clean)
-    if not (limits := finding.refits.limits):
-        return text
-    where = listed([f"{name} is taken at its bound of {at.lower:g}" for name, at in limits.items()])
-    return f"{text} Here {where}, which the readings would break, so the error may be larger."
+    if not len(finding.linear.space):
+        sentences = ["Nothing can be tested, as no reading is redundant."]
+    elif chances is not None and not len(found) and len(ranking[0].faults):
+        sentences = [_undecided(finding, ranking), *(str(one) for one in groups if not one.exact)]
+    else:
+        sentences = [_headline(finding, found, chances, ranking), *_decimal_slips(finding, found)]
+        sentences += map(str, groups[:_MOST_GROUPS])
+        if len(groups) > _MOST_GROUPS:
+            sentences.append(f"There are {len(groups)} such groups in all.")
+        if len(found):
+            sentences.append(_outcome(finding, clean.global_test.passed))
+        elif clean.global_test.passed is False:
+            sentences.append("Yet the global test fails, so check the sigmas and the model.")
+    if limits := finding.refits.limits.items():
+        where = listed([f"{name} is taken at its bound of {at.lower:g}" for name, at in limits])
+        sentences.append(
+            f"Here {where}, which the readings would break, so the error may be larger."
+        )
+    return " ".join(sentences)
 
 
-def _findings(
-    finding: Finding,
-    found: Ints,
-    chances: Floats | None,
-    ranking: list[Explanation],
-    groups: list[Group],
-    clean: Result,
+def _undecided(finding: Finding, ranking: list[Explanation]) -> str:
+    none = np.empty(0, int)
+    sound = sum(one.probability for one in ranking if not len(one.faults))
+    news = [one for one in ranking[1:] if _is_news(finding, none, one)]
+    leading = [_worded(finding, none, one) for one in [ranking[0], *news]]
+    return (
+        f"No one fault is probable enough to name, though the probability of none is "
+        f"{chance(sound)}. Most likely: {', or '.join(leading[:_MOST_ALTERNATIVES])}."
+    )
+
+
+def _headline(
+    finding: Finding, found: Ints, chances: Floats | None, ranking: list[Explanation]
 ) -> str:
-    linear, passed = finding.linear, clean.global_test.passed
-    if not len(linear.space):
-        return "Nothing can be tested, as no reading is redundant."
-    if chances is not None and not len(found) and len(ranking[0].faults):
-        sound = sum(one.probability for one in ranking if not len(one.faults))
-        news = [one for one in ranking[1:] if _is_news(finding, found, one)]
-        leading = [_worded(finding, found, one) for one in [ranking[0], *news]]
-        return (
-            f"No one fault is probable enough to name, though the probability of none is "
-            f"{chance(sound)}. Most likely: {', or '.join(leading[:_MOST_ALTERNATIVES])}."
-        ) + "".join(f" {group}" for group in groups if not group.exact)
+    """The suspects, and what else may explain the readings."""
     text = _suspects(finding, found, chances) or "No fault is found"
     if chances is None:
-        others = [
-            listed(described(finding, one.faults)) for one in ranking[1 : 1 + _MOST_ALTERNATIVES]
-        ]
-        if others:
-            text += f"; these fit about as well: {', or '.join(others)}"
+        if others := ranking[1 : 1 + _MOST_ALTERNATIVES]:
+            choices = (listed(described(finding, one.faults)) for one in others)
+            text += f"; these fit about as well: {', or '.join(choices)}"
     else:
         if not len(found):
             text += f" (probability {chance(ranking[0].probability)} that there is none)"
         if other := next((one for one in ranking if _is_news(finding, found, one)), None):
             text += f"; next most likely: {_worded(finding, found, other)}"
-    if text.startswith("the estimate"):
-        text = f"T{text[1:]}"
-    sentences = [f"{text}.", *_decimal_slips(finding, found), *map(str, groups[:_MOST_GROUPS])]
-    if len(groups) > _MOST_GROUPS:
-        sentences.append(f"There are {len(groups)} such groups in all.")
-    if len(found):
-        outcome = {
-            None: "nothing is left to test",
-            True: "the global test passes",
-            False: "the global test still fails: there may be more, or the sigmas are too small",
-        }
-        named = linear.at(np.flatnonzero(finding.named))
-        what = (
-            "With the suspect allowed for" if len(named) == 1 else "With the suspects allowed for"
-        )
-        if all(fault.is_estimate for fault in named):
-            sentences.append(
-                f"The readings contradict {_estimates(named)}, and no meter is suspected."
-            )
-            what = "Without it" if len(named) == 1 else "Without them"
-        sentences.append(f"{what}, {outcome[passed]}.")
-    elif passed is False:
-        sentences.append("Yet the global test fails, so check the sigmas and the model.")
-    return " ".join(sentences)
+    return f"T{text[1:]}." if text.startswith("the estimate") else f"{text}."
+
+
+def _outcome(finding: Finding, passed: bool | None) -> str:
+    """What the global test says once the suspects are allowed for."""
+    suspects = finding.linear.at(np.flatnonzero(finding.suspects))
+    s, them = ("", "it") if len(suspects) == 1 else ("s", "them")
+    if not all(fault.is_estimate for fault in suspects):
+        return f"With the suspect{s} allowed for, {_OUTCOMES[passed]}."
+    return (
+        f"The readings contradict the prior estimate{s} {listed([f.name for f in suspects])}, and "
+        f"no meter is suspected. Without {them}, {_OUTCOMES[passed]}."
+    )
 
 
 def notes(finding: Finding) -> list[str]:
+    """What limits the diagnosis."""
     linear, count, said = finding.linear, len(finding.best), []
     unseen = [linear.every[k] for k in np.flatnonzero(linear.information <= 0)]
     if blind := [fault.name for fault in unseen if fault.kind == BIAS and not fault.is_estimate]:
@@ -114,7 +117,7 @@ def _suspects(finding: Finding, found: Ints, chances: Floats | None) -> str:
     linear, clauses = finding.linear, []
     labels = linear.space.labels(found)
     for place, clause in enumerate(described(finding, found)[:_MOST_FAULTS]):
-        members = np.flatnonzero((labels == labels[found[place]]) & finding.named)
+        members = np.flatnonzero((labels == labels[found[place]]) & finding.suspects)
         if len(others := members[members != found[place]]):
             shown = others if len(others) == _MOST_ALTERNATIVES + 1 else others[:_MOST_ALTERNATIVES]
             sets = (np.where(found == found[place], k, found) for k in shown)
@@ -130,17 +133,12 @@ def _suspects(finding: Finding, found: Ints, chances: Floats | None) -> str:
     return "; ".join(clauses)
 
 
-def _estimates(faults: list[Fault]) -> str:
-    names = listed([fault.name for fault in faults])
-    return f"the prior estimate{'s' if len(faults) > 1 else ''} {names}"
-
-
 def _decimal_slips(finding: Finding, found: Ints) -> Iterator[str]:
     """Suspects whose error, known to within a quarter, is that of a misplaced decimal point."""
     linear = finding.linear
     labels = linear.space.labels(found)
     for place, own in enumerate(found[:_MOST_FAULTS]):
-        for k in np.flatnonzero((labels == labels[own]) & finding.named)[:_MOST_FAULTS]:
+        for k in np.flatnonzero((labels == labels[own]) & finding.suspects)[:_MOST_FAULTS]:
             size, sigma = (v[place] for v in finding.estimates(np.where(found == own, k, found)))
             (bias,), (noise,) = slips(linear, np.array([k]))
             spread = np.hypot(sigma, noise)

@@ -191,7 +191,7 @@ def principal_component_test(result: Result, *, of: str = "balances") -> Princip
     if of == "balances":
         names, order = analysis.balance_names
         balances, labels = projection.balances[order], [names[k] for k in order]
-        values = balances @ (problem.readings - analysis.x[problem.measured])
+        values = balances @ analysis.adjustments
         root = balances.toarray() * problem.sigma
         if problem.correlation is not None:
             root = root @ np.linalg.cholesky(problem.correlation.toarray())

@@ -10,7 +10,7 @@ from solvers.linalg.cholesky import Cholesky
 
 # A fault with less of its information than this left, once others are allowed for, is hidden.
 HIDDEN = 1e-7
-_DENSE = 400
+_DENSE = 400  # the most faults for which all of C is worked out
 _KEPT_CELLS = 10_000_000
 
 
@@ -111,6 +111,11 @@ def parallel(correlations: Floats) -> Mask:
     return 1 - correlations**2 < HIDDEN
 
 
+def takes_part(shares: Floats) -> Mask:
+    """Of faults that imitate another with these sizes (the last axis), those that are needed."""
+    return np.abs(shares) > 1e-3 * np.abs(shares).max(axis=-1, keepdims=True)
+
+
 def by_length(sets: Ints) -> Iterator[tuple[Ints, Ints]]:
     """For each length of set, which rows have it, and those rows without their filling."""
     lengths = (sets >= 0).sum(axis=1)
@@ -120,6 +125,7 @@ def by_length(sets: Ints) -> Iterator[tuple[Ints, Ints]]:
 
 
 def widened(sets: Ints, width: int) -> Ints:
+    """These sets, filled up to this width."""
     filled = np.full((len(sets), width), -1, sets.dtype)
     filled[:, : sets.shape[1]] = sets
     return filled

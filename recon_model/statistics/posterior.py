@@ -5,7 +5,8 @@ such neighbourhood is then searched with the faults of the others allowed for, a
 neighbourhoods are taken as independent. Twenty faults thus cost twenty small searches.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -17,7 +18,8 @@ from recon_model.statistics.search import Sets, search
 from solvers.core.arrays import Floats, Ints, Mask, component_labels
 
 WHOLE = 100  # the most faults that are searched as one
-_NEIGHBOURS = 40
+_NEIGHBOURS = 40  # the most candidates that a seed brings
+_RELATED, _ALIKE, _LINKED = 0.01, 0.3, 0.05  # squared correlations
 _WORTH_A_LOOK = -3.0  # log odds
 _COMPARABLE = 0.25  # of the likeliest member's probability
 
@@ -31,15 +33,14 @@ class Neighbourhood:
     sets: Sets
 
     def faults(self, row: int) -> Ints:
+        """The faults of one set, by their places in the whole space."""
         members = self.sets.members[row]
         return np.sort(self.candidates[members[members >= 0]])
 
-    @property
+    @cached_property
     def best(self) -> Ints:
+        """The faults of the most probable set."""
         return self.faults(int(self.sets.scores.argmax()))
-
-    def rescored(self, scores: Floats) -> "Neighbourhood":
-        return replace(self, sets=replace(self.sets, scores=scores))
 
 
 def neighbourhoods(space: FaultSpace, z: Floats, prior: Prior) -> list[Neighbourhood]:
@@ -59,6 +60,21 @@ def neighbourhoods(space: FaultSpace, z: Floats, prior: Prior) -> list[Neighbour
         sets = search(C, weighted[None], prior.take(candidates), start)
         found.append(Neighbourhood(candidates, C, sets))
     return found
+
+
+def joined(space: FaultSpace, sets: list[Ints]) -> Ints:
+    """One set from each of several neighbourhoods, less any fault that the others hide."""
+    return space.independent(np.concatenate([np.empty(0, int), *sets]))
+
+
+def best_set(space: FaultSpace, found: list[Neighbourhood]) -> Ints:
+    """The most probable set of the whole plant."""
+    return joined(space, [part.best for part in found])
+
+
+def whole_set(space: FaultSpace, found: list[Neighbourhood], part: Neighbourhood, row: int) -> Ints:
+    """One set of this neighbourhood, with the best of each of the others."""
+    return joined(space, [part.faults(row), *(other.best for other in found if other is not part)])
 
 
 def marginals(found: list[Neighbourhood], faults: int) -> Floats:
@@ -141,13 +157,13 @@ def _divided(space: FaultSpace, seeds: Ints) -> list[tuple[Mask, Ints]]:
     # The squared correlation of each fault with each seed, once the other seeds are allowed for.
     shared = weights**2 / variances[:, None]
     likeness = np.where(shared > HIDDEN, shared / (shared + left + 1e-300), 0.0)
-    close = (likeness > 0.3).astype(float)
-    linked = (close @ close.T > 0) | (covariance**2 > 0.05 * np.outer(variances, variances))
+    close = (likeness > _ALIKE).astype(float)
+    linked = (close @ close.T > 0) | (covariance**2 > _LINKED * np.outer(variances, variances))
     labels = component_labels(linked)
     count = labels.max(initial=-1) + 1
     owner, wanted = labels[likeness.argmax(axis=0)], parallel(rows).sum(axis=0) > 0
     for row in likeness:
         nearest = np.argpartition(-row, _NEIGHBOURS)[:_NEIGHBOURS]
-        wanted[nearest[row[nearest] > 0.01]] = True
+        wanted[nearest[row[nearest] > _RELATED]] = True
     wanted[seeds] = True
     return [(labels == k, np.flatnonzero(wanted & (owner == k))) for k in range(count)]

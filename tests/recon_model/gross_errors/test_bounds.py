@@ -72,7 +72,7 @@ def test_a_leak_pays_for_the_bound_as_on_the_full_model(unit):
     fs, readings = with_purge(), read(S1=112, S2=68, S3=40, S4=64, S5=36, S6=96, product=104)
     linear = Linearised(reconcile(fs, readings).analysis, (unit,))
     leak = np.array([linear.positions[f"{unit}.leak"]])
-    cost = linear.cost_of_bounds(linear.readings, linear.z, leak[None])[0]
+    cost = linear.cost_of_bounds(linear.readings, leak[None])[0]
     solved = reconcile(fs.with_faults([(unit, "leak")]), readings)
     assert cost > 1
     assert linear.objective(leak) + cost == pytest.approx(solved.objective)
@@ -84,7 +84,7 @@ def test_a_leak_draws_on_an_unmeasured_flow_of_its_own_unit():
     readings = read(feed=100, a=108, b=95)
     linear = Linearised(reconcile(fs, readings).analysis, ("pipe",))
     leak = np.array([linear.positions["pipe.leak"]])
-    cost = linear.cost_of_bounds(linear.readings, linear.z, leak[None])[0]
+    cost = linear.cost_of_bounds(linear.readings, leak[None])[0]
     assert linear.objective(leak) + cost == pytest.approx(8**2 / 2)
 
 

@@ -68,7 +68,7 @@ def test_the_cost_of_a_bound_is_what_it_adds_to_the_objective():
     result = bypass_result((100, 110, 5, 112, None, 101))
     linear = arrays(result)[0]
     faults = np.array([linear.positions["S3.F"]])
-    cost = linear.cost_of_bounds(linear.readings, linear.z, faults[None])[0]
+    cost = linear.cost_of_bounds(linear.readings, faults[None])[0]
     assert cost > 50
     assert linear.objective(faults) + cost == pytest.approx(result.without("S3.F").objective)
 
