@@ -91,13 +91,13 @@ def _tests(there: Analysis, values: list[StatedValue], residuals: Floats) -> tup
     snapshot, equations, factor = there.snapshot, there.problem.equations, there.projection.factor
     compiled, now, rows = snapshot.compiled, equations.residuals(there.x), []
     for one in values:
-        x, inputs = there.x.copy(), snapshot.given[: len(equations.inputs)].copy()
+        x, given = there.x.copy(), snapshot.given.copy()
         step = 1e-6 * (abs(one.stated) or 1.0)
         if one.is_fixed:
-            inputs[one.place] += step
+            given[one.place] += step
         else:
             x[compiled.sensor_columns[one.place]] += step * compiled.sensors.gain[one.place]
-        change = np.nan_to_num(equations.with_inputs(inputs).residuals(x) - now) / step
+        change = np.nan_to_num(compiled.equations_with(given).residuals(x) - now) / step
         rows.append(sparse.csr_array(change[None]))
     F = signatures(sparse.vstack(rows, format="csr"), there.projection, round_off=1e-6)
     return F @ factor.solve(residuals), factor.forms(F)
@@ -119,7 +119,7 @@ def _estimated(refits: Refits, fixed: StatedValue) -> tuple[float, float]:
         given = snapshot.given.copy()
         low, high = np.array(bounds, dtype=float)  # fmax and fmin pass over None, now NaN.
         given[k] = np.fmin(np.fmax(value, low), high)
-        equations = problem.equations.with_inputs(given[: len(problem.equations.inputs)])
+        equations = snapshot.compiled.equations_with(given)
         posed = replace(snapshot, given=given, problem=replace(problem, equations=equations))
         with suppress(ReconError):
             return (fit := refits.solve(posed, choose_regimes=False)), fit.objective

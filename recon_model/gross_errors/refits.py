@@ -193,7 +193,7 @@ class Refits:
                 least = min(least, fit.objective)
         return least
 
-    def _pose(self, faults: Faults) -> tuple[Reconciler, Snapshot]:
+    def _pose(self, faults: Faults) -> tuple[Any, Snapshot]:
         reconciler, snapshot = self.original.reconciler, self.snapshot
         readings, positions = snapshot.readings.copy(), reconciler.sensors.positions
         readings[[positions[fault.name] for fault in faults if fault.kind == BIAS]] = np.nan

@@ -111,7 +111,7 @@ def parallel(correlations: Floats) -> Mask:
     return 1 - correlations**2 < HIDDEN
 
 
-def takes_part(shares: Floats) -> Mask:
+def takes_part(shares: np.ndarray) -> Mask:
     """Of faults that imitate another with these sizes (the last axis), those that are needed."""
     return np.abs(shares) > 1e-3 * np.abs(shares).max(axis=-1, keepdims=True)
 
