@@ -21,10 +21,7 @@ Due = Annotated[
 
 
 def assign(
-    case: Annotated[
-        str,
-        Argument(metavar="CASE", help="A case study's name, a .py file, or a table of streams."),
-    ],
+    case: options.Case,
     class_list: Annotated[
         Path, Argument(metavar="CLASS", help="A CSV file or workbook with a row for each student.")
     ],

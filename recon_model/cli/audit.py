@@ -38,6 +38,7 @@ Tolerance = Annotated[
 Leaks = Annotated[bool, Option("--leaks/--no-leaks", help="Whether units may leak or lose heat.")]
 
 
+@options.with_groups
 def audit(
     model: options.Model,
     history: long_runs.History,
@@ -53,20 +54,9 @@ def audit(
     alpha: options.Alpha = 0.05,
     correlations: options.Correlations = None,
     solver: options.Solver = "auto",
-    workers: long_runs.Workers = 1,
-    scheduler: long_runs.Scheduler = None,
-    restart: long_runs.Restart = False,
-    progress: long_runs.Progress = True,
-    interval: options.Interval = None,
-    aggregate: options.Aggregate = "mean",
-    hold: options.Hold = None,
-    good_flags: options.GoodFlags = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
-    day_first: options.DayFirst = None,
-    year_first: options.YearFirst = False,
+    *,
+    running: long_runs.Running,
+    reading: options.HistoryReading,
 ) -> None:
     """From a raw export: the instruments to check, and the key figures over time.
 
@@ -77,7 +67,6 @@ def audit(
     from hashlib import sha256
 
     from recon_model.files import iter_history
-    from recon_model.files.histories.blocks import rough_length
     from recon_model.files.writing.receipts import check_unnamed, record_unnamed
     from recon_model.history.auditing import review
     from recon_model.history.batch_stream import READ_ROWS, chunk_size
@@ -85,44 +74,28 @@ def audit(
     from recon_model.reports.audit_page import at_a_glance
     from recon_model.reports.document import write
 
-    long_runs.check_executor(workers, scheduler)
-    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     choices: dict[str, Any] = {"solver": solver, "alpha": alpha}
     sensors = options.one_sensors_file(sensors, named_sensors)
-    problem, reconciler = long_runs.load_reconciler(
-        model, sensors, correlations, text | {"uncertainty": uncertainty}, choices
-    )
-    grid = long_runs.grid_options(interval, aggregate, hold, good_flags)
-    text |= {"sheet": sheet, "day_first": day_first, "year_first": year_first} | grid
-    chunks = iter_history(history, chunk_rows=READ_ROWS, **text)
+    problem, reconciler = long_runs.load_reconciler(model, sensors, correlations, reading, choices)
+    chunks = iter_history(history, chunk_rows=READ_ROWS, **reading.of_history)
     given = output, report
     output = output or history.with_suffix(".audit.csv")
     report = report or history.with_suffix(".audit.html")
     unnamed = [path for path in (output, report) if path not in given]
-    long_runs.check_outputs(output, health, [history, *problem.inputs])
-    outputs.check([history, *problem.inputs], None, report)
+    long_runs.check_outputs(output, health, report, [history, *problem.inputs])
     check_unnamed(unnamed, output)
 
     judging: dict[str, Any] = {"movement": movement, "tolerance": tolerance, "leaks": leaks}
     judging["window"] = long_runs.as_window(window)
-    length = rough_length(history) if progress and not grid else None
-    with progress_bar("Reading", length, progress) as advance:
+    with progress_bar("Reading", running.length(history, reading), running.progress) as advance:
         found = review(reconciler, chunks, advance, **judging)
     readings, size = found.readings, chunk_size(found.reconciler)
-    job = long_runs.job_of(history, found.reconciler, choices | text | judging)
+    job = long_runs.job_of(history, found.reconciler, choices | reading.of_history | judging)
     job["the readings left out"] = sha256(readings.isna().to_numpy().tobytes()).hexdigest()
     pieces = (readings.iloc[first : first + size] for first in range(0, len(readings), size))
-    with Journal(output, job, restart, found.reconciler) as journal:
-        notes = long_runs.reconcile_into(
-            journal,
-            found.reconciler,
-            ((piece, len(piece)) for piece in pieces),
-            length=len(readings),
-            statistics=True,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+    with Journal(output, job, running.restart, found.reconciler) as journal:
+        spans = ((piece, len(piece)) for piece in pieces)
+        notes = long_runs.reconcile_into(journal, found.reconciler, spans, len(readings), running)
         page = _page(found, journal, notes)
         check_unnamed(unnamed, output)  # A long run leaves time for one to appear.
         write(replace(page, name=problem.name), report)

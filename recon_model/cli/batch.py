@@ -28,6 +28,7 @@ Steady = Annotated[str | None, option("WINDOW", "Leave out windows that are not 
 ChunkRows = Annotated[int | None, option("N", "Rows to read and save at a time.", min=1)]
 
 
+@options.with_groups
 def batch(
     model: options.Model,
     history: long_runs.History,
@@ -43,25 +44,13 @@ def batch(
     steady: Steady = None,
     health: long_runs.HealthFile = None,
     report: options.Report = None,
-    workers: long_runs.Workers = 1,
-    scheduler: long_runs.Scheduler = None,
     chunk_rows: ChunkRows = None,
-    restart: long_runs.Restart = False,
-    progress: long_runs.Progress = True,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
-    day_first: options.DayFirst = None,
-    year_first: options.YearFirst = False,
-    interval: options.Interval = None,
-    aggregate: options.Aggregate = "mean",
-    hold: options.Hold = None,
-    good_flags: options.GoodFlags = None,
+    *,
+    running: long_runs.Running,
+    reading: options.HistoryReading,
 ) -> None:
     """Reconcile every row of a history. If it is stopped, the same command resumes."""
     from recon_model.files import iter_history
-    from recon_model.files.histories.blocks import rough_length
     from recon_model.files.writing.receipts import check_unnamed, record_unnamed
     from recon_model.history.batch_stream import Stream, chunk_size
     from recon_model.history.health import HealthLog
@@ -69,44 +58,32 @@ def batch(
     from recon_model.reports.page import Page
     from recon_model.reports.verdicts import on_alarms
 
-    long_runs.check_executor(workers, scheduler)
     if average is not None and steady is not None and average != steady:
         raise DataError("--average and --steady must be given the same window.")
     window = long_runs.as_window(steady if average is None else average)
     sensors = options.one_sensors_file(sensors, named_sensors)
-    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     choices: dict[str, Any] = {"solver": solver, "estimator": estimator, "alpha": alpha}
-    problem, reconciler = long_runs.load_reconciler(
-        model, sensors, correlations, text | {"uncertainty": uncertainty}, choices
+    problem, reconciler = long_runs.load_reconciler(model, sensors, correlations, reading, choices)
+    chunks = iter_history(
+        history, chunk_rows=chunk_rows or chunk_size(reconciler), **reading.of_history
     )
-    grid = long_runs.grid_options(interval, aggregate, hold, good_flags)
-    text |= {"sheet": sheet, "day_first": day_first, "year_first": year_first} | grid
-    chunks = iter_history(history, chunk_rows=chunk_rows or chunk_size(reconciler), **text)
     unnamed = [] if output else [history.with_suffix(".reconciled.csv")]
     output = output or unnamed[0]
-    long_runs.check_outputs(output, health, [history, *problem.inputs])
+    long_runs.check_outputs(output, health, report, [history, *problem.inputs])
     check_unnamed(unnamed, output)
     log = None if health is None else HealthLog(reconciler)
     stream = Stream(reconciler, window, average is not None, steady is not None, log)
     if report is not None:
         from recon_model.reports.batch_report import BatchReport
 
-        outputs.check([history, *problem.inputs], None, report)
         stream.log = page = BatchReport(reconciler, statistics, log)
 
-    choices |= text | {"values_only": not statistics, "average": average, "steady": steady}
+    choices |= reading.of_history
+    choices |= {"values_only": not statistics, "average": average, "steady": steady}
     job = long_runs.job_of(history, reconciler, choices)
-    with Journal(output, job, restart, reconciler) as journal:
-        notes = long_runs.reconcile_into(
-            journal,
-            reconciler,
-            stream.snapshots(chunks),
-            length=rough_length(history) if progress and not grid else None,
-            statistics=statistics,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+    with Journal(output, job, running.restart, reconciler) as journal:
+        pieces, length = stream.snapshots(chunks), running.length(history, reading)
+        notes = long_runs.reconcile_into(journal, reconciler, pieces, length, running, statistics)
         if not journal.tally.rows:
             raise DataError(
                 f"No window of {history.name} is steady, so there is nothing to reconcile. "

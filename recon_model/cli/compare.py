@@ -3,7 +3,7 @@
 import re
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
@@ -48,6 +48,7 @@ _Style = Annotated[
 ]
 
 
+@options.with_groups
 def compare(
     model: options.Model,
     measurements: options.Measurements = None,
@@ -62,10 +63,8 @@ def compare(
     as_json: options.Json = False,
     output: options.Output = None,
     report: options.Report = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: options.Reading,
     suite: _Suite = False,
     starts: _Starts = None,
     workers: Annotated[int, Option(min=1, max=61, help="Processes to run a suite in.")] = 1,
@@ -75,27 +74,22 @@ def compare(
     from recon_model.arguments import checked_choice
     from recon_model.cli import compare_suite
     from recon_model.cli.loading import load
-    from recon_model.cli.scripts import find_data
-    from recon_model.comparison import Case, SuiteComparison, compare_solvers
+    from recon_model.comparison import Case, SuiteComparison, compare_solvers, format_table
     from recon_model.comparison.paper import STYLES
+    from recon_model.comparison.suite_comparison import document
+    from recon_model.reports.reporting import page_of
 
     if style is not None:
         checked_choice(style, "style of table", STYLES)
         _refuse("--table", {"--json": as_json})
     inputs: tuple[Path, ...]
-    reading: dict[str, Any] = {
-        "uncertainty": uncertainty,
-        "encoding": encoding,
-        "decimal": decimal,
-        "sheet": sheet,
-    }
     if suite:
         given = {"MEASUREMENTS": measurements, "--sets": sets, "--correlations": correlations}
-        _refuse("--suite", given | {f"--{name}": value for name, value in reading.items()})
+        _refuse("--suite", given | {f"--{name}": value for name, value in asdict(reading).items()})
         name, inputs, drawn = Path(model).stem, (Path(model),), None
     else:
         _refuse("one model", {"--workers": workers > 1})
-        problem = load(model, measurements, correlations, **reading)
+        problem = load(model, measurements, correlations, reading)
         name, inputs, drawn = problem.name, problem.inputs, problem.model
     many = suite or starts is not None
     outputs.check(inputs, output, report, beside=["summary", "problems"] if many else ["summary"])
@@ -116,8 +110,6 @@ def compare(
         plan = {"starts": 1 if starts is None else starts, "seed": seed, "time_limit": time_limit}
         compared = compare_suite.run(cases, _strategies(solvers), workers, **plan)
     else:
-        # A model's true values belong to its own readings, not to another file's.
-        truth = find_data(problem.module, "truth") if problem.module and not measurements else None
         with redirect_stdout(sys.stderr):
             compared = compare_solvers(
                 problem.model,
@@ -125,17 +117,26 @@ def compare(
                 _strategies(solvers),
                 sets=sets,
                 seed=seed,
-                truth=truth,
+                truth=problem.truth(),
                 correlations=problem.correlations,
                 time_limit=time_limit,
             )
 
+    tables = {"runs": compared.runs, "summary": compared.summary}
+    stored = None
     if isinstance(compared, SuiteComparison):
-        compare_suite.show(compared, as_json, style, output, everything)
+        tables["problems"], stored = compared.problems, document(compared)
+    if as_json:
+        terminal.print_json(stored or _document(compared))
+    elif style is not None:
+        terminal.print_text(format_table(compared, style).replace("\r\n", "\n").rstrip())
+    elif many:
+        terminal.print_record(compared, everything)
     else:
         count = f"{counted(sets, 'simulated set')} of readings" if sets else "its readings"
-        _show(compared, f"{name}: strategies on {count}.", as_json, style, everything)
-        outputs.write(output, {"runs": compared.runs, "summary": compared.summary})
+        heading = f"{name}: strategies on {count}."
+        terminal.print_page(replace(page_of(compared), in_short=[heading]), everything)
+    outputs.write(output, tables, stored)
     outputs.write_report(compared, report, name, drawn)
     if "solved" not in (statuses := set(compared.runs["status"])):
         if "failed" in statuses:
@@ -159,8 +160,7 @@ def _strategies(given: list[str] | None) -> list[Any] | None:
 
 
 def _own(choice: str, modules: dict[Path, ModuleType]) -> Any:
-    from recon_model.cli.compare_suite import portable_script
-    from recon_model.cli.scripts import users_code
+    from recon_model.cli.scripts import portable, run_script, users_code
     from solvers.registry import instance
 
     file, _, name = choice.rpartition(":")
@@ -169,29 +169,19 @@ def _own(choice: str, modules: dict[Path, ModuleType]) -> Any:
     if not (path := Path(file).expanduser()).is_file():
         raise DataError(f"There is no file {file}.")
     if path not in modules:
-        modules[path] = portable_script(path)
+        modules[path] = portable(run_script(path))
     if name not in (space := vars(modules[path])):
         raise DataError(f'{file} has no "{name}".{did_you_mean(name, space)}')
     with users_code(modules[path]):
         return instance(space[name])
 
 
-def _show(
-    comparison: "Comparison", heading: str, as_json: bool, style: str | None, everything: bool
-) -> None:
-    from recon_model.comparison import format_table
+def _document(comparison: Any) -> dict[str, Any]:
     from recon_model.files.writing.documents import header
-    from recon_model.reports.reporting import page_of
 
-    if as_json:
-        records = comparison.runs.to_dict("records")
-        for run in records:
-            history = comparison.histories.get((run["solver"], run["set"]))
-            run["history"] = [] if history is None else history.to_dict("records")
-        document = header("comparison") | {"summary": comparison.summary}
-        terminal.print_json(document | {"runs": records, "notes": comparison.notes})
-    elif style is not None:
-        terminal.print_text(format_table(comparison, style).replace("\r\n", "\n").rstrip())
-    else:
-        page = replace(page_of(comparison), in_short=[heading])
-        terminal.print_page(page, everything)
+    runs = comparison.runs.to_dict("records")
+    for run in runs:
+        history = comparison.histories.get((run["solver"], run["set"]))
+        run["history"] = [] if history is None else history.to_dict("records")
+    contents = {"summary": comparison.summary, "runs": runs, "notes": comparison.notes}
+    return header("comparison") | contents

@@ -4,24 +4,13 @@ import sys
 from contextlib import redirect_stdout
 from importlib.metadata import entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from recon_model.cli import outputs, scripts, terminal
+from recon_model.cli import scripts
 from recon_model.cli.executors import executor_for
-from recon_model.comparison import Case, SuiteComparison, compare_suite, format_table
-from recon_model.comparison.suite_comparison import document
+from recon_model.comparison import Case, SuiteComparison, compare_suite
 from recon_model.errors import DataError, ModelError
 from recon_model.wording import listing
-
-
-def portable_script(path: Path) -> ModuleType:
-    """A user's file, whose classes and functions reach a worker that cannot import it."""
-    import cloudpickle
-
-    module = scripts.run_script(path)
-    cloudpickle.register_pickle_by_value(module)
-    return module
 
 
 def cases_of(name: str) -> list[Case]:
@@ -33,7 +22,7 @@ def cases_of(name: str) -> list[Case]:
         except Exception as error:
             raise ModelError(f'The suite "{name}" cannot be loaded: {error}') from error
     elif path.suffix.lower() == ".py" and path.is_file():
-        module = portable_script(path)
+        module = scripts.portable(scripts.run_script(path))
     else:
         raise DataError(
             f'There is no suite "{name}". Name an installed one ({listing(installed.names)}), a '
@@ -48,21 +37,3 @@ def run(cases: list[Case], solvers: Any, workers: int, **options: Any) -> SuiteC
     with executor_for(workers, None) as executor, redirect_stdout(sys.stderr):
         shown = sys.stderr.isatty()
         return compare_suite(cases, solvers, executor=executor, progress=shown, **options)
-
-
-def show(
-    comparison: SuiteComparison,
-    as_json: bool,
-    style: str | None,
-    output: Path | None,
-    everything: bool,
-) -> None:
-    summary = comparison.summary
-    if as_json:
-        terminal.print_json(document(comparison))
-    elif style is not None:
-        terminal.print_text(format_table(comparison, style).replace("\r\n", "\n").rstrip())
-    else:
-        terminal.print_record(comparison, everything)
-    tables = {"runs": comparison.runs, "summary": summary, "problems": comparison.problems}
-    outputs.write(output, tables, document(comparison))

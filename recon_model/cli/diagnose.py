@@ -2,12 +2,11 @@
 
 import sys
 from contextlib import redirect_stdout
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from recon_model.cli import options, outputs, terminal
-from recon_model.errors import DataError
 
 Method = Annotated[
     str, Option(metavar="NAME", help="posterior, serial_elimination or serial_compensation.")
@@ -30,6 +29,7 @@ Threshold = Annotated[
 ]
 
 
+@options.with_groups
 def diagnose(
     model: options.Model,
     measurements: options.Measurements = None,
@@ -44,28 +44,24 @@ def diagnose(
     as_json: options.Json = False,
     output: options.Output = None,
     report: options.Report = None,
-    draw: options.Draw = None,
-    sankey: options.Sankey = None,
-    sankey_of: options.SankeyOf = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    *,
+    drawings: outputs.Drawings,
+    reading: options.Reading,
 ) -> None:
     """Find the biased sensors or leaks that explain the readings."""
     from recon_model import gross_errors
     from recon_model.cli.loading import load
     from recon_model.files.writing.diagnoses import diagnosis_document, diagnosis_tables
+    from recon_model.least_squares.zero_readings import for_diagnosis
 
-    priors = dict(map(_prior, prior)) if prior else None
-    text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
-    problem = load(model, measurements, correlations, readings=True, **text)
+    form = "Write --prior as NAME=PROBABILITY, such as S2.F=0.3"
+    priors = options.named_numbers(prior, form) or None
+    problem = load(model, measurements, correlations, reading)
     beside = ["faults", "variables"] if method == "posterior" else ["faults", "variables", "steps"]
     outputs.check(problem.inputs, output, report, beside=beside)
-    drawings = outputs.Drawings(draw, sankey, sankey_of)
     drawings.check(problem)
     with redirect_stdout(sys.stderr):
-        result = _reconciled(problem, solver, alpha)
+        result = for_diagnosis(*problem.reconciler(solver=solver, alpha=alpha))
         diagnosis = gross_errors.diagnose(
             result, method.replace("-", "_"), leaks=leaks, priors=priors, threshold=threshold
         )
@@ -77,27 +73,3 @@ def diagnose(
         outputs.write(output, diagnosis_tables(diagnosis), diagnosis_document(diagnosis))
     outputs.write_report(diagnosis, report, problem.name)
     drawings.write(diagnosis)
-
-
-def _reconciled(problem: Any, solver: str, alpha: float) -> Any:
-    """If a dead meter's exact zero leaves no solution, the zero is given a sigma."""
-    from recon_model import Reconciler
-    from recon_model.least_squares.compiled import check_model
-    from recon_model.least_squares.zero_readings import for_diagnosis
-    from recon_model.measurements import as_measurements
-
-    sensors, readings = as_measurements(problem.measurements, check_model(problem.model))
-    reconciler = Reconciler(
-        problem.model, sensors, solver=solver, correlations=problem.correlations, alpha=alpha
-    )
-    return for_diagnosis(reconciler, readings)
-
-
-def _prior(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    try:
-        if name:
-            return name, float(value)
-    except ValueError:
-        pass
-    raise DataError(f'Write --prior as NAME=PROBABILITY, such as S2.F=0.3, not "{text}".')

@@ -7,17 +7,14 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 
 def exercise(
-    case: Annotated[
-        str,
-        Argument(metavar="CASE", help="A case study's name, a .py file, or a table of streams."),
-    ],
+    case: options.Case,
     seed: Annotated[int, Option(metavar="N", help="Each seed gives its own set of readings.")],
     measurements: options.Measurements = None,
     output: Annotated[

@@ -8,8 +8,10 @@ from typing import Annotated
 from typer import Option
 
 from recon_model.cli import options, outputs, terminal
+from recon_model.errors import DataError
 
 
+@options.with_groups
 def explain(
     model: options.Model,
     measurements: options.Measurements = None,
@@ -22,41 +24,21 @@ def explain(
         Path | None,
         Option("--output", "-o", metavar="FILE", help="Write a .txt, .html or .tex file instead."),
     ] = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: options.Reading,
 ) -> None:
     """Show the working: balances, matrices, adjustments and tests."""
-    from recon_model import DataError, Reconciler
     from recon_model.cli.loading import load
-    from recon_model.measurements import as_measurements
     from recon_model.teaching.explanation import format_of
     from recon_model.teaching.lecture import check_size
 
     if output is not None and format_of(output) != "latex" and latex:
         raise DataError(f"--latex asks for LaTeX, but {output} does not end in .tex.")
-    problem = load(
-        model,
-        measurements,
-        correlations,
-        uncertainty=uncertainty,
-        encoding=encoding,
-        decimal=decimal,
-        sheet=sheet,
-    )
+    problem = load(model, measurements, correlations, reading)
     outputs.check_paths([output], problem.inputs)
     with redirect_stdout(sys.stderr):
-        sensors, readings = as_measurements(problem.measurements, problem.model)
-        reconciler = Reconciler(
-            problem.model,
-            sensors,
-            solver=solver,
-            correlations=problem.correlations,
-            alpha=alpha,
-            estimator=estimator,
-        )
-        check_size(reconciler.least_squares.compiled.equations.shape, len(sensors))
+        reconciler, readings = problem.reconciler(solver=solver, alpha=alpha, estimator=estimator)
+        check_size(reconciler.least_squares.compiled.equations.shape, len(readings))
         result = reconciler.solve(reconciler.least_squares.pose(readings), statistics=True)
         explanation = result.explain()
     if output is not None:
@@ -64,5 +46,5 @@ def explain(
         outputs.announce(output)
     else:
         terminal.print_text(explanation.latex() if latex else explanation.text())
-    for note in sensors.notes:
+    for note in reconciler.sensors.notes:
         terminal.print_status(f"Note: {note}")

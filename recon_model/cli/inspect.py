@@ -1,5 +1,6 @@
 """`recon inspect`: how a file is understood, before anything is reconciled."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -27,38 +28,22 @@ _TITLES = {
 }
 
 
+@options.with_groups
 def inspect(
     file: File,
     kind: Kind = None,
     as_json: options.Json = False,
-    interval: options.Interval = None,
-    aggregate: options.Aggregate = "mean",
-    hold: options.Hold = None,
-    good_flags: options.GoodFlags = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
-    day_first: options.DayFirst = None,
-    year_first: options.YearFirst = False,
+    *,
+    reading: options.HistoryReading,
 ) -> None:
     """Show how a file is read: its layout, times, tags and units, and what is left out."""
     from recon_model.files.histories.grid import Grid
     from recon_model.files.inspection import inspect_file
     from recon_model.files.writing.documents import header
 
-    found = inspect_file(
-        file,
-        kind,
-        uncertainty,
-        Grid.checked(interval, aggregate, hold),
-        good_flags=good_flags,
-        encoding=encoding,
-        decimal=decimal,
-        sheet=sheet,
-        day_first=day_first,
-        year_first=year_first,
-    )
+    chosen = asdict(reading)
+    grid = Grid.checked(*map(chosen.pop, ("interval", "aggregate", "hold")))
+    found = inspect_file(file, kind, grid=grid, **chosen)
     if as_json:
         facts = {name.replace(" ", "_"): fact for name, fact in found.facts.items()}
         contents = {"file": file.name, "kind": found.kind, **facts}

@@ -1,20 +1,26 @@
 """From MODEL [MEASUREMENTS] on the command line to a model, measurements and correlations."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from recon_model import files
 from recon_model.cli import scripts
 from recon_model.cli.cases import installed
+from recon_model.cli.options import Reading
 from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.files.tables.table import NoTableError
 
+if TYPE_CHECKING:
+    from recon_model import Reconciler
+    from solvers.core.arrays import Floats
+
 _MODEL_FILES = (".py", ".csv", ".xlsx", ".tsv")
+_AS_FOUND = Reading()
 
 
 @dataclass(frozen=True)
@@ -27,17 +33,30 @@ class Problem:
     correlations: Any = None
     inputs: tuple[Path, ...] = ()
     module: ModuleType | None = None
+    has_own_readings: bool = False
+
+    def truth(self) -> Any:
+        """The model's true values, which belong to its own readings and not to another file's."""
+        if self.module is None or not self.has_own_readings:
+            return None
+        return scripts.find_data(self.module, "truth")
+
+    def reconciler(self, **choices: Any) -> tuple["Reconciler", "Floats"]:
+        """A reconciler of these sensors, and their readings."""
+        from recon_model import Reconciler
+        from recon_model.least_squares.compiled import check_model
+        from recon_model.measurements import as_measurements
+
+        sensors, readings = as_measurements(self.measurements, check_model(self.model))
+        return Reconciler(self.model, sensors, correlations=self.correlations, **choices), readings
 
 
 def load(
     model: str,
     measurements: Path | None = None,
     correlations: Path | None = None,
+    reading: Reading = _AS_FOUND,
     *,
-    uncertainty: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
     readings: bool = True,
 ) -> Problem:
     """Load MODEL; files given beside it take the place of its own measurements and correlations.
@@ -45,25 +64,24 @@ def load(
     With `readings=False`, MEASUREMENTS is a list of sensors that needs no values, and the model
     may come without any: then `Problem.measurements` is None.
     """
-    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
-    table: dict[str, Any] = {"uncertainty": uncertainty, "sheet": sheet, **text}
     read = files.read_measurements if readings else files.read_sensors
     path = Path(model).expanduser()
     if (module := _module(model, path)) is not None:
         problem = _from_module(module, path.stem, own_measurements=measurements is None)
     else:
-        problem = _from_stream_table(path, encoding, sheet if measurements is None else None)
+        sheet = reading.sheet if measurements is None else None
+        problem = _from_stream_table(path, reading.encoding, sheet)
     given = measurements or problem.measurements
     if isinstance(given, Path):
         try:
-            found = read(given, **table)
+            found = read(given, **asdict(reading))
         except NoTableError:
             if measurements is not None or module is not None:
                 raise
             found = None
         problem = replace(problem, measurements=found, inputs=(*problem.inputs, given))
     if isinstance(given := problem.correlations if correlations is None else correlations, Path):
-        pairs = files.read_correlations(given, **text)
+        pairs = files.read_correlations(given, encoding=reading.encoding, decimal=reading.decimal)
         problem = replace(problem, correlations=pairs, inputs=(*problem.inputs, given))
     if measurements is not None and correlations is None and problem.correlations is not None:
         problem = _with_applicable_correlations(problem)
@@ -117,7 +135,7 @@ def _from_module(module: ModuleType, name: str, own_measurements: bool) -> Probl
             measurements = {tag: (value, sigmas.get(tag)) for tag, value in measurements.items()}
     correlations = scripts.find_data(module, "correlations")
     inputs = (Path(module.__file__),) if module.__file__ else ()
-    return Problem(name, model, measurements, correlations, inputs, module)
+    return Problem(name, model, measurements, correlations, inputs, module, own_measurements)
 
 
 def _from_stream_table(path: Path, encoding: str | None, sheet: str | None) -> Problem:

@@ -4,12 +4,14 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from recon_model.cli import outputs, terminal
+from recon_model.cli.options import HistoryReading
 from recon_model.errors import DataError
 from recon_model.progress import progress_bar
 
@@ -43,42 +45,45 @@ Restart = Annotated[bool, Option("--restart", help="Discard an unfinished run's 
 Progress = Annotated[bool, Option("--progress/--no-progress", help="Whether to show a bar.")]
 
 
-def check_executor(workers: int, scheduler: str | None) -> None:
-    if scheduler is not None and workers > 1:
-        raise DataError("Give --workers or --scheduler, not both.")
+@dataclass(frozen=True)
+class Running:
+    """Where a long run is done, and how it starts and shows itself."""
+
+    workers: Workers = 1
+    scheduler: Scheduler = None
+    restart: Restart = False
+    progress: Progress = True
+
+    def __post_init__(self) -> None:
+        if self.scheduler is not None and self.workers > 1:
+            raise DataError("Give --workers or --scheduler, not both.")
+
+    def length(self, history: Path, reading: HistoryReading) -> int | None:
+        """About how many rows the progress bar is to expect, if that can be told."""
+        from recon_model.files.histories.blocks import rough_length
+
+        return rough_length(history) if self.progress and not reading.has_grid else None
 
 
 def load_reconciler(
     model: str,
     sensors: Path | None,
     correlations: Path | None,
-    text: dict[str, Any],
+    reading: HistoryReading,
     choices: dict[str, Any],
 ) -> tuple["Problem", "Reconciler"]:
-    """`text` says how the tables are read, and `choices` are the reconciler's options."""
+    """The `choices` are the reconciler's options."""
     from recon_model import Reconciler
     from recon_model.cli.loading import load
+    from recon_model.cli.scripts import portable
 
-    problem = load(model, sensors, correlations, readings=False, **text)
+    problem = load(model, sensors, correlations, reading.of_sensors, readings=False)
     if problem.measurements is None:
         raise DataError(f"{model} has no sensors. Name a table of their sigmas with --sensors.")
     if problem.module is not None and model.lower().endswith(".py"):
-        import cloudpickle
-
-        # Workers need not have the script, nor run it.
-        cloudpickle.register_pickle_by_value(problem.module)
+        portable(problem.module)
     given = problem.model, problem.measurements
     return problem, Reconciler(*given, correlations=problem.correlations, **choices)
-
-
-def grid_options(
-    interval: str | None, aggregate: str, hold: str | None, good_flags: list[str] | None
-) -> dict[str, Any]:
-    """Those that were given. A job that named the others could resume no earlier release's run."""
-    given = {"interval": interval, "hold": hold, "good_flags": good_flags}
-    return {k: v for k, v in given.items() if v} | (
-        {} if aggregate == "mean" else {"aggregate": aggregate}
-    )
 
 
 def as_window(text: str | None) -> int | str | None:
@@ -95,7 +100,9 @@ def job_of(history: Path, reconciler: "Reconciler", choices: dict[str, Any]) -> 
     return fingerprints.of_job(history, reconciler) | flags
 
 
-def check_outputs(output: Path, health: Path | None, inputs: list[Path]) -> None:
+def check_outputs(
+    output: Path, health: Path | None, report: Path | None, inputs: list[Path]
+) -> None:
     from recon_model.files.writing.tables import side_paths
 
     beside = "sensors", "status"
@@ -103,19 +110,16 @@ def check_outputs(output: Path, health: Path | None, inputs: list[Path]) -> None
     if len({path.expanduser().resolve() for path in paths}) < len(paths):
         raise DataError("--health and --output name the same file. Choose another name.")
     outputs.check_paths([output], inputs)
-    outputs.check(inputs, health, beside=beside)
+    outputs.check(inputs, health, report, beside=beside)
 
 
 def reconcile_into(
     journal: "Journal",
     reconciler: "Reconciler",
     pieces: "Iterable[tuple[pd.DataFrame, int]]",
-    *,
     length: int | None,
-    statistics: bool,
-    workers: int,
-    scheduler: str | None,
-    progress: bool,
+    running: Running,
+    statistics: bool = True,
 ) -> list[str]:
     """Add to the journal the snapshots that it lacks, and return notes.
 
@@ -142,9 +146,9 @@ def reconcile_into(
     if journal.tally.rows:
         terminal.print_status(f"Resuming after {journal.tally.rows:,} snapshots.")
     with (
-        executor_for(workers, scheduler) as executor,
+        executor_for(running.workers, running.scheduler) as executor,
         redirect_stdout(sys.stderr),
-        progress_bar("Reconciling", length, progress) as advance,
+        progress_bar("Reconciling", length, running.progress) as advance,
     ):
         for finished in Runner(reconciler, statistics, executor).run(remaining()):
             journal.add(finished)

@@ -11,15 +11,13 @@ from recon_model.cli import options, outputs, terminal
 from recon_model.errors import DataError
 
 
+@options.with_groups
 def monitor(
     normal: Annotated[
         Path, Argument(metavar="NORMAL", help="A history of normal operation, or a saved model.")
     ],
     new: Annotated[Path, Argument(metavar="NEW", help="The rows to screen.")],
-    model: Annotated[
-        str | None,
-        Argument(metavar="[MODEL]", help="A case study's name, a .py file, or a table of streams."),
-    ] = None,
+    model: Annotated[str | None, Argument(metavar="[MODEL]", help=options.MODEL_HELP)] = None,
     sensors: options.SensorsFile = None,
     named_sensors: options.SensorsOption = None,
     components: Annotated[
@@ -36,35 +34,25 @@ def monitor(
     as_json: options.Json = False,
     output: options.Output = None,
     report: options.Report = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    day_first: options.DayFirst = None,
-    year_first: options.YearFirst = False,
-    sheet: options.Sheet = None,
-    interval: options.Interval = None,
-    aggregate: options.Aggregate = "mean",
-    hold: options.Hold = None,
-    good_flags: options.GoodFlags = None,
+    *,
+    reading: options.HistoryReading,
 ) -> None:
     """Name suspect sensors from history and, given a MODEL, check them against its balances."""
     from recon_model.cli.loading import load
     from recon_model.files import read_history
     from recon_model.monitoring import screen
+    from recon_model.monitoring.outcome import tables_of
 
     if save_model is not None and (save_model.suffix.lower() != ".json" or save_model == output):
         raise DataError(f"--save-model takes a .json file of its own, not {save_model}.")
     sensors = options.one_sensors_file(sensors, named_sensors)
-    if model is None and (sensors or correlations or uncertainty):
+    if model is None and (sensors or correlations or reading.uncertainty):
         raise DataError(
             "--sensors, --correlations and --uncertainty describe the sensors of a MODEL. Name one."
         )
-    text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     inputs, flowsheet = [normal, new], {}
     if model is not None:
-        problem = load(
-            model, sensors, correlations, uncertainty=uncertainty, readings=False, **text
-        )
+        problem = load(model, sensors, correlations, reading.of_sensors, readings=False)
         if problem.measurements is None:
             raise DataError(f"{model} has no sensors. Name a table of tags and sigmas after it.")
         inputs += problem.inputs
@@ -77,13 +65,12 @@ def monitor(
     outputs.check(inputs, output, report, beside=beside)
     outputs.check_paths([save_model], inputs)
 
-    text |= {"day_first": day_first, "year_first": year_first, "sheet": sheet}
-    text |= {"interval": interval, "aggregate": aggregate, "hold": hold, "good_flags": good_flags}
-    history = normal if normal.suffix.lower() == ".json" else read_history(normal, **text)
+    how = reading.of_history
+    history = normal if normal.suffix.lower() == ".json" else read_history(normal, **how)
     with redirect_stdout(sys.stderr):
         screening = screen(
             history,
-            read_history(new, **text),
+            read_history(new, **how),
             n_components="auto" if components is None else components,
             confidence=confidence,
             solver=solver,
@@ -93,8 +80,6 @@ def monitor(
         terminal.print_json(_document(screening))
     else:
         terminal.print_record(screening, everything)
-    from recon_model.monitoring.outcome import tables_of
-
     outputs.write(output, tables_of(screening))
     if save_model is not None:
         screening.monitor.save(save_model)

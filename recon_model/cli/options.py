@@ -1,16 +1,22 @@
 """Arguments and options that several commands share, so that each is spelt one way."""
 
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from recon_model.errors import DataError
 
-Model = Annotated[
-    str,
-    Argument(metavar="MODEL", help="A case study's name, a .py file, or a table of streams."),
-]
+# A batch's progress file names these only if they are given, as the first release's never does.
+_GRID = ("interval", "aggregate", "hold", "good_flags")
+
+MODEL_HELP = "A case study's name, a .py file, or a table of streams."
+Model = Annotated[str, Argument(metavar="MODEL", help=MODEL_HELP)]
+Case = Annotated[str, Argument(metavar="CASE", help=MODEL_HELP)]
 Measurements = Annotated[
     Path | None,
     Argument(metavar="MEASUREMENTS", help="A table of readings, in place of the model's own."),
@@ -111,6 +117,85 @@ GoodFlags = Annotated[
         help="A flag or code of quality that means good; all others are then bad. May be repeated.",
     ),
 ]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a table of readings or sensors is read."""
+
+    uncertainty: Uncertainty = None
+    encoding: Encoding = None
+    decimal: Decimal = None
+    sheet: Sheet = None
+
+
+@dataclass(frozen=True)
+class HistoryReading(Reading):
+    """How a history and its table of sensors are read. The sheet is the history's."""
+
+    day_first: DayFirst = None
+    year_first: YearFirst = False
+    interval: Interval = None
+    aggregate: Aggregate = "mean"
+    hold: Hold = None
+    good_flags: GoodFlags = None
+
+    @property
+    def of_sensors(self) -> Reading:
+        return Reading(self.uncertainty, self.encoding, self.decimal)
+
+    @property
+    def of_history(self) -> dict[str, Any]:
+        """The options of `read_history`, less those of the grid that were not given."""
+        chosen = asdict(self)
+        del chosen["uncertainty"]
+        for name in _GRID:
+            if chosen[name] == getattr(HistoryReading, name):
+                del chosen[name]
+        return chosen
+
+    @property
+    def has_grid(self) -> bool:
+        return any(name in self.of_history for name in _GRID)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass, whose fields Typer then sees as options of their own."""
+    groups: dict[str, Any] = {}
+    flat = []
+    for name, parameter in signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += [
+                Parameter(
+                    one.name, Parameter.KEYWORD_ONLY, default=one.default, annotation=one.type
+                )
+                for one in fields(parameter.annotation)
+            ]
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def gathering(*arguments: Any, **given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(*(given.pop(one.name, one.default) for one in fields(group)))
+        command(*arguments, **given)
+
+    vars(gathering)["__signature__"] = Signature(flat)
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return gathering
+
+
+def named_numbers(entries: list[str] | None, refusal: str) -> dict[str, float]:
+    """From entries such as "S1.F=2.5". The `refusal` says how to write one."""
+    numbers = {}
+    for entry in entries or ():
+        name, _, value = (part.strip() for part in entry.rpartition("="))
+        try:
+            numbers[name] = float(value if name else "")
+        except ValueError:
+            raise DataError(f'{refusal}, not "{entry}".') from None
+    return numbers
 
 
 def one_sensors_file(by_place: Path | None, by_name: Path | None) -> Path | None:

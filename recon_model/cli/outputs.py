@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from recon_model.cli import terminal
+from recon_model.cli import options, terminal
 from recon_model.errors import DataError
 
 if TYPE_CHECKING:
@@ -17,19 +17,19 @@ if TYPE_CHECKING:
 class Drawings:
     """What `--draw`, `--sankey` and `--sankey-of` ask for."""
 
-    diagram: Path | None
-    sankey: Path | None
-    of: str | None
+    draw: options.Draw = None
+    sankey: options.Sankey = None
+    sankey_of: options.SankeyOf = None
 
     def check(self, problem: "Problem") -> None:
         """Refuse before any work what could not be drawn or written."""
         from recon_model.flowsheet import Flowsheet
 
-        if self.of is not None and self.sankey is None:
+        if self.sankey_of is not None and self.sankey is None:
             raise DataError("--sankey-of needs --sankey FILE, to say where the diagram goes.")
-        if self.diagram is not None and self.diagram == self.sankey:
+        if self.draw is not None and self.draw == self.sankey:
             raise DataError(f"--draw and --sankey both name {self.sankey}. Give each its own file.")
-        for path in filter(None, (self.diagram, self.sankey)):
+        for path in filter(None, (self.draw, self.sankey)):
             if path.suffix.lower() not in (".svg", ".png", ".pdf"):
                 raise DataError(f"Cannot write {path}: a drawing is saved as .svg, .png or .pdf.")
             if not isinstance(problem.model, Flowsheet):
@@ -40,11 +40,11 @@ class Drawings:
         """Those that were asked for, of a result or a diagnosis."""
         from recon_model import reports
 
-        if self.diagram is not None:
-            reports.draw(record).save(self.diagram)
-            announce(self.diagram)
+        if self.draw is not None:
+            reports.draw(record).save(self.draw)
+            announce(self.draw)
         if self.sankey is not None:
-            reports.sankey(record, self.of or "flow").save(self.sankey)
+            reports.sankey(record, self.sankey_of or "flow").save(self.sankey)
             announce(self.sankey)
 
 

@@ -6,6 +6,7 @@ from contextlib import redirect_stdout
 from recon_model.cli import options, outputs, terminal
 
 
+@options.with_groups
 def run(
     model: options.Model,
     measurements: options.Measurements = None,
@@ -17,30 +18,17 @@ def run(
     as_json: options.Json = False,
     output: options.Output = None,
     report: options.Report = None,
-    draw: options.Draw = None,
-    sankey: options.Sankey = None,
-    sankey_of: options.SankeyOf = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    *,
+    drawings: outputs.Drawings,
+    reading: options.Reading,
 ) -> None:
     """Reconcile readings with the balances, and test them."""
     from recon_model import reconcile
     from recon_model.cli.loading import load
     from recon_model.files.writing.results import result_document, write_result
 
-    problem = load(
-        model,
-        measurements,
-        correlations,
-        uncertainty=uncertainty,
-        encoding=encoding,
-        decimal=decimal,
-        sheet=sheet,
-    )
+    problem = load(model, measurements, correlations, reading)
     outputs.check(problem.inputs, output, report)
-    drawings = outputs.Drawings(draw, sankey, sankey_of)
     drawings.check(problem)
     with redirect_stdout(sys.stderr):
         result = reconcile(

@@ -36,6 +36,14 @@ def run_script(path: Path) -> ModuleType:
     return module
 
 
+def portable(module: ModuleType) -> ModuleType:
+    """Let the file's classes and functions reach a worker that cannot import it."""
+    import cloudpickle
+
+    cloudpickle.register_pickle_by_value(module)
+    return module
+
+
 @contextmanager
 def users_code(module: ModuleType) -> Iterator[None]:
     """Send what the code prints to stderr, and report what it raises with its file and line."""

@@ -19,6 +19,7 @@ def _names(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=f"{text} May be repeated.")
 
 
+@options.with_groups
 def sensors(
     model: options.Model,
     measurements: options.Measurements = None,
@@ -47,10 +48,8 @@ def sensors(
     everything: options.All = False,
     as_json: options.Json = False,
     output: options.Output = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: options.Reading,
 ) -> None:
     """Rate each sensor, and choose the next ones. Nominal values will do for readings."""
     from recon_model.cli.loading import load
@@ -62,10 +61,7 @@ def sensors(
         raise DataError("Give --candidate or --candidates, not both.")
     if kpi is not None and observe:
         raise DataError("Give --kpi or --observe, not both.")
-    reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
-    problem = load(
-        model, measurements, correlations, uncertainty=uncertainty, readings=False, **reading
-    )
+    problem = load(model, measurements, correlations, reading, readings=False)
     inputs = [*problem.inputs, *([candidates] if candidates else [])]
     outputs.check(inputs, output, beside=["candidates", "variables", "proposal"])
     with redirect_stdout(sys.stderr):
@@ -163,13 +159,4 @@ def _split(entry: str) -> tuple[str, str | None]:
 
 
 def _numbers(entries: list[str] | None, option: str) -> dict[str, float]:
-    numbers = {}
-    for entry in entries or ():
-        name, value = _split(entry)
-        try:
-            numbers[name] = float(value or "")
-        except ValueError:
-            raise DataError(
-                f'{option} takes NAME=NUMBER, such as S1.F=2.5, not "{entry}".'
-            ) from None
-    return numbers
+    return options.named_numbers(entries, f"{option} takes NAME=NUMBER, such as S1.F=2.5")

@@ -33,6 +33,7 @@ FalseAlarms = Annotated[
 ]
 
 
+@options.with_groups
 def study(
     model: options.Model,
     measurements: options.Measurements = None,
@@ -50,10 +51,8 @@ def study(
     everything: options.All = False,
     as_json: options.Json = False,
     output: options.Output = None,
-    uncertainty: options.Uncertainty = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    *,
+    reading: options.Reading,
 ) -> None:
     """Simulate faults, and count how often each method finds them.
 
@@ -61,7 +60,6 @@ def study(
     """
     from concurrent.futures import ProcessPoolExecutor
 
-    from recon_model.cli import scripts
     from recon_model.cli.loading import load
     from recon_model.files.writing.documents import header
     from recon_model.gross_errors import power_study
@@ -73,15 +71,13 @@ def study(
         "leaks": _counts(leaks, "--leaks"),
         "sizes": [_size(size) for size in sizes.split(",")],
     }
-    text = {"uncertainty": uncertainty, "encoding": encoding, "decimal": decimal, "sheet": sheet}
-    problem = load(model, measurements, correlations, readings=True, **text)
+    problem = load(model, measurements, correlations, reading)
     outputs.check(problem.inputs, output, beside=["by_fault"])
     with redirect_stdout(sys.stderr), ExitStack() as stack:
-        own = problem.module if measurements is None else None
         found = power_study(
             problem.model,
             problem.measurements,
-            truth=None if own is None else scripts.find_data(own, "truth"),
+            truth=problem.truth(),
             trials=trials,
             seed=seed,
             alpha=alpha,
