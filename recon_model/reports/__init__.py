@@ -17,7 +17,7 @@ _HOMES = {
     "plot_convergence": "method_plots",
     "plot_cycle": "cycle_plot",
     "plot_health": "sensor_plots",
-    "plot_power": "power_plot",
+    "plot_power": "method_plots",
     "plot_profile": "method_plots",
     "plot_scaling": "method_plots",
     "plot_uncertainty": "sensor_plots",
@@ -31,9 +31,9 @@ if TYPE_CHECKING:
     from recon_model.reports.drawing import Drawing as Drawing
     from recon_model.reports.drawing import draw as draw
     from recon_model.reports.method_plots import plot_convergence as plot_convergence
+    from recon_model.reports.method_plots import plot_power as plot_power
     from recon_model.reports.method_plots import plot_profile as plot_profile
     from recon_model.reports.method_plots import plot_scaling as plot_scaling
-    from recon_model.reports.power_plot import plot_power as plot_power
     from recon_model.reports.reporting import report as report
     from recon_model.reports.reporting import show as show
     from recon_model.reports.sankey_diagram import sankey as sankey

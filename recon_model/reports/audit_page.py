@@ -13,9 +13,8 @@ from recon_model.history.health import LOSSES, NAMED
 from recon_model.plotting import ALARM, CALM, LIMIT, time_axis
 from recon_model.reports import axes as style
 from recon_model.reports.digest import Digest
-from recon_model.reports.highlights import DOUBTFUL, SUSPECT
-from recon_model.reports.history_pages import digest_page
-from recon_model.reports.page import BAD, DOUBT, GOOD, Page, Plot, Table, Verdict
+from recon_model.reports.history_pages import digest_page, place_of
+from recon_model.reports.page import BAD, DOUBT, DOUBTFUL, GOOD, SUSPECT, Page, Plot, Table, Verdict
 from recon_model.reports.verdicts import names
 from recon_model.statistics.limits import normal_limit
 from recon_model.wording import counted, figure, short, unit_symbol, with_sigma
@@ -27,26 +26,8 @@ _MOST_FIGURES, _MOST_TRACES, _MOST_POINTS = 12, 4, 2000
 _WIDE = (12.0, 2.6)
 
 
-def check_list(to_check: pd.DataFrame) -> pd.DataFrame:
-    """`Audit.to_check` in words, for whoever goes out to the plant."""
-    rows = [
-        (
-            fault.tag.rpartition(".")[0] if fault.kind in LOSSES else fault.tag,
-            _what(fault) + (f" ({fault.faults} faults in all)" if fault.faults > 1 else ""),
-            _when(fault.began),
-            "" if pd.isna(fault.ended) else _when(fault.ended),
-            _amount(fault),
-            "> 99 %" if fault.probability > 0.99 else f"{100 * fault.probability:.0f} %",
-            names(fault.alternatives, "or", most=3) if fault.alternatives else "",
-        )
-        for fault in to_check.itertuples()
-    ]
-    columns = ["check", "what", "since", "until", "by how much", "probability", "or else"]
-    table = pd.DataFrame(rows, to_check.index.rename("no."), columns)
-    return table.loc[:, (table != "").any()]
-
-
 def page_of_audit(audit: Audit, brief: bool) -> Page:
+    """Of one that is held in memory."""
     page = audit_page(audit, Digest.of(audit.batch), audit.key_figures, audit.key_sigmas, ())
     return at_a_glance(page) if brief else page
 
@@ -86,7 +67,7 @@ def audit_page(
         "Faults that go on come first. Times are estimates; a slow drift may have begun earlier."
     )
     levels = np.where(to_check["probability"] > NAMED, SUSPECT, DOUBTFUL)
-    first = Table("To check", about, check_list(to_check), levels=levels, glance=len(levels))
+    first = Table("To check", about, _check_list(to_check), levels=levels, glance=len(levels))
     totals = digest.periods.sum()
     details = [
         f"With the faults allowed for, the global test fails in {totals['alarms']:,} of the "
@@ -108,13 +89,29 @@ def figure_summary(
 def _headline(to_check: pd.DataFrame) -> tuple[str, str]:
     going_on = to_check[to_check["ended"].isna()]
     if going_on.empty:
-        return (
-            DOUBT,
-            f"No fault goes on, but there were faults in {names(to_check['tag'], most=4)}.",
-        )
-    places = check_list(going_on)["check"].tolist()
+        places = names(to_check["tag"], most=4)
+        return DOUBT, f"No fault goes on, but there were faults in {places}."
     tone = BAD if (going_on["probability"] > NAMED).any() else DOUBT
-    return tone, f"Check {names(places, most=4)}."
+    return tone, f"Check {names(map(place_of, going_on.itertuples()), most=4)}."
+
+
+def _check_list(to_check: pd.DataFrame) -> pd.DataFrame:
+    """`Audit.to_check` in words, for whoever goes out to the plant."""
+    rows = [
+        (
+            place_of(fault),
+            _what(fault) + (f" ({fault.faults} faults in all)" if fault.faults > 1 else ""),
+            _when(fault.began),
+            "" if pd.isna(fault.ended) else _when(fault.ended),
+            _amount(fault),
+            "> 99 %" if fault.probability > 0.99 else f"{100 * fault.probability:.0f} %",
+            names(fault.alternatives, "or", most=3) if fault.alternatives else "",
+        )
+        for fault in to_check.itertuples()
+    ]
+    columns = ["check", "what", "since", "until", "by how much", "probability", "or else"]
+    table = pd.DataFrame(rows, to_check.index.rename("no."), columns)
+    return table.loc[:, (table != "").any()]
 
 
 def _what(fault: Any) -> str:
@@ -123,11 +120,9 @@ def _what(fault: Any) -> str:
         loss = fault.tag.rpartition(".")[2].replace("_leak", " side leak").replace("_", " ")
         loss = loss if fault.size > 0 else "heat gain"
         return loss if np.isnan(fault.rate) else f"growing {loss}"
-    bias = (
-        f"reads {side}"
-        + {"gain": ", in step with the load", "offset": ", at any load", "": ""}[fault.form]
-    )
-    words = {"bias": bias, "drift": f"drifts {side}", "transient": f"briefly {side}"}
+    form = {"gain": ", in step with the load", "offset": ", at any load", "": ""}[fault.form]
+    words = {"bias": f"reads {side}{form}", "drift": f"drifts {side}"}
+    words["transient"] = f"briefly {side}"
     return words.get(fault.kind, fault.kind)
 
 
@@ -158,13 +153,9 @@ def _plot_figure(
     step = -(-len(both) // _MOST_POINTS)
     value, half = pd.DataFrame(both).groupby(np.arange(len(both)) // step).mean().to_numpy().T
     x = _places(ax, windows.index)[::step]
-    entries: list[tuple[object, str]] = [
-        (ax.plot(x, value, color=CALM, linewidth=0.9, marker=".", markersize=1.5)[0], "reconciled"),
-        (
-            ax.fill_between(x, value - half, value + half, color=CALM, alpha=0.25, linewidth=0),
-            f"{100 * (1 - alpha):g} % band",
-        ),
-    ]
+    (line,) = ax.plot(x, value, color=CALM, linewidth=0.9, marker=".", markersize=1.5)
+    band = ax.fill_between(x, value - half, value + half, color=CALM, alpha=0.25, linewidth=0)
+    entries: style.Entries = [(line, "reconciled"), (band, f"{100 * (1 - alpha):g} % band")]
     if np.isnan(value).all():
         style.say(ax, "The readings do not determine it.")
         entries = []
@@ -175,7 +166,7 @@ def _plot_error(review: Review, fault: Any, ax: "Axes") -> None:
     bias = review.health.bias[fault.tag]
     x = _places(ax, bias.index)
     began = x[np.flatnonzero(bias.index == fault.began)[:1]]
-    entries: list[tuple[object, str]] = [
+    entries: style.Entries = [
         (ax.plot(x, bias, ".", color=ALARM, markersize=3)[0], "by period"),
         (ax.vlines(began, bias.min(), bias.max(), color="black", linestyle="--"), "began"),
     ]

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = (CALM, ALARM, "#2a8a6b", "#8457a8", "#c28a12", "#333333", "#3aa0c4")
+#: A legend's artists, each with a label or a list of its lines.
+Entries = list[tuple[Any, object]]
 
 
 def size_for(rows: int, across: float = SIZE[0]) -> tuple[float, float]:
@@ -69,13 +71,11 @@ def say(ax: "Axes", words: str) -> None:
     ax.set(xticks=[], yticks=[])
 
 
-def finish(
-    ax: "Axes", title: str, across: str, up: str, entries: Iterable[tuple[Any, object]] = ()
-) -> "Figure":
-    """`entries` are the legend's artists, each with a label or a list of its lines."""
+def finish(ax: "Axes", title: str, across: str, up: str, entries: Entries) -> "Figure":
+    """Label the axes, and put the legend beside them."""
     label_axes(ax, title, across, up)
     ax.set_axisbelow(True)
-    if entries := list(entries):
+    if entries:
         # Labels are set afterwards, as Matplotlib would drop one that begins with "_".
         legend = ax.legend(
             [artist for artist, _ in entries],
@@ -89,9 +89,8 @@ def finish(
             borderaxespad=0,
         )
         for shown, (_, label) in zip(legend.get_texts(), entries, strict=True):
-            words = "\n".join(
-                short(one, 36) for one in (label if isinstance(label, list) else [label])
-            )
+            lines = label if isinstance(label, list) else [label]
+            words = "\n".join(short(line, 36) for line in lines)
             shown.set(text=words, **literal(words))
     return ax.figure.figure
 

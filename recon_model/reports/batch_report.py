@@ -31,14 +31,12 @@ class BatchReport:
         self, reconciler: ReconcilerLike, statistics: bool = True, log: HealthLog | None = None
     ) -> None:
         self._reconciler, self._statistics = reconciler, statistics
-        self._log, self._is_own, self._refusal = (
-            log or HealthLog(cast(Reconciler, reconciler)),
-            log is None,
-            "",
-        )
+        self._log = log or HealthLog(cast(Reconciler, reconciler))
+        self._is_own, self._refusal = log is None, ""
         self.digest = Digest(reconciler, 0)
 
     def add(self, readings: pd.DataFrame) -> None:
+        """Take in the next rows."""
         try:
             if not self._refusal:
                 self._log.add(readings)
@@ -54,6 +52,7 @@ class BatchReport:
             self.digest.read(part)
 
     def page(self, notes: Sequence[str]) -> Page:
+        """Of all that was added and read."""
         health: Health | None = None
         try:
             health = None if self._refusal else self._log.result()
@@ -64,6 +63,7 @@ class BatchReport:
         return digest_page(self.digest, health, notes)
 
     def write(self, path: Path, title: str, notes: Sequence[str]) -> None:
+        """Write the page as an HTML file."""
         write(replace(self.page(notes), name=title), path)
 
 

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from recon_model.reports.diagram.shapes import key
-from recon_model.reports.highlights import SYMBOLS
-from recon_model.reports.page import ROUNDING, Table
+from recon_model.reports.page import ROUNDING, SYMBOLS, Table
 from recon_model.wording import escaped, figure, is_round_off, shortened, unit_symbol
 
 BLANK = "–"
@@ -23,8 +21,11 @@ _SIGMAS = {
 }
 _FORMATS = {
     **dict.fromkeys(["z", "z as read", "limit", "statistic", "t2", "rms z", "mean z"], "z.2f"),
-    **dict.fromkeys(["p_value", "gap", "from_best", "setup_seconds", "solve_seconds"], ".2g"),
-    **dict.fromkeys(["weight", "adjustability", "detectability", "kpi_share"], ".3f"),
+    **dict.fromkeys(["p_value", "gap", "residual", "from_best"], ".2g"),
+    **dict.fromkeys(["setup_seconds", "solve_seconds"], ".2g"),
+    **dict.fromkeys(
+        ["weight", "adjustability", "detectability", "kpi_share", "probability"], ".3f"
+    ),
     "% beyond": ".1f",
 }
 _THREE_FIGURES = {"from_truth", "bias", "balance_bias", "rate", "spe", "percent", "autocorrelation"}
@@ -46,10 +47,8 @@ class Column(NamedTuple):
 def columns(table: Table, most: int | None, digits: int = 2) -> Iterator[Column]:
     """The index and each column that says anything, down to row `most`. Sigmas get `digits`."""
     frame, sigmas = table.frame.iloc[:most], {**_SIGMAS, **table.sigmas}
-    names = " ".join(map(str, filter(None, frame.index.names)))
-    yield Column(
-        escaped(names), [_text(label) for label in frame.index], frame.index.dtype.kind in "fiu"
-    )
+    heading = escaped(" ".join(map(str, filter(None, frame.index.names))))
+    yield Column(heading, list(map(_text, frame.index)), frame.index.dtype.kind in "fiu")
     before = ""
     for label, column in frame.items():
         name, values = str(label), column.infer_objects()
@@ -59,14 +58,13 @@ def columns(table: Table, most: int | None, digits: int = 2) -> Iterator[Column]
         if values.dtype.kind != "f":
             texts = [_text(cell) for cell in values]
         elif name in sigmas.values() or name.endswith("sigma"):
-            texts = _spreads(
-                _floats(frame[before] if is_sigma else values), _floats(values), digits
-            )
+            pairs = zip(_floats(frame[before if is_sigma else label]), _floats(values), strict=True)
+            texts = [_sigma(sigma, value, digits) for value, sigma in pairs]
         elif sigmas.get(name) in frame:
             pairs = zip(_floats(values), _floats(frame[sigmas[name]]), strict=True)
             texts = [figure(value, sigma, digits) for value, sigma in pairs]
         else:
-            texts = _numbers(name, _floats(values))
+            texts = [_number(name, value) for value in _floats(values)]
         if any(texts) or not texts:
             heading = "sigma" if is_sigma and name in table.sigmas.values() else name
             heading = _HEADINGS.get(heading, heading if "[" in name else heading.replace("_", " "))
@@ -99,7 +97,7 @@ def html_table(table: Table, most: int, shown: int | None = None) -> str:
         about = f' data-mark="{SYMBOLS[level]}"' if level else ""
         if shown is not None:
             if table.owners is not None:
-                about += f' data-parts="{" ".join(map(key, filter(None, table.owners[k])))}"'
+                about += f' data-parts="{" ".join(p.key for p in table.owners[k] if p)}"'
             about += " hidden" if k >= shown else ""
         rows.append(f"<tr{about}>{''.join(row)}</tr>\n")
     return (
@@ -111,30 +109,20 @@ def _floats(column: Any) -> list[float]:
     return column.to_numpy(dtype=float, na_value=np.nan).tolist()
 
 
-def _spreads(values: list[float], sigmas: list[float], digits: int) -> list[str]:
-    """A sigma that is mere round-off of its value is 0."""
-    return [
-        "0" if is_round_off(sigma, value) else figure(sigma, sigma, digits)
-        for value, sigma in zip(values, sigmas, strict=True)
-    ]
+def _sigma(sigma: float, value: float, digits: int) -> str:
+    return "0" if is_round_off(sigma, value) else figure(sigma, sigma, digits)
 
 
-def _numbers(name: str, values: list[float]) -> list[str]:
-    """Of a column that has no sigmas."""
-    if name == "probability":  # Never 0 or 1: the model and the sigmas are not that certain.
-        return [
-            "> 0.999" if p > 0.999 else "< 0.001" if p < 0.001 else _number(p, ".3f")
-            for p in values
-        ]
+def _number(name: str, value: float) -> str:
+    """In a column of this name, which has no sigmas."""
+    if name == "probability" and (value < 0.001 or value > 0.999):
+        # Never 0 or 1: the model and the sigmas are not that certain.
+        return "< 0.001" if value < 0.001 else "> 0.999"
     if name in _THREE_FIGURES:
-        return [figure(value, abs(value), 3) for value in values]
-    if form := _FORMATS.get(name, ".2g" if name == "residual" else ""):
-        return [_number(value, form) for value in values]
-    return [figure(value) for value in values]
-
-
-def _number(value: float, form: str) -> str:
-    return BLANK if math.isnan(value) else format(value, form)
+        return figure(value, abs(value), 3)
+    if name in _FORMATS and not math.isnan(value):
+        return format(value, _FORMATS[name])
+    return figure(value)
 
 
 def _text(cell: Any) -> str:

@@ -2,16 +2,17 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from recon_model.errors import DataError
 from recon_model.flowsheet import Flowsheet
-from recon_model.least_squares.estimate import linearised, sensitivities
+from recon_model.least_squares.estimate import values_and_sigmas
 from recon_model.least_squares.result import Result
-from recon_model.plotting import ALARM, CALM, LIMIT, PALE, open_axes
-from recon_model.wording import listing
+from recon_model.plotting import ALARM, CALM, LIMIT, PALE, literal, open_axes
+from recon_model.wording import escaped, listing
 from solvers.core.arrays import Floats
 from unit_library.properties.fluid import Fluid, named
 
@@ -52,11 +53,9 @@ def plot_cycle(result: Result, fluid: str | None = None, *, ax: "Axes | None" = 
     """
     streams = _streams_of(result, fluid)
     medium, sheet = streams[0].fluid, result.model
-    _, values, gradients = linearised(result.analysis, [v for s in streams for v in (s.P, s.h)])
-    known = map(all, sensitivities(result.analysis, gradients)[1].reshape(-1, 2))
-    states = {
-        s.label: row for s, row, k in zip(streams, values.reshape(-1, 2), known, strict=True) if k
-    }
+    values, _ = values_and_sigmas(result.analysis, [v for s in streams for v in (s.P, s.h)])
+    pairs = zip(streams, values.reshape(-1, 2), strict=True)
+    states = {stream.label: state for stream, state in pairs if not np.isnan(state).any()}
 
     ax = open_axes(ax, (7.5, 5.2))
     points = {label: _point(medium, *state) for label, state in states.items()}
@@ -69,11 +68,12 @@ def plot_cycle(result: Result, fluid: str | None = None, *, ax: "Axes | None" = 
         ax.plot(*_point(medium, *path), color=colour, linewidth=1.3)
     ax.plot(*np.reshape(list(points.values()), (-1, 2)).T, "o", color="black", markersize=3.5)
     ax.set(xlabel="Entropy (kJ/(kg K))", ylabel="Temperature (°C)")
-    ax.set_title(f"{sheet.title}: {medium.name}", parse_math=False)
+    ax.set_title(f"{escaped(sheet.title)}: {medium.name}", **literal(sheet.title))
     ax.margins(0.07)
     _label(ax, points)
-    if hidden := [s.label for s in streams if s.label not in states]:
-        ax.set_xlabel(f"{ax.get_xlabel()}\nUnobservable: {listing(hidden)}", parse_math=False)
+    if hidden := [escaped(s.label) for s in streams if s.label not in states]:
+        across = f"{ax.get_xlabel()}\nUnobservable: {listing(hidden)}"
+        ax.set_xlabel(across, **literal(across))
     return ax
 
 
@@ -104,10 +104,9 @@ def _passages(sheet: Flowsheet, states: dict[str, Floats]) -> Iterator[tuple[Flo
     """Each way through a unit, as its two states and whether it follows an isobar."""
     for unit in sheet.units.values():
         for side in unit.sides.values():
-            for inlet in side.inlets:
-                for outlet in side.outlets:
-                    if inlet.label in states and outlet.label in states:
-                        yield states[inlet.label], states[outlet.label], _keeps_pressure(unit)
+            for inlet, outlet in product(side.inlets, side.outlets):
+                if inlet.label in states and outlet.label in states:
+                    yield states[inlet.label], states[outlet.label], _keeps_pressure(unit)
 
 
 def _isobar(fluid: Fluid, start: Floats, end: Floats) -> Floats:
@@ -128,10 +127,8 @@ def _dome(fluid: Fluid, coldest: float) -> tuple[Floats, Floats]:
     """The liquid line up to the critical point and the vapour line down, from under `coldest`."""
     T = min(coldest + _CELSIUS, fluid.critical_temperature) - 30
     lowest = np.fmax(fluid.triple_pressure * 1.001, fluid.vapor_pressure(T))
-    rising = (
-        fluid.critical_pressure
-        * (lowest / fluid.critical_pressure) ** np.linspace(1, 0.01, 70) ** 2
-    )
+    shares = np.linspace(1, 0.01, 70) ** 2  # closer together near the top, where it bends
+    rising = fluid.critical_pressure * (lowest / fluid.critical_pressure) ** shares
     P = np.r_[rising, rising[::-1]]
     s, T = _point(fluid, P, fluid.saturated_enthalpy(P, np.repeat([0.0, 1.0], len(rising))))
     return s[np.isfinite(s)], T[np.isfinite(s)]
@@ -152,12 +149,6 @@ def _label(ax: "Axes", points: dict[str, tuple[float, float]]) -> None:
         groups[next(near, (s, T))].append(label)
     for (s, T), labels in list(groups.items())[:_MOST_LABELS]:
         side = 1 if s > middle else -1
-        ax.annotate(
-            ", ".join(labels[:3]) + (", …" if len(labels) > 3 else ""),
-            (s, T),
-            xytext=(5 * side, 3),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            fontsize=7.5,
-            parse_math=False,
-        )
+        text = escaped(", ".join(labels[:3])) + (", …" if len(labels) > 3 else "")
+        words = ax.annotate(text, (s, T), (5 * side, 3), textcoords="offset points")
+        words.set(ha="left" if side > 0 else "right", fontsize=7.5, **literal(text))

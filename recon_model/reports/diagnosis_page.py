@@ -8,11 +8,9 @@ import pandas as pd
 from recon_model.gross_errors import Diagnosis
 from recon_model.least_squares.result import with_statistics
 from recon_model.reconciliation import Result
-from recon_model.reports import highlights as marking
-from recon_model.reports import result_pages as shared
-from recon_model.reports import value_tables, verdicts
-from recon_model.reports.highlights import DOUBTFUL, SUSPECT, SYMBOLS, Mark
-from recon_model.reports.page import Page, Table
+from recon_model.reports import result_pages, value_tables, verdicts
+from recon_model.reports.highlights import Mark, diagnosis_marks, levels
+from recon_model.reports.page import DOUBTFUL, SUSPECT, SYMBOLS, Page, Table
 from recon_model.reports.parts import Owners
 
 _WORTH_A_ROW = 0.05  # the probability of a fault that is not named
@@ -23,7 +21,7 @@ def diagnosis_page(diagnosis: Diagnosis, brief: bool) -> Page:
     """The verdict, the suspects, the values with those allowed for, and the reasoning."""
     original, result = with_statistics(diagnosis.original), with_statistics(diagnosis.result)
     owners = Owners.of(original)
-    marks = marking.of_diagnosis(diagnosis, owners)
+    marks = diagnosis_marks(diagnosis, owners)
     readings = _sensors(original, result, owners, marks)
     faults = _faults(diagnosis, owners, marks, readings.frame["unit"])
     first = [value_tables.key_figures(result, brief), *value_tables.minima(result)]
@@ -35,27 +33,28 @@ def diagnosis_page(diagnosis: Diagnosis, brief: bool) -> Page:
         tables = [*values, *reasoning, readings, faults]
     else:
         tables = [*reasoning, readings, *streams, faults, value_tables.variables(result)]
-        tables.append(shared.balances(original))
+        tables.append(result_pages.balance_table(original))
 
-    facts = {"Global test, as read": original.global_test.verdict} | shared.figures(original)
-    in_short = [shared.global_test(original)]
+    facts = {"Global test, as read": original.global_test.verdict}
+    facts |= result_pages.global_test_facts(original)
+    in_short = [result_pages.global_test_sentence(original)]
     if diagnosis.suspects:
         facts["Suspects allowed for"] = result.global_test.verdict
-        in_short.append(
-            shared.global_test(result, "Below, the suspects are allowed for. Global test")
-        )
+        name = "Below, the suspects are allowed for. Global test"
+        in_short.append(result_pages.global_test_sentence(result, name))
     title, method = original.analysis.snapshot.compiled.title, diagnosis.method.replace("_", " ")
     in_short.append(f'"{title}", diagnosed by {method}. Each ± is one standard deviation.')
     # A suspect's reading is left out on purpose, and is not missing.
     missing = [note for note in original.notes if note.startswith(_MISSING)]
     notes = [note for note in result.notes if not note.startswith(_MISSING)]
+    plots = [] if brief else result_pages.plots(original, result)
     return Page(
         "Diagnosis",
         title,
         verdicts.on_diagnosis(diagnosis, original, result),
         facts | {"Method": method},
-        shared.unsaid([*diagnosis.notes, *missing, *notes]),
-        sections=[*map(_of_result, tables), *([] if brief else shared.plots(original, result))],
+        result_pages.unsaid([*diagnosis.notes, *missing, *notes]),
+        sections=[*map(_of_result, tables), *plots],
         first=[_of_result(one) for one in first],
         in_short=in_short,
     )
@@ -76,9 +75,10 @@ def _sensors(original: Result, result: Result, owners: Owners, marks: list[Mark]
         verdict=after["verdict"].mask(left_out, "left out"),
         **{"z as read": before["z"]},
     )
-    columns = [*shared.SENSOR_COLUMNS.split(), "z as read", "z", "limit", "verdict", "status"]
-    about = f"{shared.SENSORS}. Values, z and verdict are with the suspects allowed for."
-    return shared.sensors(original, frame.filter(columns), "z as read", about, owners, marks)
+    columns = [*result_pages.SENSOR_COLUMNS.split(), "z as read", "z", "limit", "verdict", "status"]
+    about = f"{result_pages.SENSORS}. Values, z and verdict are with the suspects allowed for."
+    frame = frame.filter(columns)
+    return result_pages.sensor_table(original, frame, "z as read", about, owners, marks)
 
 
 def _reasoning(diagnosis: Diagnosis) -> list[Table]:
@@ -102,32 +102,32 @@ def _faults(diagnosis: Diagnosis, owners: Owners, marks: list[Mark], units: pd.S
     frame = diagnosis.faults
     frame = frame.assign(unit=units.reindex(frame.index).fillna(frame["unit"]))
     strength = frame["probability"].fillna((frame["size"] / frame["sigma"]).abs())
-    levels = shared.levels(frame.index, marks)
-    order = np.lexsort((-strength.to_numpy(), frame["size"].isna(), -levels))
+    marked = frame.index.map(levels(marks)).to_numpy(dtype=int)
+    order = np.lexsort((-strength.to_numpy(), frame["size"].isna(), -marked))
     frame = frame.iloc[order].drop(columns="suspect").dropna(axis="columns", how="all")
     about = (
         "Every fault considered, likeliest first. A size is the reading less the truth, or what a "
         "unit loses. One without a size is beyond what the balances can see."
     )
-    parts = [[owners.fault(name, kind)] for name, kind in frame.get("kind", {}).items()]
-    return Table("Faults", about, frame, parts, levels[order], most=2000, glance=0, home="faults")
+    parts = [[owners.fault(name)] for name in frame.index]
+    return Table("Faults", about, frame, parts, marked[order], most=2000, glance=0, home="faults")
 
 
 def _likeliest(faults: Table) -> Table:
     """The marked faults, and any other that is not improbable."""
-    frame, levels = faults.frame, np.asarray(faults.levels)
-    rows = levels > 0
+    frame, marked = faults.frame, np.asarray(faults.levels)
+    rows = marked > 0
     if "probability" in frame and "size" in frame:
         rows |= ((frame["probability"] > _WORTH_A_ROW) & frame["size"].notna()).to_numpy()
     meanings = {SUSPECT: "is a suspect", DOUBTFUL: "is possible"}
-    legend = [f"{SYMBOLS[level]} {words}." for level, words in meanings.items() if level in levels]
+    legend = [f"{SYMBOLS[level]} {words}." for level, words in meanings.items() if level in marked]
     legend.append("A size is the reading less the truth, or what a unit loses.")
     return Table(
         "Likeliest faults",
         "",
         frame[rows],
-        levels=levels[rows],
-        glance=max(8, int((levels == SUSPECT).sum())),
+        levels=marked[rows],
+        glance=max(8, int((marked == SUSPECT).sum())),
         home="faults",
         legend=" ".join(legend),
     )

@@ -14,12 +14,12 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.gross_errors import Diagnosis
 from recon_model.least_squares.result import with_statistics
 from recon_model.reconciliation import Result
-from recon_model.reports import highlights as marking
-from recon_model.reports.diagram.cards import add_values, bare_cards
-from recon_model.reports.diagram.neighbourhood import everything, neighbourhood
+from recon_model.reports.diagram.cards import Values, add_values, bare_cards
+from recon_model.reports.diagram.neighbourhood import all_parts, neighbourhood
 from recon_model.reports.diagram.scene import compose
 from recon_model.reports.diagram.shapes import Scene
-from recon_model.reports.highlights import DOUBTFUL, SUSPECT, Mark
+from recon_model.reports.highlights import Mark, diagnosis_marks, result_marks
+from recon_model.reports.page import DOUBTFUL, SUSPECT
 from recon_model.reports.parts import STREAM, UNIT, Owners, Part
 from recon_model.reports.scales import Scales
 from recon_model.wording import counted, escaped, listed, short
@@ -30,6 +30,7 @@ WIDTH = 1300
 _WHOLE, _NEARBY = 60, 20
 _TESTED = {SUSPECT: "fails its test by the most", DOUBTFUL: "fails its test"}
 _DIAGNOSED = {SUSPECT: "suspect", DOUBTFUL: "possible, but not singled out"}
+_OUTCOMES = {True: "passes", False: "fails", None: "has nothing to test"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,8 +79,8 @@ class Drawing:
         return self.svg.replace("<svg ", '<svg style="max-width:100%;height:auto" ', 1)
 
     def __repr__(self) -> str:
-        held = f"{counted(len(self.units), 'unit')} and {counted(len(self.streams), 'stream')}"
-        return f"<Drawing of {held}; save it as .svg, .png or .pdf>"
+        counts = f"{counted(len(self.units), 'unit')} and {counted(len(self.streams), 'stream')}"
+        return f"<Drawing of {counts}; save it as .svg, .png or .pdf>"
 
 
 def draw(
@@ -139,23 +140,21 @@ def checked_width(width: Any) -> float:
 
 @dataclass(frozen=True)
 class Subject:
-    """What is to be drawn. `result` has the values, and `original` all the readings."""
+    """What is to be drawn. `meanings` says what each level of mark stands for."""
 
     flowsheet: Flowsheet
     caption: str
     marks: list[Mark]
     meanings: dict[int, str]
-    result: Result | None = None
-    original: Result | None = None
-    scales: Scales | None = None
+    values: Values | None = None
 
     @classmethod
     def of(cls, record: Any, units: str | Iterable[str] | None = None) -> "Subject":
         """The subject of a flowsheet, a result or a diagnosis, with values in these units."""
         if isinstance(record, Flowsheet):
-            held = counted(len(record.units), "unit"), counted(len(record.streams), "stream")
+            counts = counted(len(record.units), "unit"), counted(len(record.streams), "stream")
             species = listed([short(name) for name in record.basis.species], most=8)
-            caption = f"{listed(held)}, with {species}." if species else f"{listed(held)}."
+            caption = f"{listed(counts)}, with {species}." if species else f"{listed(counts)}."
             return cls(record, caption, [], {})
         result = record.result if isinstance(record, Diagnosis) else record
         model = result.model if isinstance(result, Result) else record
@@ -167,34 +166,27 @@ class Subject:
                 "A plain Pyomo model has no streams and units to draw. Its report and plots work."
             )
         result = with_statistics(result)
-        if not isinstance(record, Diagnosis):
-            marks = marking.of_result(result, Owners.of(result))
-            return cls(
-                model,
-                str(result.global_test),
-                marks,
-                _TESTED,
-                result,
-                result,
-                Scales(result, units),
-            )
-        original = with_statistics(record.original)
-        caption = f"As read, the global test {_OUTCOMES[original.global_test.passed]}."
-        if record.suspects:
-            after = _OUTCOMES[result.global_test.passed]
-            caption += f" With the suspects allowed for, as drawn here, it {after}."
-        scales = Scales(original, units)
-        marks = marking.of_diagnosis(record, Owners.of(original), scales)
-        return cls(model, caption, marks, _DIAGNOSED, result, original, scales)
+        original = with_statistics(record.original) if isinstance(record, Diagnosis) else result
+        owners, scales = Owners.of(original), Scales(original, units)
+        if isinstance(record, Diagnosis):
+            marks, meanings = diagnosis_marks(record, owners, scales), _DIAGNOSED
+            caption = f"As read, the global test {_OUTCOMES[original.global_test.passed]}."
+            if record.suspects:
+                after = _OUTCOMES[result.global_test.passed]
+                caption += f" With the suspects allowed for, as drawn here, it {after}."
+        else:
+            marks, meanings = result_marks(result, owners), _TESTED
+            caption = str(result.global_test)
+        return cls(model, caption, marks, meanings, Values(result, original, scales))
 
     def find(self, around: Any) -> list[Part]:
         """The streams and units that these names of parts, variables or sensors point to."""
+        every = all_parts(self.flowsheet)
         known: dict[str, Any] = {}
-        if self.result is not None:
-            owners = Owners.of(self.result)
-            every = set(everything(self.flowsheet))
-            known = {k: p for k, p in (owners.variables | owners.sensors).items() if p in every}
-        known |= {part.name: part for part in reversed(everything(self.flowsheet))}
+        if self.values is not None:
+            owners, drawn = Owners.of(self.values.result), set(every)
+            known = {k: p for k, p in (owners.variables | owners.sensors).items() if p in drawn}
+        known |= {part.name: part for part in reversed(every)}
         centres = []
         for name in map(str, as_list(around)):
             if (part := known.get(name)) is None:
@@ -214,36 +206,33 @@ class Subject:
     ) -> Drawing:
         """The drawing of at most `most` streams round the centres."""
         flowsheet, caption = self.flowsheet, self.caption
-        tall = self.result is not None and len(flowsheet.basis.species) > 2 and not flows_only
-        if centres or len(flowsheet.streams) > (most or _WHOLE // (1 + tall)):
-            most = most or _NEARBY // (1 + tall)
+        is_tall = self.values is not None and len(flowsheet.basis.species) > 2 and not flows_only
+        whole, nearby = (_WHOLE // 2, _NEARBY // 2) if is_tall else (_WHOLE, _NEARBY)
+        if centres or len(flowsheet.streams) > (most or whole):
+            most = most or nearby
             centres = centres or self._centres(max(most // 3, 1))
             parts = neighbourhood(flowsheet, centres, most)
         else:
-            parts = everything(flowsheet)
+            parts = all_parts(flowsheet)
         streams, units = (tuple(p.name for p in parts if p.kind == k) for k in (STREAM, UNIT))
         if centres and len(streams) < len(flowsheet.streams):
             names = listed([short(part.name) for part in centres], most=5)
-            caption += (
-                f" Drawn: {len(streams)} of {len(flowsheet.streams):,} streams, around {names}."
-            )
+            share = f"{len(streams)} of {len(flowsheet.streams):,} streams"
+            caption += f" Drawn: {share}, around {names}."
         cards = bare_cards(flowsheet, parts, self.marks)
         if unseen := [short(mark.name) for mark in self.marks if mark.part not in cards]:
             caption += f" Also marked, but not drawn: {listed(unseen, most=4)}."
-        if self.result is not None and self.original is not None and self.scales is not None:
-            add_values(cards, self.result, self.original, self.marks, self.scales, flows_only)
+        if self.values is not None:
+            add_values(cards, self.values, self.marks, flows_only)
         scene = compose(flowsheet, caption, cards, self.meanings, width)
         return Drawing(streams, units, scene)
 
     def _centres(self, most: int) -> list[Part]:
         """The marked parts; or else that of the largest z; or else where the flowsheet begins."""
         parts = [mark.part for mark in self.marks]
-        if not any(parts) and self.result is not None and self.result.measurements["z"].count():
-            parts = [Owners.of(self.result).sensors[self.result.measurements["z"].idxmax()]]
-        every = dict.fromkeys(everything(self.flowsheet))
-        return [part for part in dict.fromkeys(parts) if part and part in every][:most] or [*every][
-            :1
-        ]
-
-
-_OUTCOMES = {True: "passes", False: "fails", None: "has nothing to test"}
+        if not any(parts) and self.values is not None:
+            z = self.values.result.measurements["z"]
+            parts = [Owners.of(self.values.result).sensors[z.idxmax()]] if z.count() else []
+        every = all_parts(self.flowsheet)
+        drawn = set(every)
+        return [part for part in dict.fromkeys(parts) if part in drawn][:most] or every[:1]

@@ -1,5 +1,7 @@
 """What is suspected of which stream or unit, and how strongly."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,15 +9,15 @@ import numpy as np
 
 from recon_model.flowsheet.measures import Measure
 from recon_model.reconciliation import Result
+from recon_model.reports.page import CLEAR, DOUBTFUL, SUSPECT
 from recon_model.reports.parts import OF_SENSORS, UNIT, Owners, Part, balance_owners
 from recon_model.reports.scales import Scales
+from recon_model.statistics.limits import FAILED
 from recon_model.wording import chance, short, unit_symbol, with_sigma
 
 if TYPE_CHECKING:
     from recon_model.gross_errors import Diagnosis, Group
 
-CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
-SYMBOLS = {CLEAR: "", DOUBTFUL: "△", SUSPECT: "▲"}
 _WORTH_A_MARK = 0.2  # the probability of a fault that is not named
 
 
@@ -29,7 +31,15 @@ class Mark:
     words: tuple[str, ...]
 
 
-def of_result(result: Result, owners: Owners) -> list[Mark]:
+def levels(marks: Iterable[Mark]) -> dict[str | Part | None, int]:
+    """The strongest mark on each name and on each part. Any other is `CLEAR`."""
+    strongest: dict[str | Part | None, int] = defaultdict(lambda: CLEAR)
+    for mark in sorted(marks, key=lambda mark: mark.level):
+        strongest[mark.name] = strongest[mark.part] = mark.level
+    return strongest
+
+
+def result_marks(result: Result, owners: Owners) -> list[Mark]:
     """The readings and balances that fail their tests, worst first.
 
     One bad sensor makes its neighbours fail too, so only the largest z gets the strong mark.
@@ -42,7 +52,7 @@ def of_result(result: Result, owners: Owners) -> list[Mark]:
         alone = worst == [tag] and tag not in alike
         words = f"{short(tag)} fails, z = {z[tag]:.3g}"
         marks.append(Mark(owners.sensors[tag], tag, SUSPECT if alone else DOUBTFUL, (words,)))
-    if (failed := (result.balances["verdict"] == "failed").to_numpy()).any():
+    if (failed := (result.balances["verdict"] == FAILED).to_numpy()).any():
         joined, table = balance_owners(result), result.balances
         for row in np.flatnonzero(failed)[np.argsort(-table["z"].to_numpy()[failed])]:
             if len(joined[row]) == 1 and joined[row][0].kind == UNIT:
@@ -50,7 +60,7 @@ def of_result(result: Result, owners: Owners) -> list[Mark]:
     return marks
 
 
-def of_diagnosis(
+def diagnosis_marks(
     diagnosis: "Diagnosis", owners: Owners, scales: Scales | None = None
 ) -> list[Mark]:
     """The suspects, then what the balances cannot tell from them, then other likely faults."""
@@ -73,7 +83,7 @@ def of_diagnosis(
         elif not np.isnan(fault.probability):
             words.append(f"probability {chance(fault.probability)}")
         level = SUSPECT if named else DOUBTFUL
-        marks.append(Mark(owners.fault(name, fault.kind), name, level, tuple(words)))
+        marks.append(Mark(owners.fault(name), name, level, tuple(words)))
     return marks
 
 
@@ -90,7 +100,7 @@ def open_groups(diagnosis: "Diagnosis") -> list["Group"]:
     return [group for group in groups if len(group.faults) > group.count]
 
 
-def loss(name: str, size: float) -> str:
+def loss_in_words(name: str, size: float) -> str:
     """What "mix.hot_leak" is called: a hot leak, or if its size is negative, a hot inflow."""
     words = name.rpartition(".")[2].replace("_", " ")
     return words.replace("leak", "inflow").replace("loss", "gain") if size < 0 else words
@@ -112,4 +122,4 @@ def _claim(name: str, kind: str, size: float, named: bool) -> str:
         return f"{short(name)} may need revising"
     if kind == "bias":
         return f"{short(name)} {'is suspect' if named else 'may be biased'}"
-    return f"{'suspected' if named else 'possible'} {loss(name, size)}"
+    return f"{'suspected' if named else 'possible'} {loss_in_words(name, size)}"

@@ -17,19 +17,33 @@ from recon_model.plotting import CALM
 from recon_model.reports import axes as style
 from recon_model.reports.digest import MOST_ROWS, Digest
 from recon_model.reports.drawing import Subject
-from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, Mark
-from recon_model.reports.page import BAD, DOUBT, GOOD, ROUNDING, UNKNOWN, Page, Plot, Table, Verdict
-from recon_model.reports.parts import Owners, Part
+from recon_model.reports.highlights import Mark, levels
+from recon_model.reports.page import (
+    BAD,
+    DOUBT,
+    DOUBTFUL,
+    GOOD,
+    ROUNDING,
+    SUSPECT,
+    UNKNOWN,
+    Page,
+    Plot,
+    Table,
+    Verdict,
+)
+from recon_model.reports.parts import Owners
 from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
 from recon_model.reports.sensor_plots import plot_health
 from recon_model.reports.value_tables import in_users_units
-from recon_model.reports.verdicts import UNLIKELY, names, on_alarms
+from recon_model.reports.verdicts import names, on_alarms
 from recon_model.wording import counted, short, unit_symbol, with_sigma
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_SENTENCES = 5
+_VERY_UNLIKELY = 0.001  # a p-value
+_SOME_SYSTEMATIC = 0.05  # the share of a stated variance that is systematic
 _KINDS = {
     "bias": "is biased",
     "drift": "drifts",
@@ -44,110 +58,106 @@ _MEANINGS = {SUSPECT: "at fault at some time", DOUBTFUL: "possible, but not sing
 def digest_page(
     digest: Digest, health: Health | None, notes: Sequence[str], brief: bool = False
 ) -> Page:
+    """The page of a batch: its alarms, the sensors' health if that is given, and its values."""
     reconciler, totals = digest.reconciler, digest.periods.sum()
-    owners = Owners(reconciler.least_squares.compiled)
-    marks = [] if health is None else list(_marks(health, owners))
+    compiled = reconciler.least_squares.compiled
+    owners, marks = Owners(compiled), list[Mark]()
     sections: list[Table | Plot] = []
     if totals["tested"]:
         sections.append(Plot("Alarms over time", partial(_plot_alarms, digest), (12.0, 2.8)))
     if health is not None:
+        marks, notes = list(_marks(health, owners)), [*notes, *health.notes]
         sections += [_map(health), _faults(health, owners)]
-    sections += [_sensors(digest, health, owners, marks), _variables(digest, owners)]
     about = f"Those that fail the global test by the largest objective, at most {MOST_ROWS}."
-    sections.append(
-        Table(
-            "Worst snapshots", about, digest.worst.round({"objective": 1}), glance=5, home="summary"
-        )
-    )
-    title, about = "Snapshots with no solution", f"At most {MOST_ROWS}."
-    sections.append(Table(title, about, digest.failures, glance=5, home="summary"))
-    facts = {"Snapshots": f"{digest.length:,}", "Reconciled": f"{totals['solved']:,.0f}"}
-    facts |= {"Tested": f"{totals['tested']:,.0f}", "Failed the test": f"{totals['alarms']:,.0f}"}
+    snapshots = partial(Table, glance=5, home="summary")
+    sections += [
+        _sensors(digest, health, owners, marks),
+        _variables(digest, owners),
+        snapshots("Worst snapshots", about, digest.worst.round({"objective": 1})),
+        snapshots("Snapshots with no solution", f"At most {MOST_ROWS}.", digest.failures),
+    ]
+    facts = {"Snapshots": f"{digest.length:,}", "Reconciled": f"{totals['solved']:,}"}
+    facts |= {"Tested": f"{totals['tested']:,}", "Failed the test": f"{totals['alarms']:,}"}
     if digest.span:
         facts["Span"] = " to ".join(map(short, digest.span))
-    title = reconciler.least_squares.compiled.title
+    solved = f'"{compiled.title}": {totals["solved"]:,} of {digest.length:,} snapshots reconciled.'
+    subject = None if brief else marked_flowsheet(reconciler, marks, _MEANINGS)
+    verdict = _verdict(digest, health)
     return Page(
-        "History",
-        title,
-        _verdict(digest, health),
-        facts,
-        [*notes, *([] if health is None else health.notes)],
-        None if brief else marked(reconciler, marks, _MEANINGS),
-        sections,
-        in_short=[f'"{title}": {totals["solved"]:,} of {digest.length:,} snapshots reconciled.'],
+        "History", compiled.title, verdict, facts, notes, subject, sections, in_short=[solved]
     )
 
 
 def health_page(health: Health, brief: bool) -> Page:
-    tested = health.status.isin(["not testable", "no data"]).to_numpy().mean() < 1
+    """The faults, and the state of each sensor over time."""
     if len(health.faults):
         verdict = Verdict(BAD, _headline(health), list(_findings(health)))
-    elif tested:
-        verdict = Verdict(GOOD, "No sensor shows a bias, a drift or a frozen signal.", [])
+    elif health.status.isin(["not testable", "no data"]).all(axis=None):
+        verdict = Verdict(UNKNOWN, "No sensor can be tested for a bias or a drift.")
     else:
-        verdict = Verdict(UNKNOWN, "No sensor can be tested for a bias or a drift.", [])
-    sensors = Table(
-        "Sensors", "The state of each at the end.", health.sensors, glance=0, home="sensors"
-    )
+        verdict = Verdict(GOOD, "No sensor shows a bias, a drift or a frozen signal.")
+    about = "The state of each at the end."
+    sensors = Table("Sensors", about, health.sensors, glance=0, home="sensors")
     facts = {"Sensors": f"{len(health.sensors):,}", "Periods": f"{len(health.status):,}"}
     sections: list[Table | Plot] = [_map(health), _faults(health, None), sensors]
-    found = counted(len(health.faults), "fault") if len(health.faults) else "no fault"
-    in_short = [f"{len(health.sensors):,} sensors over {len(health.z):,} periods: {found}."]
+    faults = counted(len(health.faults), "fault") if len(health.faults) else "no fault"
+    in_short = [f"{len(health.sensors):,} sensors over {len(health.z):,} periods: {faults}."]
     return Page(
         "Sensor health", "", verdict, facts, health.notes, None, sections, in_short=in_short
     )
 
 
-def marked(
+def marked_flowsheet(
     reconciler: ReconcilerLike, marks: list[Mark], meanings: dict[int, str]
 ) -> Subject | None:
     """The flowsheet with marks but no values, as a history has no one set of them."""
     if not isinstance(model := reconciler.model, Flowsheet):
         return None
-    return Subject(model, Subject.of(model).caption, marks, meanings)
+    return replace(Subject.of(model), marks=marks, meanings=meanings)
+
+
+def place_of(fault: Any) -> str:
+    """The sensor or the unit that is at fault, in a row of `Health.faults`."""
+    return fault.tag.rpartition(".")[0] if fault.kind in LOSSES else fault.tag
 
 
 def _verdict(digest: Digest, health: Health | None) -> Verdict:
     _, solved, tested, alarms = (int(total) for total in digest.periods.sum())
-    alpha, details = digest.reconciler.alpha, list[str]()
-    verdict = replace(on_alarms(solved, tested, alarms, alpha), details=details)
-    too_many = verdict.tone == BAD
+    alpha, unsolved, details = digest.reconciler.alpha, digest.length - solved, []
     if tested:
         details.append(
             f"The global test fails in {alarms:,} of the {counted(tested, 'snapshot')} that can be "
             f"tested ({100 * alarms / tested:.3g} %). Chance alone would fail {100 * alpha:g} %."
         )
-        if special.bdtr(alarms, tested, alpha) < UNLIKELY / 10:
+        if special.bdtr(alarms, tested, alpha) < _VERY_UNLIKELY:
             details.append(
                 "That is fewer than chance gives: the sigmas are larger than the scatter, and "
                 "small faults may hide within them."
             )
-    if unsolved := digest.length - solved:
+    if unsolved:
         details.append(f"No solution was found for {counted(unsolved, 'snapshot')}.")
-    if tested and solved > tested:
-        details.append(
-            f"No reading is checked by another in {counted(solved - tested, 'snapshot')}."
-        )
+    if tested and (untested := solved - tested):
+        details.append(f"No reading is checked by another in {counted(untested, 'snapshot')}.")
     if health is not None and len(health.faults):
         return Verdict(BAD, _headline(health), [*_findings(health), *details])
-    if not tested:
-        return verdict
-    if health is not None:
+    by_count = on_alarms(solved, tested, alarms, alpha)
+    if tested and health is not None:
         details.append("No lasting bias, drift, frozen signal or leak is found.")
-    if too_many and health is not None and health.sensors["systematic"].median() >= 0.05:
-        details.append(
-            "Systematic errors are the same in every snapshot, so even within specification they "
-            "can fail most of them."
-        )
-        return Verdict(DOUBT, "No fault is found, but many snapshots break the balances.", details)
-    if too_many:
-        return verdict
+        if by_count.tone == BAD and health.sensors["systematic"].median() >= _SOME_SYSTEMATIC:
+            details.append(
+                "Systematic errors are the same in every snapshot, so even within specification "
+                "they can fail most of them."
+            )
+            headline = "No fault is found, but many snapshots break the balances."
+            return Verdict(DOUBT, headline, details)
+    if by_count.tone != GOOD:
+        return replace(by_count, details=details)
     # One outlier does not show in the count.
-    if len(digest.worst) and digest.worst["p_value"].min() * tested < UNLIKELY / 10:
+    if len(digest.worst) and digest.worst["p_value"].min() * tested < _VERY_UNLIKELY:
         return Verdict(DOUBT, "Some snapshots break the balances by more than chance can.", details)
     if unsolved:
         return Verdict(DOUBT, "Some snapshots have no solution; the rest show no fault.", details)
-    return verdict
+    return replace(by_count, details=details)
 
 
 def _is_placed(faults: pd.DataFrame) -> pd.Series:
@@ -165,9 +175,8 @@ def _headline(health: Health) -> str:
 
 def _findings(health: Health) -> Iterator[str]:
     for fault in health.faults.head(_MOST_SENTENCES).itertuples():
-        name = fault.tag.rpartition(".")[0] if fault.kind in LOSSES else fault.tag
         since = "from" if fault.kind == "frozen" else "from about"  # to within a period
-        text = f"{short(name, 60)} {_KINDS[fault.kind]} {since} {fault.began}"
+        text = f"{short(place_of(fault), 60)} {_KINDS[fault.kind]} {since} {fault.began}"
         text += "" if pd.isna(fault.ended) else f" to {fault.ended}"
         if fault.kind != "frozen":
             steady = "by" if fault.kind in LOSSES else "reading"
@@ -186,11 +195,6 @@ def _findings(health: Health) -> Iterator[str]:
         yield f"The table has {counted(more, 'more fault')}."
 
 
-def _part(name: str, owners: Owners) -> Part | None:
-    """Where a sensor is, or a loss such as "mixer.leak"."""
-    return owners.fault(name, "bias" if name in owners.sensors else "leak")
-
-
 def _marks(health: Health, owners: Owners) -> Iterator[Mark]:
     for fault, placed in zip(health.faults.itertuples(), _is_placed(health.faults), strict=True):
         for name in (fault.tag, *fault.alternatives):
@@ -199,7 +203,7 @@ def _marks(health: Health, owners: Owners) -> Iterator[Mark]:
                 words = fault.kind if fault.kind in LOSSES else f"{short(name)}: {fault.kind}"
             else:
                 level, words = DOUBTFUL, f"{short(name)}: possible"
-            yield Mark(_part(name, owners), name, level, (words,))
+            yield Mark(owners.fault(name), name, level, (words,))
 
 
 def _map(health: Health) -> Plot:
@@ -215,16 +219,10 @@ def _faults(health: Health, owners: Owners | None) -> Table:
         "The probability is that it is this fault, rather than an alternative or none."
     )
     tags = [(tag, *others) for tag, others in frame["alternatives"].items()]
-    parts = None if owners is None else [[_part(tag, owners) for tag in row] for row in tags]
-    levels = np.where(_is_placed(frame), SUSPECT, DOUBTFUL)
-    return Table(
-        "Sensor faults",
-        about,
-        frame.dropna(axis="columns", how="all"),
-        parts,
-        levels,
-        home="faults",
-    )
+    parts = None if owners is None else [[owners.fault(tag) for tag in row] for row in tags]
+    marked = np.where(_is_placed(frame), SUSPECT, DOUBTFUL)
+    frame = frame.dropna(axis="columns", how="all")
+    return Table("Sensor faults", about, frame, parts, marked, home="faults")
 
 
 def _sensors(digest: Digest, health: Health | None, owners: Owners, marks: list[Mark]) -> Table:
@@ -240,9 +238,8 @@ def _sensors(digest: Digest, health: Health | None, owners: Owners, marks: list[
         f"{100 * digest.reconciler.alpha:g} %, and its root mean square, which by chance is 1. "
         "One bad sensor raises its neighbours' figures too."
     )
-    levels = {mark.name: mark.level for mark in sorted(marks, key=lambda mark: mark.level)}
     parts = [[owners.sensors[tag]] for tag in frame.index]
-    marked = [levels.get(tag, CLEAR) for tag in frame.index]
+    marked = frame.index.map(levels(marks)).tolist()
     glance = 8 if len(frame.columns) else 0
     return Table("Sensors", "", frame, parts, marked, glance=glance, home="z", legend=about)
 
@@ -254,34 +251,23 @@ def _variables(digest: Digest, owners: Owners) -> Table:
     frame[ROUNDING] = (frame["highest"] - frame["lowest"]) / 4
     about = "Reconciled values over the snapshots in which they are known."
     parts = [[owners.variables[name]] for name in frame.index]
-    return Table(
-        "Variables",
-        about,
-        frame,
-        parts,
-        glance=12,
-        home="values",
-        sigmas=dict.fromkeys(values, ROUNDING),
-    )
+    sigmas = dict.fromkeys(values, ROUNDING)
+    return Table("Variables", about, frame, parts, glance=12, home="values", sigmas=sigmas)
 
 
 def _plot_alarms(digest: Digest, ax: "Axes") -> None:
     periods, chance = digest.periods, 100 * digest.reconciler.alpha
     edges, index = np.arange(len(periods) + 1) - 0.5, periods.index
     share = 100 * periods["alarms"] / periods["tested"].where(periods["tested"] > 0)
-    entries: list[tuple[object, str]] = [
+    entries: style.Entries = [
         (ax.stairs(share, edges, fill=True, color=CALM), "failed"),
         (ax.axhline(chance, color="black", linestyle="--", linewidth=1), "by chance"),
     ]
     top = min(1.08 * max(share.max(), 4 * chance), 102)
     if share.isna().any():
-        look: dict[str, Any] = {
-            "facecolor": "#eeeeee",
-            "edgecolor": "#999999",
-            "hatch": "--",
-            "linewidth": 0,
-        }
-        entries.append((ax.stairs(top * share.isna(), edges, fill=True, **look), "none tested"))
+        untested = ax.stairs(top * share.isna(), edges, fill=True, linewidth=0)
+        untested.set(facecolor="#eeeeee", edgecolor="#999999", hatch="--")
+        entries.append((untested, "none tested"))
     ax.set(xlim=edges[[0, -1]], ylim=(0, top))
     if all(isinstance(label, str) and label.count("-") >= 2 for label in index):
         with suppress(ValueError):  # Times that were read back from a text file.

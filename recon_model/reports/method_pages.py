@@ -7,9 +7,8 @@ from recon_model.comparison import Comparison, SuiteComparison
 from recon_model.comparison.suite_comparison import heading
 from recon_model.comparison.table import brief_table, in_worse_minima, is_optimal
 from recon_model.gross_errors import PowerStudy
-from recon_model.reports.method_plots import WIDE, plot_convergence, plot_profile
-from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
-from recon_model.reports.power_plot import plot_power
+from recon_model.reports.method_plots import WIDE, plot_convergence, plot_power, plot_profile
+from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict, appendix
 from recon_model.reports.verdicts import names
 from recon_model.wording import counted
 
@@ -25,9 +24,11 @@ _POWER = (
     "Alarms: trials with one. Power: faults named. Blamed: sound meters named in a trial. Exact: "
     "trials in which the faults, and nothing else, are named. Each has its standard error."
 )
+_NO_SOLUTION = Verdict(BAD, "No strategy found a solution.")
 
 
 def comparison_page(comparison: Comparison, brief: bool) -> Page:
+    """Whether the strategies agree, their table, and how each converged."""
     runs, sets = comparison.runs, comparison.runs["set"].nunique()
     sections: list[Table | Plot] = [
         Table("Strategies", "", brief_table(comparison), glance=40, legend=_STRATEGIES)
@@ -43,7 +44,7 @@ def comparison_page(comparison: Comparison, brief: bool) -> Page:
         about = "Each strategy on each set of readings, failures first."
         frame = first[first["status"] != "not applicable"].set_index("solver")
         frame = frame.dropna(axis="columns", how="all")
-        sections.append(Table("Runs", about, frame, most=2000, glance=0, home="runs"))
+        sections.append(appendix("Runs", about, frame, "runs"))
     facts = {"Strategies": str(len(comparison.summary)), "Sets of readings": f"{sets:,}"}
     verdict = _verdict(comparison)
     page = Page("Comparison of strategies", "", verdict, facts, comparison.notes, None, sections)
@@ -51,36 +52,23 @@ def comparison_page(comparison: Comparison, brief: bool) -> Page:
 
 
 def suite_page(suite: SuiteComparison, brief: bool) -> Page:
+    """The leading strategy, the performance profile, and the winner on each problem."""
     summary, count = suite.summary, len(suite.runs) // len(suite.summary)
     leader = summary.sort_values(["optimal", "slowdown"], ascending=[False, True]).index[0]
     if optimal := summary.at[leader, "optimal"]:
-        headline = (
-            f"{leader} leads: it reached the lowest objective in {optimal:,} of {count:,} runs."
-        )
-        verdict = Verdict(
-            GOOD if optimal == count else DOUBT, headline, ["Ties go to the quicker."]
-        )
+        reached = f"it reached the lowest objective in {optimal:,} of {count:,} runs"
+        tone = GOOD if optimal == count else DOUBT
+        verdict = Verdict(tone, f"{leader} leads: {reached}.", ["Ties go to the quicker."])
     else:
-        verdict = Verdict(BAD, "No strategy found a solution.", [])
-    runs = suite.runs.iloc[is_optimal(suite.runs).to_numpy().argsort(kind="stable")]
+        verdict = _NO_SOLUTION
+    runs = suite.runs.set_index("problem")
+    runs = runs.iloc[is_optimal(suite.runs).to_numpy().argsort(kind="stable")]
+    winners = suite.winners().join(suite.problems[["variables"]])
     sections: list[Table | Plot] = [
         Plot("Performance profile", partial(plot_profile, suite), WIDE),
         Table("Strategies", "", summary, glance=40, legend=_SUITE),
-        Table(
-            "Problems",
-            "The winner on each.",
-            suite.winners().join(suite.problems[["variables"]]),
-            glance=0,
-            home="winners()",
-        ),
-        Table(
-            "Runs",
-            "Those that missed the optimum come first.",
-            runs.set_index("problem"),
-            most=2000,
-            glance=0,
-            home="runs",
-        ),
+        Table("Problems", "The winner on each.", winners, glance=0, home="winners()"),
+        appendix("Runs", "Those that missed the optimum come first.", runs, "runs"),
     ]
     facts = {"Problems": f"{len(suite.problems):,}", "Seed": str(suite.settings.get("seed"))}
     page = Page("Comparison over a suite", "", verdict, facts, suite.notes, None, sections)
@@ -88,6 +76,7 @@ def suite_page(suite: SuiteComparison, brief: bool) -> Page:
 
 
 def power_page(study: PowerStudy, brief: bool) -> Page:
+    """Each method's false alarms, its power, and the sound meters that it blames."""
     table = study.table
     clean = table[table["size"] == "-"]
     details = [
@@ -97,21 +86,13 @@ def power_page(study: PowerStudy, brief: bool) -> Page:
     ]
     details.append("Powers can be compared only between methods that raise as many false alarms.")
     verdict = Verdict(UNKNOWN, "How often each method finds faults that were planted.", details)
-    by_fault = "The trials that hold each fault."
+    methods = study.brief().set_index("method")
+    by_fault = study.by_fault.set_index("method").round(3)
     sections: list[Table | Plot] = [
         Plot("Power", partial(plot_power, study), WIDE),
         Plot("Sound meters blamed", partial(plot_power, study, y="blamed"), WIDE),
-        Table(
-            "Methods", "", study.brief().set_index("method"), glance=60, home="table", legend=_POWER
-        ),
-        Table(
-            "Results by fault",
-            by_fault,
-            study.by_fault.set_index("method").round(3),
-            most=2000,
-            glance=0,
-            home="by_fault",
-        ),
+        Table("Methods", "", methods, glance=60, home="table", legend=_POWER),
+        appendix("Results by fault", "The trials that hold each fault.", by_fault, "by_fault"),
     ]
     return Page("Power study", "", verdict, {}, study.notes, None, sections)
 
@@ -121,8 +102,8 @@ def _verdict(comparison: Comparison) -> Verdict:
     solved, failed = (summary.index[summary[status] > 0] for status in ("solved", "failed"))
     if not len(solved):
         if len(failed):
-            return Verdict(BAD, "No strategy found a solution.", [])
-        return Verdict(UNKNOWN, "None of these strategies applies to the model.", [])
+            return _NO_SOLUTION
+        return Verdict(UNKNOWN, "None of these strategies applies to the model.")
     worse, above = in_worse_minima(comparison), runs.loc[~is_optimal(runs), "solver"].unique()
     sound = summary.loc[solved.difference(above), "solve_seconds"].sort_values()
     details = []

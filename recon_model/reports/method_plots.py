@@ -1,4 +1,4 @@
-"""Plots that compare strategies. Each draws on `ax` or on a new figure, and returns the figure."""
+"""Plots that compare strategies, or methods of diagnosis. Each returns its figure."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,11 @@ from recon_model.arguments import checked_choice, checked_count
 from recon_model.comparison import Comparison, SuiteComparison
 from recon_model.comparison.table import is_optimal
 from recon_model.errors import DataError
+from recon_model.gross_errors import PowerStudy
 from recon_model.plotting import LIMIT, PALE, open_axes
 from recon_model.reconciliation import Result
 from recon_model.reports import axes as style
-from recon_model.wording import short
+from recon_model.wording import counted, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,14 @@ _COSTS = {
     "solve_seconds": "seconds",
     "evaluations": "evaluations",
     "iterations": "iterations",
+}
+_FIGURES = {
+    "power": "share of the faults named",
+    "alarms": "share of trials with an alarm",
+    "exact": "share of trials named exactly",
+    "blamed": "sound meters blamed in a trial",
+    "units_blamed": "sound units blamed in a trial",
+    "error_reduction": "error reduction",
 }
 
 
@@ -75,7 +84,7 @@ def plot_convergence(
     elif problem is not None:
         raise DataError("problem picks one of a suite's problems, and this is no suite.")
     histories = _histories(record, set_number, [y, x] if x == "seconds" else [y])
-    ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
+    ax, entries = open_axes(ax, WIDE), style.Entries()
     ends = [table[y].iloc[-1] for table in histories.values()]
     best = pd.Series(ends, dtype=float).min() if y == "objective" else 0.0
     longest = max(map(len, histories.values()), default=0)
@@ -124,17 +133,12 @@ def plot_profile(
     if not isinstance(record, SuiteComparison):
         raise DataError(f"A profile is of a SuiteComparison, not of this {type(record).__name__}.")
     profile = record.profile(cost)
-    ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
+    ax, entries = open_axes(ax, WIDE), style.Entries()
     end = 1.5 * max(profile.index[-1], 2.0)
     for k, ((label, shares), look) in enumerate(zip(profile.items(), style.styles(), strict=False)):
-        look |= {
-            "markevery": (0.015 * k, 0.2),
-            "markerfacecolor": "none",
-            "drawstyle": "steps-post",
-        }
-        entries.append(
-            (ax.plot([*profile.index, end], [*shares, shares.iloc[-1]], **look)[0], label)
-        )
+        look |= {"markevery": (0.015 * k, 0.2), "markerfacecolor": "none"}
+        (line,) = ax.step([*profile.index, end], [*shares, shares.iloc[-1]], where="post", **look)
+        entries.append((line, label))
     ax.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02))
     style.decimal_ticks(ax.xaxis)
     ax.grid(color=PALE)
@@ -176,7 +180,7 @@ def plot_scaling(
     elif (size, cost) != ("variables", "cpu_seconds"):
         raise DataError("size and cost choose columns of a suite, and this is no suite.")
     seconds = _seconds(record)
-    ax, entries = open_axes(ax, WIDE), list[tuple[Any, object]]()
+    ax, entries = open_axes(ax, WIDE), style.Entries()
     for (label, times), look in zip(seconds.items(), style.styles(), strict=False):
         if len(times := times[times > 0]):
             sizes, name = times.index.to_numpy(dtype=float), short(label, 22)
@@ -190,6 +194,58 @@ def plot_scaling(
         ax.set_xticks(seconds.index)
     ax.grid(color=PALE)
     return style.finish(ax, title, str(seconds.index.name or "size"), up, entries)
+
+
+def plot_power(
+    record: PowerStudy | pd.DataFrame, *, y: str = "power", ax: "Axes | None" = None
+) -> "Figure":
+    """Each method's power against the size of the fault, with 95 % intervals.
+
+    A range of sizes stands at its middle. The legend has each method's false alarms, without which
+    power means little.
+
+    Parameters
+    ----------
+    record : PowerStudy or DataFrame
+        A study, or its table.
+    y : str, default "power"
+        Or another figure of the study, such as "exact" or "blamed".
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Figure
+        The figure that holds the plot.
+    """
+    checked_choice(y, "y axis", list(_FIGURES))
+    table = record.table if isinstance(record, PowerStudy) else record
+    table = style.checked_table(table, ["method", "size", y], "a power study or ")
+    optional = [name for name in ("biases", "leaks", f"{y}_se") if name not in table]
+    table = table.assign(**dict.fromkeys(optional, 0))
+    sizes = table["size"].map(_middle)
+    clean = table[sizes.isna()].drop_duplicates("method").set_index("method")
+    table = table.assign(middle=sizes).dropna(subset=["middle", y])
+    table = table.sort_values("middle", kind="stable")
+    mixed = len(table[["biases", "leaks"]].drop_duplicates()) > 1
+    ax, entries = open_axes(ax, WIDE), style.Entries()
+    curves = table.groupby(["method", "biases", "leaks"], sort=False)
+    for ((method, biases, leaks), rows), look in zip(curves, style.styles(), strict=False):
+        bars = ax.errorbar(rows["middle"], rows[y], 1.96 * rows[f"{y}_se"], capsize=2.5, **look)
+        kinds = {counted(biases, "bias", "biases"): biases, counted(leaks, "leak"): leaks}
+        label = [short(method)]
+        if mixed:
+            label.append(" and ".join(words for words, count in kinds.items() if count))
+        if "alarms" in clean and method in clean.index:
+            label.append(f"{100 * clean.at[method, 'alarms']:.1f} % false alarms")
+        entries.append((bars[0], label))
+    if not entries:
+        style.say(ax, "The study has no such figure for any fault.")
+    elif y in ("power", "alarms", "exact"):
+        ax.set_ylim(-0.02, 1.02)
+    ax.grid(axis="y", color=PALE)
+    title = y.replace("_", " ").capitalize()
+    return style.finish(ax, title, "size of the fault, in sigmas", _FIGURES[y], entries)
 
 
 def _of_problem(suite: SuiteComparison, problem: str | None, start: int) -> dict[str, pd.DataFrame]:
@@ -233,3 +289,8 @@ def _seconds(record: Any) -> pd.DataFrame:
     if not (table.index > 0).all() or not (table > 0).any().any():
         raise DataError("plot_scaling needs sizes above 0, and at least one time above 0.")
     return table.groupby(level=0).median()
+
+
+def _middle(size: Any) -> float:
+    """A study writes a size as "5", a range as "5 to 10", and no fault as "-"."""
+    return float(pd.to_numeric(pd.Series(str(size).split(" to ")), errors="coerce").mean())

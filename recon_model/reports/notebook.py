@@ -7,7 +7,6 @@ from recon_model.reports.cells import html_table, safe
 from recon_model.reports.document import image, plotted
 from recon_model.reports.page import BAD, DOUBT, GOOD, SIGNS, UNKNOWN, Page, Plot, Table
 from recon_model.reports.reporting import page_of, with_drawing
-from recon_model.reports.screen import mention, remainder
 
 _COLOURS = {GOOD: "#2a8a6b", DOUBT: "#c28a12", BAD: "#c8401e", UNKNOWN: "#7b8794"}
 # Text keeps the notebook's own colours, so that a dark theme works.
@@ -34,9 +33,8 @@ def cell(record: Any) -> str:
         _picture(page),
         *(_table(table) for table in replace(page, first=()).tables if table.glance),
         *(_line(f"Note: {note}") for note in dict.fromkeys(page.notes)),
+        _line(page.left_out()),
     ]
-    if unseen := [table for table in page.tables if not table.glance]:
-        parts.append(_line(mention(unseen)))
     # These classes keep MathJax from typesetting what lies between two dollar signs.
     return f'<div class="recon-model tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'
 
@@ -54,9 +52,8 @@ def _picture(page: Page) -> str:
 
 
 def _table(table: Table) -> str:
-    hidden = len(table.frame) - table.glance
     return (
         f'<div style="margin-top:10px"><b>{safe(table.title)}</b></div>'
         f'<div style="overflow-x:auto">{html_table(table, table.glance)}</div>'
-        f"{_line(remainder(hidden, table) if hidden > 0 else '')}{_line(table.legend)}"
+        f"{_line(table.remainder())}{_line(table.legend)}"
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from recon_model.plotting import SIZE
+from recon_model.wording import counted, joined
 
 if TYPE_CHECKING:
     from recon_model.reports.drawing import Subject
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
 
 GOOD, DOUBT, BAD, UNKNOWN = "good", "doubt", "bad", "unknown"
 SIGNS = {GOOD: "✓", DOUBT: "△", BAD: "▲", UNKNOWN: "?"}
+#: How strongly a row, a stream or a unit is marked.
+CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
+SYMBOLS = {CLEAR: "", DOUBTFUL: SIGNS[DOUBT], SUSPECT: SIGNS[BAD]}
 #: A column that is not shown, but that others are rounded by.
 ROUNDING = "rounding"
 
@@ -25,7 +29,7 @@ class Verdict:
 
     tone: str
     headline: str
-    details: list[str]
+    details: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,20 @@ class Table:
     home: str = ""  # the record's attribute that holds all of it
     legend: str = ""  # what a glance cannot be understood without
     sigmas: Mapping[str, str] = field(default_factory=dict)  # the column that rounds each column
+
+    def remainder(self, flag: str = "") -> str:
+        """What stands under a glance that cuts the table short. `flag` would show it all."""
+        if (hidden := len(self.frame) - self.glance) <= 0:
+            return ""
+        more = f"… and {counted(hidden, 'more row')}"
+        if flag:
+            return f"{more}; {flag} shows them."
+        return f"{more} in .{self.home}" if self.home else more
+
+
+def appendix(title: str, about: str, frame: pd.DataFrame, home: str) -> Table:
+    """A long table of details, which a file holds the start of and a glance only mentions."""
+    return Table(title, about, frame, most=2000, glance=0, home=home)
 
 
 @dataclass(frozen=True)
@@ -75,3 +93,12 @@ class Page:
         """Those that have rows, in the order in which they are read."""
         every = (*self.first, *self.sections)
         return [one for one in every if isinstance(one, Table) and len(one.frame)]
+
+    def left_out(self, flag: str = "") -> str:
+        """Where to find the tables that a glance leaves out, if there are any."""
+        if not (tables := [table for table in self.tables if not table.glance]):
+            return ""
+        if flag:
+            names = (f"{table.title.lower()} ({len(table.frame):,})" for table in tables)
+            return f"{flag} also shows the {joined(names)}."
+        return f"More is in {joined(dict.fromkeys(f'.{table.home}' for table in tables))}."

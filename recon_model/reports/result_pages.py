@@ -10,11 +10,11 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.least_squares.result import with_statistics
 from recon_model.least_squares.tables import DISAGREES
 from recon_model.reconciliation import Result
-from recon_model.reports import highlights as marking
 from recon_model.reports import value_tables, verdicts
-from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS, Mark
-from recon_model.reports.page import Page, Plot, Table
-from recon_model.reports.parts import STREAM, UNIT, Owners, Part, balance_owners
+from recon_model.reports.highlights import Mark, levels, result_marks
+from recon_model.reports.page import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS, Page, Plot, Table
+from recon_model.reports.parts import UNIT, Owners, Part, balance_owners, streams_of
+from recon_model.statistics.limits import FAILED
 from recon_model.wording import counted
 
 SENSOR_COLUMNS = "variable measured sigma reconciled reconciled_sigma unit adjustment weight"
@@ -31,10 +31,10 @@ def result_page(result: Result, brief: bool) -> Page:
     """The verdict, the readings that fail, the key figures, the streams, and then the rest."""
     result = with_statistics(result)
     owners = Owners.of(result)
-    marks = marking.of_result(result, owners)
+    marks = result_marks(result, owners)
     columns = [*SENSOR_COLUMNS.split(), "z", "limit", "verdict", "status", "prior"]
     about = f"{SENSORS}, and z is its size in its own standard deviations."
-    readings = sensors(result, result.measurements.filter(columns), "z", about, owners, marks)
+    readings = sensor_table(result, result.measurements.filter(columns), "z", about, owners, marks)
     first = [value_tables.key_figures(result, brief), *value_tables.minima(result)]
     streams = value_tables.streams(result, marks, brief)
     sections: list[Table | Plot]
@@ -48,9 +48,14 @@ def result_page(result: Result, brief: bool) -> Page:
             sections = [passing, others]
         sections.append(Table("Balances", "", result.balances, glance=0, home="balances"))
     else:
-        sections = [readings, *streams, value_tables.variables(result), balances(result)]
+        sections = [
+            readings,
+            *streams,
+            value_tables.variables(result),
+            balance_table(result),
+        ]
         sections += plots(result, result)
-    facts = {"Global test": result.global_test.verdict} | figures(result)
+    facts = {"Global test": result.global_test.verdict} | global_test_facts(result)
     return Page(
         "Reconciliation",
         result.analysis.snapshot.compiled.title,
@@ -59,7 +64,7 @@ def result_page(result: Result, brief: bool) -> Page:
         unsaid(result.notes),
         sections=sections,
         first=first,
-        in_short=[global_test(result), _origin(result)],
+        in_short=[global_test_sentence(result), _origin(result)],
     )
 
 
@@ -68,8 +73,8 @@ def unsaid(notes: Sequence[str]) -> list[str]:
     return [note for note in notes if not note.startswith(_SAID)]
 
 
-def global_test(result: Result, name: str = "Global test") -> str:
-    """Its outcome and figures, as a sentence."""
+def global_test_sentence(result: Result, name: str = "Global test") -> str:
+    """The global test's outcome and figures."""
     test = result.global_test
     fit = f"objective {test.statistic:.5g} with {counted(test.dof, 'degree')} of freedom"
     if test.passed is None:
@@ -78,8 +83,8 @@ def global_test(result: Result, name: str = "Global test") -> str:
     return f"{name} {test.verdict}: {fit}, limit {test.limit:.4g}, {p}."
 
 
-def figures(result: Result) -> dict[str, str]:
-    """The same as facts."""
+def global_test_facts(result: Result) -> dict[str, str]:
+    """The same figures, each under its heading."""
     test, facts = result.global_test, {}
     if test.passed is not None:
         facts = {
@@ -91,14 +96,14 @@ def figures(result: Result) -> dict[str, str]:
     return facts | {"Degrees of freedom": f"{test.dof:,}", "Readings": f"{readings:,}"}
 
 
-def sensors(
+def sensor_table(
     result: Result, frame: pd.DataFrame, z: str, about: str, owners: Owners, marks: list[Mark]
 ) -> Table:
     """The measurements in `frame`. A sensor that states no unit is in the model's."""
     in_model = result.analysis.snapshot.compiled.display.in_model
     units = zip(frame["unit"], frame["variable"], strict=True)
     frame = frame.assign(unit=[own or in_model(variable) for own, variable in units])
-    marked = np.where(frame["verdict"] == DISAGREES, DOUBTFUL, levels(frame.index, marks))
+    marked = np.where(frame["verdict"] == DISAGREES, DOUBTFUL, frame.index.map(levels(marks)))
     if len(frame) > _SHORT:
         order = np.lexsort((-frame[z].to_numpy(), -marked))
         frame, marked, about = frame.iloc[order], marked[order], f"{about} Most suspect first."
@@ -106,7 +111,7 @@ def sensors(
     return Table("Measurements", about, frame, parts, marked, glance=0, home="measurements")
 
 
-def balances(result: Result) -> Table:
+def balance_table(result: Result) -> Table:
     """The nodal tests."""
     frame, joined = result.balances, balance_owners(result)
     about = (
@@ -118,15 +123,8 @@ def balances(result: Result) -> Table:
         order, about = np.argsort(-frame["z"].to_numpy(), kind="stable"), f"{about} Worst first."
     frame = frame.iloc[order]
     owners = [_with_streams(result, joined[k]) for k in order]
-    return Table(
-        "Balances", about, frame, owners, np.where(frame["verdict"] == "failed", DOUBTFUL, 0)
-    )
-
-
-def levels(names: pd.Index, marks: list[Mark]) -> np.ndarray:
-    """How strongly each name is marked."""
-    by_name = {mark.name: mark.level for mark in reversed(marks)}
-    return np.array([by_name.get(name, CLEAR) for name in names], dtype=int)
+    marked = np.where(frame["verdict"] == FAILED, DOUBTFUL, CLEAR)
+    return Table("Balances", about, frame, owners, marked)
 
 
 def plots(original: Result, result: Result) -> list[Plot]:
@@ -164,8 +162,7 @@ def _at_a_glance(readings: Table) -> tuple[Table, Table]:
         "Suspects",
         "",
         shown.iloc[rows],
-        None,
-        marked[rows],
+        levels=marked[rows],
         glance=8,
         home="measurements",
         legend=legend,
@@ -182,5 +179,5 @@ def _with_streams(result: Result, parts: Sequence[Part]) -> list[Part]:
         return []
     known = result.model.units
     units = [known[part.name] for part in parts if part.kind == UNIT and part.name in known]
-    streams = (Part(STREAM, s.label) for unit in units for s in unit.inlets + unit.outlets)
+    streams = (stream for unit in units for stream in streams_of(unit))
     return list(dict.fromkeys([*parts, *streams]))

@@ -15,7 +15,7 @@ from recon_model.reconciliation import Result
 from recon_model.reports.diagram.bands import Band, compose_bands
 from recon_model.reports.diagram.cards import estimated_line
 from recon_model.reports.diagram.layers import Pipe, Port
-from recon_model.reports.diagram.neighbourhood import everything
+from recon_model.reports.diagram.neighbourhood import all_parts
 from recon_model.reports.diagram.scene import pipes_of
 from recon_model.reports.drawing import MOST_STREAMS, WIDTH, Drawing, Subject, checked_width
 from recon_model.reports.parts import UNIT, Part
@@ -71,15 +71,15 @@ def sankey(
     >>> sankey(result, "NH3").save("ammonia.svg")
     """
     subject = Subject.of(record)
-    if (result := subject.result) is None or subject.scales is None:
+    if subject.values is None:
         raise DataError("A Sankey diagram needs values. Give it a result, not a flowsheet.")
-    flowsheet = subject.flowsheet
+    flowsheet, (result, _, scales) = subject.flowsheet, subject.values
     if len(flowsheet.streams) > MOST_STREAMS:
         raise DataError(f"A Sankey diagram takes up to {MOST_STREAMS} streams.")
-    carried = _carried(result, subject.scales, of)
+    carried = _carried(result, scales, of)
     if units is not None:
         carried = carried._replace(scale=_in_unit(result, carried.scale, units))
-    every = everything(flowsheet)
+    every = all_parts(flowsheet)
     parts = {part for part in every if part.kind == UNIT or part.name in carried.amounts}
     bands = list(_bands(result, carried, pipes_of(flowsheet, parts, passages=False), of))
     joined = {port.unit for band in bands for port in band.pipe[1:3] if isinstance(port, Port)}

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from recon_model.arguments import as_list
 from recon_model.errors import DataError
 from recon_model.flowsheet.measures import Measure
 from recon_model.measurements.display import Scale
@@ -23,14 +24,16 @@ class Scales:
             zip(sensors.tags, map(Scale, sensors.units, sensors.gain, sensors.offset), strict=True)
         )
         self._chosen: dict[tuple[str, bool], Scale] = {}
-        if units := _listed(chosen):
+        if units := _checked_units(chosen):
             self._choose(units, [*compiled.variables, *self._variables.values()])
 
     def of(self, name: str) -> Scale:
+        """That of a variable or a named expression."""
         measure = self._display.model_units.measure(name)
         return self._display.of(name) if measure is None else self.of_measure(name, measure)
 
     def of_sensor(self, tag: str) -> Scale:
+        """That of what the sensor reads."""
         return self.of(self._variables[tag])
 
     def of_measure(self, name: str, measure: Measure) -> Scale:
@@ -41,8 +44,8 @@ class Scales:
         return chosen or self._display.of_kind(name, measure)
 
     def _choose(self, units: list[str], names: list[str]) -> None:
-        found = filter(None, map(self._display.model_units.measure, names))
-        measures = {(one.kind, one.is_fluid): one for one in found}
+        present = filter(None, map(self._display.model_units.measure, names))
+        measures = {(one.kind, one.is_fluid): one for one in present}
         for stream in self.model.streams.values():
             for kind in ("temperature", "duty") if stream.basis.energy else ():
                 measures[kind, stream.is_fluid] = Measure(kind, stream.basis)
@@ -50,14 +53,11 @@ class Scales:
         for unit in units:
             fits = {k: new for k, old in usual.items() if (new := self._rescaled(k[0], old, unit))}
             if not fits:
-                known = dict.fromkeys(
-                    f"{k} in {one.unit}" for (k, _), one in usual.items() if one.unit
-                )
+                known = {f"{k} in {one.unit}": k for (k, _), one in usual.items() if one.unit}
                 hint = " Flows have no unit: give the flowsheet a flow_unit."
                 raise DataError(
                     f'units: nothing in the drawing can be shown in "{unit}". It has '
-                    f"{', '.join(known) or 'no units'}."
-                    f"{'' if any(one.startswith('flow') for one in known) else hint}"
+                    f"{', '.join(known) or 'no units'}.{'' if 'flow' in known.values() else hint}"
                 )
             for key, scale in fits.items():
                 if (other := self._chosen.setdefault(key, scale).unit) != unit:
@@ -77,9 +77,8 @@ class Scales:
         return Scale(unit, scale.gain * gain, scale.gain * offset + scale.offset)
 
 
-def _listed(chosen: Any) -> list[str]:
-    several = isinstance(chosen, Iterable) and not isinstance(chosen, str | Mapping)
-    units = [] if chosen is None else list(chosen) if several else [chosen]
-    if not all(isinstance(unit, str) and unit.strip() for unit in units):
+def _checked_units(chosen: Any) -> list[str]:
+    units = [] if chosen is None else as_list(chosen)
+    if isinstance(chosen, Mapping) or not all(isinstance(u, str) and u.strip() for u in units):
         raise DataError(f'Give units as in units=["t/h", "°C", "wt%"], not {chosen!r:.60}.')
     return units

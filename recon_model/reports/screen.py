@@ -9,15 +9,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from recon_model.reports.cells import BLANK, Column, columns
-from recon_model.reports.highlights import SYMBOLS
-from recon_model.reports.page import BAD, DOUBT, UNKNOWN, Page, Table, Verdict
+from recon_model.reports.page import BAD, DOUBT, SYMBOLS, UNKNOWN, Page, Table, Verdict
 from recon_model.wording import (
     aligned,
     cell_width,
-    counted,
     encodable,
     escaped,
-    joined,
     shortened,
     styled,
     wrapped,
@@ -49,6 +46,7 @@ class Screen:
 
     @property
     def width(self) -> int:
+        """In letters."""
         return shutil.get_terminal_size(_WITHOUT_A_TERMINAL).columns
 
     def page(self, page: Page) -> str:
@@ -58,17 +56,20 @@ class Screen:
         lines += [line for sentence in verdict.details for line in self.prose(sentence)]
         lines += [line for sentence in page.in_short for line in self.prose(sentence, "dim")]
         for table in page.tables:
-            lines += ["", *self.table(table)] if table.glance or self.everything else []
+            if table.glance or self.everything:
+                lines += ["", *self.table(table)]
         lines += self.notes(page.notes)
-        if not self.everything and (unseen := [one for one in page.tables if not one.glance]):
-            lines += ["", *self.prose(mention(unseen, self.flag), "dim")]
+        if not self.everything and (left_out := page.left_out(self.flag)):
+            lines += ["", *self.prose(left_out, "dim")]
         return "\n".join(lines)
 
     def notes(self, notes: Sequence[str]) -> list[str]:
+        """Each once, under a heading."""
         lines = [line for note in dict.fromkeys(notes) for line in self.prose(note, bullet="- ")]
         return ["", *self.prose("Notes", "bold"), *lines] if lines else []
 
     def prose(self, text: str, style: str = "", bullet: str = "") -> list[str]:
+        """The lines of a paragraph, in a style as `styled` takes it."""
         lines = [encodable(bullet + escaped(text))]
         if self.wraps:
             lines = _wrapped(lines[0], min(self.width, _PROSE), "  ")
@@ -85,8 +86,8 @@ class Screen:
             lines += [""] if k else []
             for style, row in zip(styles, _rows([first, *group], self.width), strict=True):
                 lines += [self._styled(line, style) for line in row]
-        if hidden := len(table.frame) - len(names.texts):
-            lines += self.prose(remainder(hidden, table, self.flag), "dim")
+        if not self.everything and (remainder := table.remainder(self.flag)):
+            lines += self.prose(remainder, "dim")
         return lines + (self.prose(table.legend, "dim") if table.legend else [])
 
     def _names(self, names: Column, levels: list[int]) -> _Block:
@@ -108,26 +109,9 @@ def table_text(
         units = [frame.attrs["units"].get(name, "") for name in frame.index]
         frame.insert(list(frame.columns).index("sigma") + 1, "unit", units)
     headline, *details = heading.split("\n")
+    verdict = Verdict(UNKNOWN, headline, details)
     table = Table("", "", frame, glance=most, home=home)
-    return Screen().page(
-        Page("", "", Verdict(UNKNOWN, headline, details), {}, notes, first=[table])
-    )
-
-
-def remainder(hidden: int, table: Table, flag: str = "") -> str:
-    """What stands under a table that is cut short."""
-    more = f"… and {counted(hidden, 'more row')}"
-    if flag:
-        return f"{more}; {flag} shows them."
-    return f"{more} in .{table.home}" if table.home else more
-
-
-def mention(tables: list[Table], flag: str = "") -> str:
-    """Where to find the tables that a glance leaves out."""
-    if flag:
-        names = (f"{one.title.lower()} ({len(one.frame):,})" for one in tables)
-        return f"{flag} also shows the {joined(names)}."
-    return f"More is in {joined(dict.fromkeys(f'.{one.home}' for one in tables))}."
+    return Screen().page(Page("", "", verdict, notes=notes, first=[table]))
 
 
 def _blocks(others: list[Column]) -> Iterator[_Block]:

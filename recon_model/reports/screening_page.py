@@ -3,19 +3,30 @@
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from recon_model.monitoring import charts
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.outcome import Screening
-from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, Mark
-from recon_model.reports.history_pages import marked
-from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
+from recon_model.reports.highlights import Mark
+from recon_model.reports.history_pages import marked_flowsheet
+from recon_model.reports.page import (
+    BAD,
+    CLEAR,
+    DOUBT,
+    DOUBTFUL,
+    GOOD,
+    SUSPECT,
+    UNKNOWN,
+    Page,
+    Plot,
+    Table,
+    Verdict,
+)
 from recon_model.reports.parts import Owners
-from recon_model.reports.verdicts import names
+from recon_model.reports.verdicts import is_beyond_chance, names
 from recon_model.wording import counted, short
 
-_UNLIKELY, _MOST_ROWS = 0.01, 2000
+_MOST_ROWS = 2000
 _MEANINGS = {SUSPECT: "confirmed by the balances", DOUBTFUL: "named by history, not confirmed"}
 _CHARTS = {
     "Squared prediction error by sample": charts.plot_spe,
@@ -25,6 +36,7 @@ _CHARTS = {
 
 
 def screening_page(screening: Screening, brief: bool) -> Page:
+    """The verdict, the control charts, the suspect sensors and the rows that are not normal."""
     rows, suspects, batch = screening.rows, screening.suspects, screening.batch
     sections: list[Table | Plot] = []
     if rows["t2"].notna().any():
@@ -80,7 +92,7 @@ def screening_page(screening: Screening, brief: bool) -> Page:
         Verdict(*_headline(screening), screening.summary.splitlines()),
         facts,
         screening.notes,
-        None if batch is None or brief else marked(batch.reconciler, marks, _MEANINGS),
+        None if batch is None or brief else marked_flowsheet(batch.reconciler, marks, _MEANINGS),
         sections,
         in_short=[f"{repr(screening.monitor).strip('<>')}."],
     )
@@ -90,23 +102,16 @@ def _headline(screening: Screening) -> tuple[str, str]:
     rows, suspects = screening.rows, screening.suspects
     if not (read := int(rows["t2"].count())):
         return UNKNOWN, "No row has readings to test."
-
-    def beyond_chance(count: int) -> bool:
-        return count > 0 and special.bdtrc(count - 1, read, 1 - screening.confidence) < _UNLIKELY
-
+    alpha, all_rows = 1 - screening.confidence, counted(len(rows), "row")
     confirmed = suspects["tag"][suspects["finding"] == said.CONFIRMED].value_counts()
     if len(confirmed):
         count = int(rows["dropped"].map(bool).sum())
-        where = f"{names(confirmed.index, most=4)}, in {count:,} of {counted(len(rows), 'row')}"
+        where = f"{names(confirmed.index, most=4)}, in {count:,} of {all_rows}"
         return BAD, f"History and the balances agree on a sensor fault: {where}."
-    if beyond_chance(int(rows["verdict"].isin([said.IMBALANCE, said.AMBIGUOUS]).sum())):
+    if is_beyond_chance(rows["verdict"].isin([said.IMBALANCE, said.AMBIGUOUS]).sum(), read, alpha):
         return BAD, "The balances break, but no one sensor can be blamed."
-    if beyond_chance(int(rows["alarm"].sum())):
+    if is_beyond_chance(rows["alarm"].sum(), read, alpha):
         return DOUBT, "The readings depart from their history, but no sensor fault is confirmed."
-    if (rows["verdict"] != said.NORMAL).any():
-        count = int((rows["verdict"] != said.NORMAL).sum())
-        return (
-            DOUBT,
-            f"No sensor fault is confirmed; not normal: {count:,} of {counted(len(rows), 'row')}.",
-        )
+    if count := int((rows["verdict"] != said.NORMAL).sum()):
+        return DOUBT, f"No sensor fault is confirmed; not normal: {count:,} of {all_rows}."
     return GOOD, "Every row looks like normal operation."

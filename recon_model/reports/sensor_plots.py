@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS, _LONGEST = 40, 500
+_AT_FAULT = ["bias", "drift", "frozen", "transient"]
 # The fill and the hatching of each state in the health map.
 _STATES = {
     "ok": ("#dcebf5", ""),
@@ -56,7 +57,7 @@ def plot_adjustments(
     shown = _largest(table, table["z"], most)
     ax, rows = open_axes(ax, style.size_for(len(shown))), np.arange(len(shown))
     z = np.copysign(shown["z"], shown["adjustment"]).to_numpy()
-    limit, entries = shown["limit"].max(), list[tuple[Any, str]]()
+    limit, entries = shown["limit"].max(), style.Entries()
     failed = (shown["z"] > shown["limit"]).to_numpy()
     looks: dict[str, tuple[Any, dict[str, Any]]] = {
         "passes": (~failed & ~np.isnan(z), {"color": CALM}),
@@ -114,14 +115,12 @@ def plot_uncertainty(
         shown = table.iloc[order[np.linspace(0, len(table) - 1, most).round().astype(int)]]
     ax, rows = open_axes(ax, style.size_for(len(shown))), np.arange(len(shown))
     share = (100 * shown["reconciled_sigma"] / shown["sigma"]).to_numpy()
-    entries = [
+    entries: style.Entries = [
         (ax.barh(rows, 100, 0.76, color="white", edgecolor=LIMIT, linewidth=0.7), "as read"),
         (ax.barh(rows, share, 0.5, color=CALM), "reconciled"),
     ]
     reach = np.nanmax([100, *share])
-    for row, before, after in zip(
-        rows.tolist(), shown["sigma"], shown["reconciled_sigma"], strict=True
-    ):
+    for row, (before, after) in enumerate(shown[["sigma", "reconciled_sigma"]].to_numpy()):
         words = f"{figure(before, before)} → {figure(after, after)}"
         ax.text(1.03 * reach, row, words, va="center", color=LIMIT, fontsize="small")
     ax.set_xlim(0, 1.45 * reach)
@@ -130,10 +129,9 @@ def plot_uncertainty(
     style.name_rows(ax, shown.index)
     if shown.empty:
         style.say(ax, "No reading has a sigma.")
+        entries = []
     across, up = "sigma, % of the sensor's own", _among(shown, table, "a spread of")
-    return style.finish(
-        ax, "Uncertainty before and after", across, up, entries if len(rows) else []
-    )
+    return style.finish(ax, "Uncertainty before and after", across, up, entries)
 
 
 def plot_health(
@@ -157,17 +155,14 @@ def plot_health(
     from matplotlib.patches import Patch
 
     table = record.status if isinstance(record, Health) else record
-    if (
-        not isinstance(table, pd.DataFrame)
-        or table.empty
-        or not table.isin(list(_STATES)).all().all()
-    ):
+    is_table = isinstance(table, pd.DataFrame) and not table.empty
+    if not is_table or not table.isin(list(_STATES)).all(axis=None):
         raise DataError("Give plot_health the result of sensor_health(...), or its table status.")
-    faulty = table.isin(["bias", "drift", "frozen", "transient"]).sum()
+    faulty = table.isin(_AT_FAULT).sum()
     shown = _largest(table.T, faulty + 0.5 * (table == "suspect").mean(), most)
-    ax, entries = open_axes(ax, style.size_for(len(shown), 8.0)), []
+    ax, entries = open_axes(ax, style.size_for(len(shown), 8.0)), style.Entries()
     for state, (fill, hatch) in _STATES.items():
-        ink = "white" if state in ("bias", "drift", "frozen", "transient") else "#8a8a8a"
+        ink = "white" if state in _AT_FAULT else "#8a8a8a"
         look: dict[str, Any] = {"facecolor": fill, "hatch": hatch, "edgecolor": ink, "linewidth": 0}
         edges = np.diff((shown == state).to_numpy(dtype=int), prepend=0, append=0)
         for row in np.flatnonzero(edges.any(axis=1)):
@@ -175,7 +170,7 @@ def plot_health(
             spells = list(zip(first - 0.5, last - first, strict=True))
             ax.broken_barh(spells, (row - 0.42, 0.84), **look)
         if edges.any():
-            look["linewidth"] = 0.5 * (state == "no data")
+            look["linewidth"] = 0.5 if state == "no data" else 0
             entries.append((Patch(**look), state))
     ax.set_xlim(-0.5, len(table) - 0.5)
     style.name_rows(ax, shown.index)

@@ -9,7 +9,7 @@ import pandas as pd
 from recon_model.flowsheet import Flowsheet
 from recon_model.measurements.display import Display
 from recon_model.reconciliation import Result
-from recon_model.reports.highlights import CLEAR, Mark
+from recon_model.reports.highlights import Mark, levels
 from recon_model.reports.page import Table
 from recon_model.reports.parts import STREAM, Owners, Part
 from recon_model.wording import unit_symbol
@@ -36,11 +36,10 @@ def streams(result: Result, marks: Sequence[Mark], brief: bool) -> list[Table]:
     if not isinstance(result.model, Flowsheet) or not result.model.streams:
         return []
     frame = result.streams.rename(columns=_as_written)
-    marked = {mark.part: mark.level for mark in sorted(marks, key=lambda mark: mark.level)}
-    parts = [Part(STREAM, name) for name in frame.index]
-    levels = np.array([marked.get(part, CLEAR) for part in parts])
+    parts, strongest = [Part(STREAM, name) for name in frame.index], levels(marks)
+    marked = np.array([strongest[part] for part in parts])
     is_long = len(frame) > _STREAMS_AT_A_GLANCE
-    order = np.argsort(-levels, kind="stable") if is_long else np.arange(len(frame))
+    order = np.argsort(-marked, kind="stable") if is_long else np.arange(len(frame))
     # After the two ends, each quantity is followed by its sigma.
     sigmas = dict(zip(frame.columns[2::2], frame.columns[3::2], strict=True))
     for name, sigma in sigmas.items():  # A saturated liquid's quality is 0, and not 5e-15.
@@ -53,7 +52,7 @@ def streams(result: Result, marks: Sequence[Mark], brief: bool) -> list[Table]:
         "Reconciled values. A dash is what a stream lacks, or the readings do not determine.",
         frame.iloc[order],
         [[parts[k]] for k in order],
-        levels[order],
+        marked[order],
         glance=12 if is_long else _STREAMS_AT_A_GLANCE,
         home="streams",
         legend="Fixed compositions are left out." if fixed else "",
@@ -87,8 +86,8 @@ def minima(result: Result) -> list[Table]:
     """If the strategy met others: the variables that differ there, by the most sigmas first."""
     if len(result.solution.minima) < 2:
         return []
-    found = result.minima.iloc[: _MOST_MINIMA + 1]
-    values = found.iloc[:, 2:].T
+    best = result.minima.iloc[: _MOST_MINIMA + 1]
+    values = best.iloc[:, 2:].T
     here = result.variables.loc[values.index, ["value", "sigma"]]
     # Of several minima that fit equally well, the result need not be the first.
     distances = values.sub(here["value"], axis="index").abs().div(here["sigma"], axis="index")
@@ -99,7 +98,7 @@ def minima(result: Result) -> list[Table]:
     rows = apart.index[apart > 0.1]
     frame = here.join(values[others].set_axis(names, axis="columns")).loc[rows]
     frame = _converted(result, frame.rename_axis("variable"), *names)
-    objectives = ", ".join(f"{one:.5g}" for one in found.loc[others, "objective"])
+    objectives = ", ".join(f"{one:.5g}" for one in best.loc[others, "objective"])
     legend = f"The objective is {result.objective:.5g} here, and {objectives} there."
     owners = Owners.of(result)
     return [

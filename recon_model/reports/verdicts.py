@@ -8,12 +8,14 @@ from scipy import special
 
 from recon_model.least_squares.tables import DISAGREES
 from recon_model.reconciliation import Result
-from recon_model.reports.highlights import loss, open_groups
+from recon_model.reports.highlights import loss_in_words, open_groups
 from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Verdict
+from recon_model.reports.parts import OF_SENSORS
+from recon_model.statistics.limits import FAILED
 from recon_model.wording import chance, counted, listed, short
 
 if TYPE_CHECKING:
-    from recon_model.gross_errors import Diagnosis, Group
+    from recon_model.gross_errors import Diagnosis
 
 UNLIKELY, _TOO_GOOD = 0.01, 0.999  # p-values
 _TWO_WAYS = "Another minimum fits about as well"
@@ -29,14 +31,16 @@ _NO_CHECK = "No balance checks any of them, so an error of any size would go unn
 
 
 def names(every: Iterable[object], last: str = "and", most: int = 6) -> str:
+    """As in "a, b and 3 more", for a sentence of a verdict."""
     return listed([short(name, 60) for name in every], last, most)
 
 
 def on_result(result: Result) -> Verdict:
+    """Whether the readings agree with the balances, and what the tests cannot see."""
     test, flagged = result.global_test, result.flagged
     if test.passed is None:
         return Verdict(UNKNOWN, _UNTESTED, [_NO_CHECK, *_unknowns(result)])
-    open_balances = result.balances.index[result.balances["verdict"] == "failed"]
+    open_balances = result.balances.index[result.balances["verdict"] == FAILED]
     details = []
     if flagged:
         details.append(
@@ -74,6 +78,7 @@ def on_result(result: Result) -> Verdict:
 
 
 def on_diagnosis(diagnosis: "Diagnosis", original: Result, result: Result) -> Verdict:
+    """What is suspected. The two results are the diagnosis's own, with their statistics."""
     passed, faults = original.global_test.passed, diagnosis.faults
     details = [diagnosis.summary, *_unchecked(original), *_unknowns(result)]
     if passed is None:
@@ -101,12 +106,17 @@ def on_diagnosis(diagnosis: "Diagnosis", original: Result, result: Result) -> Ve
 def on_alarms(solved: int, tested: int, alarms: int, alpha: float) -> Verdict:
     """Of many snapshots, by how many were solved, could be tested, and failed the global test."""
     if not solved:
-        return Verdict(BAD, "No snapshot could be reconciled.", [])
+        return Verdict(BAD, "No snapshot could be reconciled.")
     if not tested:
-        return Verdict(UNKNOWN, "The readings cannot be tested: no balance checks them.", [])
-    if alarms and special.bdtrc(alarms - 1, tested, alpha) < UNLIKELY:
-        return Verdict(BAD, "The balances break more often than chance explains.", [])
-    return Verdict(GOOD, "The balances break no more often than chance explains.", [])
+        return Verdict(UNKNOWN, "The readings cannot be tested: no balance checks them.")
+    if is_beyond_chance(alarms, tested, alpha):
+        return Verdict(BAD, "The balances break more often than chance explains.")
+    return Verdict(GOOD, "The balances break no more often than chance explains.")
+
+
+def is_beyond_chance(alarms: int, tests: int, alpha: float) -> bool:
+    """Whether so many tests, each at the level alpha, would seldom raise as many false alarms."""
+    return alarms > 0 and special.bdtrc(alarms - 1, tests, alpha) < UNLIKELY
 
 
 def _doubts(doubts: dict[str, str]) -> str:
@@ -116,22 +126,19 @@ def _doubts(doubts: dict[str, str]) -> str:
     )
 
 
-def _groups(diagnosis: "Diagnosis") -> list["Group"]:
-    """The groups of the suspects. In an inexact one, the probabilities have chosen a member."""
-    suspects = set(diagnosis.faults.index[diagnosis.faults["suspect"]])
-    return [one for one in open_groups(diagnosis) if one.exact and suspects & set(one.faults)]
-
-
 def _suspects(diagnosis: "Diagnosis") -> str:
-    faults, groups = diagnosis.faults, _groups(diagnosis)
+    faults = diagnosis.faults
+    suspects = set(faults.index[faults["suspect"]])
+    # In a group that is not exact, the probabilities have chosen a member.
+    groups = [one for one in open_groups(diagnosis) if one.exact and suspects & set(one.faults)]
     grouped = [name for group in groups for name in group.faults]
     alone = faults[faults["suspect"] & ~faults.index.isin(grouped)]
     alone = alone.sort_values("probability", ascending=False, kind="stable")
 
     def spoken(name: str) -> str:
-        if faults.at[name, "kind"] in ("bias", "prior"):
+        if faults.at[name, "kind"] in OF_SENSORS:
             return name
-        what = loss(name, faults.at[name, "size"])
+        what = loss_in_words(name, faults.at[name, "size"])
         return f"{'an' if what.startswith('i') else 'a'} {what} at {name.rpartition('.')[0]}"
 
     if alone.empty and len(groups) == 1:

@@ -1,6 +1,6 @@
 """A Sankey diagram's shapes: a bar for each unit, and a band as wide as each stream is large."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +9,9 @@ from recon_model.reports.diagram.cards import Card, Line
 from recon_model.reports.diagram.frame import Entry, Shapes, framed
 from recon_model.reports.diagram.labels import Label
 from recon_model.reports.diagram.layers import Pipe
-from recon_model.reports.diagram.placement import Extent
+from recon_model.reports.diagram.placement import Extent, port_heights
 from recon_model.reports.diagram.routing import Layout, lay_out, rounded
-from recon_model.reports.diagram.shapes import (
-    INK,
-    MUTED,
-    NONE,
-    Area,
-    Box,
-    Pen,
-    Scene,
-    Shape,
-    Stroke,
-)
+from recon_model.reports.diagram.shapes import MUTED, NONE, Area, Box, Pen, Scene, Shape, Stroke
 from recon_model.reports.parts import Part
 from solvers.core.arrays import Floats
 
@@ -50,13 +40,14 @@ def compose_bands(
         for band in bands
     }
     labels = {unit: Label(Card(unit)) for unit in units}
-    extents = {unit: _bar(unit, labels[unit], by_pipe) for unit in units}
+    extents, heights = {}, port_heights(by_pipe, _GAP)
+    for unit, label in labels.items():
+        half = max(heights[unit], 8) / 2
+        extents[unit] = Extent(max(label.width, _BAR), half, half + label.height)
     for pipe, band in by_pipe.items():
-        card = Card(pipe.stream._replace(name=band.name), lines=[band.line])
-        labels[pipe.stream] = label = Label(card)
-        extents[pipe.stream] = Extent(
-            label.width, label.height + pipe.thickness / 2, pipe.thickness / 2
-        )
+        label = Label(Card(pipe.stream._replace(name=band.name), lines=[band.line]))
+        labels[pipe.stream], half = label, pipe.thickness / 2
+        extents[pipe.stream] = Extent(label.width, label.height + half, half)
 
     def draw(layout: Layout) -> Shapes:
         shapes: Shapes = {}
@@ -72,13 +63,6 @@ def compose_bands(
 
     layout = lay_out(extents, list(by_pipe), width, _GAP)
     return framed(title, caption, layout, draw, list(_legend(bands)))
-
-
-def _bar(unit: Part, label: Label, pipes: Mapping[Pipe, Band]) -> Extent:
-    entering = sum(p.thickness + _GAP for p in pipes if p.target and p.target.unit == unit)
-    leaving = sum(p.thickness + _GAP for p in pipes if p.source and p.source.unit == unit)
-    half = max(entering, leaving, 8) / 2
-    return Extent(max(label.width, _BAR), half, half + label.height)
 
 
 def _band(pipe: Pipe, band: Band, line: Floats) -> Iterator[Shape]:
@@ -97,7 +81,7 @@ def _band(pipe: Pipe, band: Band, line: Floats) -> Iterator[Shape]:
 
 def _legend(bands: list[Band]) -> Iterator[Entry]:
     if not all(band.is_stream for band in bands):
-        yield Pen(_STREAM, 8), "", INK, "in a stream"
-        yield Pen(_EXCHANGE, 8), "", INK, "gained or lost in a unit"
+        yield Entry("in a stream", Pen(_STREAM, 8))
+        yield Entry("gained or lost in a unit", Pen(_EXCHANGE, 8))
     if any(np.isnan(band.size) for band in bands):
-        yield _UNKNOWN, "", INK, "unknown"
+        yield Entry("unknown", _UNKNOWN)

@@ -5,15 +5,16 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from recon_model.flowsheet import Flowsheet
 from recon_model.flowsheet.topology import ends
 from recon_model.least_squares.estimate import values_and_sigmas
 from recon_model.reconciliation import Result
 from recon_model.reports.diagram.symbols import DESIGNS
-from recon_model.reports.highlights import CLEAR, SYMBOLS, Mark
-from recon_model.reports.parts import STREAM, UNIT, Owners, Part
+from recon_model.reports.highlights import Mark, levels
+from recon_model.reports.page import CLEAR, SYMBOLS
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part, streams_of
 from recon_model.reports.scales import Scales
 from recon_model.wording import counted, figure, short, unit_symbol
 
@@ -60,7 +61,18 @@ class Card:
         return max((mark.level for mark in self.marks), default=CLEAR)
 
 
-def bare_cards(flowsheet: Flowsheet, parts: Iterable[Part], marks: list[Mark]) -> dict[Part, Card]:
+Cards = dict[Part, Card]
+
+
+class Values(NamedTuple):
+    """Values come from `result`, and readings from `original`, which still has the suspects'."""
+
+    result: Result
+    original: Result
+    scales: Scales
+
+
+def bare_cards(flowsheet: Flowsheet, parts: Iterable[Part], marks: list[Mark]) -> Cards:
     """Names and marks, and where the plant goes on beyond the parts that are drawn."""
     cards, joins = {part: Card(part) for part in parts}, ends(flowsheet)
     for mark in marks:
@@ -82,22 +94,15 @@ def bare_cards(flowsheet: Flowsheet, parts: Iterable[Part], marks: list[Mark]) -
         usual = next((kind for kind in kinds if kind in DESIGNS), "node")
         card.symbol = str(getattr(operation, "symbol", usual))
         card.kind = "" if kinds[0] in DESIGNS else kinds[0]
-        streams = operation.inlets + operation.outlets
-        if left_out := sum(Part(STREAM, stream.label) not in cards for stream in streams):
+        if left_out := sum(stream not in cards for stream in streams_of(operation)):
             card.asides.append(f"{counted(left_out, 'stream')} not drawn")
     return cards
 
 
-def add_values(
-    cards: dict[Part, Card],
-    result: Result,
-    original: Result,
-    marks: list[Mark],
-    scales: Scales,
-    flows_only: bool,
-) -> None:
-    """Values come from `result` and readings from `original`, which still has the suspects'."""
-    owners, levels = Owners.of(result), {mark.name: mark.level for mark in reversed(marks)}
+def add_values(cards: Cards, values: Values, marks: list[Mark], flows_only: bool) -> None:
+    """Give each card a line for each of its sensors, and for each variable that has none."""
+    result, original, scales = values
+    owners, marked = Owners.of(result), levels(marks)
     names: dict[Part | None, list[str]] = defaultdict(list)
     sensors = defaultdict(list)
     for name, part in owners.variables.items():
@@ -120,13 +125,9 @@ def add_values(
             label = "" if names[part] == [flow] else words[name]
             label = label[2:-1] if flow and label.startswith("x[") else label
             label = label.replace("pressure_drop", "ΔP").replace("_ΔP", " ΔP")
-            lines = list(_read_lines(name, label, sensors[name], levels, scales))
-            # A suspected leak's size is in its mark.
-            if not (
-                lines
-                or (not flow and name in levels)
-                or _goes_without_saying(words[name], *unread[name])
-            ):
+            lines = list(_read_lines(name, label, sensors[name], marked, scales))
+            is_in_mark = not flow and marked[name]  # as the size of a suspected leak is
+            if not (lines or is_in_mark or _goes_without_saying(words[name], *unread[name])):
                 (value, sigma, status), scale = unread[name], scales.of(name)
                 shown = scale.value(value), scale.size(sigma), scale.unit
                 lines = [estimated_line(label, *shown, fixed=status == "fixed")]
@@ -141,7 +142,7 @@ def _goes_without_saying(word: str, value: float, _sigma: float, status: str) ->
 
 
 def _read_lines(
-    name: str, label: str, sensors: list[Any], levels: dict[str, int], scales: Scales
+    name: str, label: str, sensors: list[Any], marked: dict[Any, int], scales: Scales
 ) -> Iterator[Line]:
     scale = scales.of(name)
     for sensor in sensors:
@@ -153,7 +154,7 @@ def _read_lines(
             figure(read, min(sigma, noise) if sigma > 0 else noise),
             *_estimate(value, sigma, "exact" if sensor.sigma == 0 else ""),
             _unit(scale.unit),
-            levels.get(sensor.Index, CLEAR),
+            marked[sensor.Index],
             sensor.status == "nonredundant",
         )
 
@@ -168,17 +169,17 @@ def _unread(result: Result, names: dict[Part | None, list[str]]) -> dict[str, tu
     """Value, sigma and status by name. A fluid's T, and its quality if it is wet, join `names`."""
     variables, streams = result.variables, result.model.streams
     drawn = variables.index.intersection([name for own in names.values() for name in own])
-    found = {name: tuple(row) for name, *row in variables.loc[drawn].itertuples()}
+    known = {name: tuple(row) for name, *row in variables.loc[drawn].itertuples()}
     fluids = [p for p in names if p and p.kind == STREAM and streams[p.name].is_fluid]
     states = [(part, f"{part.name}.{word}") for part in fluids for word in ("T", "quality")]
     if not states:
-        return found
+        return known
     values, sigmas = values_and_sigmas(result.analysis, [name for _, name in states])
     for (part, name), value, sigma in zip(states, values, sigmas, strict=True):
         if name not in names[part] and (name.endswith(".T") or 1e-6 < value < 1 - 1e-6):
             names[part].append(name)
-            found[name] = value, sigma, ""
-    return found
+            known[name] = value, sigma, ""
+    return known
 
 
 def _estimate(value: float, sigma: float, word: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """What stands round a diagram: its title, its caption and its legend."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,16 @@ from recon_model.reports.parts import Part
 from recon_model.wording import escaped, short
 
 _MARGIN, _SMALL, _LEAST_WIDTH = 18, 11.5, 420
-# A legend's entry has a sample of a line or a symbol, the symbol's colour, and then its meaning.
-Entry = tuple[Pen | None, str, str, str]
 Shapes = dict[Part | None, list[Shape]]
+
+
+class Entry(NamedTuple):
+    """Of the legend: a meaning, after a sample of a line or a symbol in its colour."""
+
+    words: str
+    pen: Pen | None = None
+    symbol: str = ""
+    colour: str = INK
 
 
 def framed(
@@ -46,7 +54,7 @@ def framed(
 def _legend(shapes: list[Shape], entries: list[Entry], y: float, room: float) -> float:
     """Adds the entries, as many to a row as fit. Returns the last baseline."""
     x = float(_MARGIN)
-    for pen, symbol, colour, words in entries:
+    for words, pen, symbol, colour in entries:
         indent = 44 if pen else 16 if symbol else 0
         if x > _MARGIN and x + indent + text_width(words, _SMALL) > _MARGIN + room:
             x, y = _MARGIN, y + 18

@@ -203,12 +203,9 @@ def _untangle(columns: list[list[Cell]], pairs: list[tuple[Cell, Cell]]) -> None
             _number(column)
         for column in columns:
             _swap_neighbours(column, beside)
-    heights = (
-        c.way * (k - (len(one) - 1) / 2)
-        for one in best
-        for k, c in enumerate(one)
-        if not c.thickness
-    )
+    # A ring is turned over if the units that face right lie lower than those that face left.
+    depths = ((c, k - (len(column) - 1) / 2) for column in best for k, c in enumerate(column))
+    heights = (cell.way * depth for cell, depth in depths if not cell.thickness)
     is_ring = any(cell.way == LEFT for column in best for cell in column)
     columns[:] = [column[::-1] for column in best] if is_ring and sum(heights) > 0 else best
     for column in columns:

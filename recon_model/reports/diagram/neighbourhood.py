@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 from recon_model.flowsheet import Flowsheet
 from recon_model.flowsheet.topology import ends
-from recon_model.reports.parts import STREAM, UNIT, Part
+from recon_model.reports.parts import STREAM, UNIT, Part, streams_of
 
 
-def everything(flowsheet: Flowsheet) -> list[Part]:
+def all_parts(flowsheet: Flowsheet) -> list[Part]:
+    """Its streams, and then its units."""
     streams = (Part(STREAM, name) for name in flowsheet.streams)
     return [*streams, *(Part(UNIT, name) for name in flowsheet.units)]
 
@@ -24,17 +25,11 @@ def neighbourhood(flowsheet: Flowsheet, centres: Iterable[Part], most: int) -> l
                 continue
             beside = [Part(UNIT, unit) for unit in joins[part.name] if unit is not None]
         else:
-            # A unit is worth its room only if the drawing can go on beyond it.
-            if streams >= most and part not in first and not _joins_two(flowsheet, part, taken):
+            beside = streams_of(flowsheet.units[part.name])
+            # A unit is worth its room only if the drawing goes on beyond it.
+            if streams >= most and part not in first and len(taken.intersection(beside)) < 2:
                 continue
-            unit = flowsheet.units[part.name]
-            beside = [Part(STREAM, stream.label) for stream in unit.inlets + unit.outlets]
         taken.add(part)
         queue += [other for other in beside if other not in seen]
         seen.update(beside)
-    return [part for part in everything(flowsheet) if part in taken]
-
-
-def _joins_two(flowsheet: Flowsheet, part: Part, taken: set[Part]) -> bool:
-    unit = flowsheet.units[part.name]
-    return sum(Part(STREAM, stream.label) in taken for stream in unit.inlets + unit.outlets) > 1
+    return [part for part in all_parts(flowsheet) if part in taken]

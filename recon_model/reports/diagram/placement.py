@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -27,16 +27,29 @@ Extents = Mapping[Part, Extent]
 
 
 def extent_of(cell: Cell, extents: Extents) -> Extent:
+    """That of its part, or of its stretch of line."""
     return extents[cell.part] if cell.part else Extent(0, cell.thickness / 2, cell.thickness / 2)
 
 
 def widths(layers: Layers, extents: Extents) -> list[float]:
+    """Of each column."""
     return [max((extent_of(c, extents).width for c in col), default=0) for col in layers.columns]
+
+
+def port_heights(pipes: Iterable[Pipe], gap: float) -> dict[Part, float]:
+    """For each unit, the room that its lines need: those that enter or those that leave."""
+    entering: dict[Part, float] = defaultdict(float)
+    leaving: dict[Part, float] = defaultdict(float)
+    for pipe in pipes:
+        for port, heights in (pipe.source, leaving), (pipe.target, entering):
+            if port:
+                heights[port.unit] += pipe.thickness + gap
+    return {unit: max(entering[unit], leaving[unit]) for unit in [*entering, *leaving]}
 
 
 def spread_ports(layers: Layers, gap: float) -> None:
     """Give the lines on a unit's face the order of where they lead, `gap` apart."""
-    faces = defaultdict(list)
+    joints_at = defaultdict(list)
     for pipe, links in layers.links.items():
         for port, own, other in _joints(pipe, links):
             turns = other.cell.column == own.cell.column
@@ -45,8 +58,8 @@ def spread_ports(layers: Layers, gap: float) -> None:
             if turns:
                 order = (1 if other.cell.place > own.cell.place else -1, -other.cell.place)
             face, side = (0, port.side) if port.passage else (own.face, "")
-            faces[port.unit, face].append((order, own, pipe, side))
-    for joints in faces.values():
+            joints_at[port.unit, face].append((order, own, pipe, side))
+    for joints in joints_at.values():
         joints.sort(key=lambda joint: joint[0])
         # A side of an exchanger goes straight through, unless both its ends are on one face.
         lanes: dict[str | End, list[End]] = defaultdict(list)
@@ -109,9 +122,7 @@ def straighten(layers: Layers, extents: Extents, firsts: list[int]) -> None:
             rows.append({index[start.cell]: sign, index[end.cell]: -sign, n + k: -1})
             limits.append(sign * (end.offset - start.offset))
     # A slight pull upwards keeps the drawing compact, and settles ties.
-    costs = np.r_[
-        np.full(n, 0.01), [_stiffness(link, k / len(links)) for k, link in enumerate(links)]
-    ]
+    costs = [0.01] * n + [_stiffness(link, k / len(links)) for k, link in enumerate(links)]
     entries = [(i, j, value) for i, row in enumerate(rows) for j, value in row.items()]
     i, j, values = np.array(entries, dtype=int).reshape(-1, 3).T
     matrix = sparse.csr_array((values, (i, j)), shape=(len(rows), len(costs)))

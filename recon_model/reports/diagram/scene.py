@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from recon_model.flowsheet import Flowsheet
-from recon_model.reports.diagram.cards import UNCHECKED, Card
+from recon_model.reports.diagram.cards import UNCHECKED, Card, Cards
 from recon_model.reports.diagram.frame import Entry, Shapes, framed
 from recon_model.reports.diagram.labels import BORDERS, COLOURS, FILLS, Label
 from recon_model.reports.diagram.layers import Pipe, Port
-from recon_model.reports.diagram.placement import Extent
+from recon_model.reports.diagram.placement import Extent, port_heights
 from recon_model.reports.diagram.routing import Layout, lay_out, rounded
-from recon_model.reports.diagram.shapes import INK, MUTED, Area, Box, Pen, Scene, Shape, Stroke
+from recon_model.reports.diagram.shapes import MUTED, Area, Box, Pen, Scene, Shape, Stroke
 from recon_model.reports.diagram.symbols import PITCH, Symbol, passage
-from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
+from recon_model.reports.page import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
 from recon_model.reports.parts import STREAM, UNIT, Part
 from solvers.core.arrays import Floats
 
@@ -29,19 +29,16 @@ _CLASSES = {
 _WEIGHTS = {CLEAR: 1.5, DOUBTFUL: 2.3, SUSPECT: 3.4}
 _EQUIPMENT, _OUTLINE, _PAPER = "#dce7f3", "#2f4f73", "#ffffff"
 _LIFT = 4  # of a label above its line, and of a symbol above its label
+_GAP = PITCH - 2  # between two lines, each of which takes 2
 _LONG = 400  # pixels; a line that runs back this far gets an arrow on the way
 
 
 def compose(
-    flowsheet: Flowsheet,
-    caption: str,
-    cards: dict[Part, Card],
-    meanings: dict[int, str],
-    row_width: float,
+    flowsheet: Flowsheet, caption: str, cards: Cards, meanings: dict[int, str], row_width: float
 ) -> Scene:
     """`meanings` says what each level of mark stands for."""
     diagram = _Diagram(cards, pipes := pipes_of(flowsheet, cards))
-    layout = lay_out(diagram.extents, pipes, row_width, PITCH - 2)
+    layout = lay_out(diagram.extents, pipes, row_width, _GAP)
     legend = list(_entries(list(cards.values()), pipes, meanings))
     return framed(flowsheet.title, caption, layout, diagram.shapes, legend)
 
@@ -55,37 +52,31 @@ def pipes_of(flowsheet: Flowsheet, drawn: Container[Part], passages: bool = True
             port = Port(Part(UNIT, name), side, passages and len(unit.ports) > 1)
             targets |= dict.fromkeys(inlets, port)
             sources |= dict.fromkeys(outlets, port)
-    streams = (Part(STREAM, name) for name in flowsheet.streams)
     return [
-        Pipe(
-            s,
-            sources.get(s.name),
-            targets.get(s.name),
-            circulates=flowsheet.streams[s.name].is_fluid,
-        )
-        for s in streams
-        if s in drawn
+        Pipe(Part(STREAM, name), sources.get(name), targets.get(name), circulates=stream.is_fluid)
+        for name, stream in flowsheet.streams.items()
+        if Part(STREAM, name) in drawn
     ]
 
 
 class _Diagram:
-    def __init__(self, cards: dict[Part, Card], pipes: list[Pipe]) -> None:
+    def __init__(self, cards: Cards, pipes: list[Pipe]) -> None:
         self._cards, self._labels = cards, {part: Label(card) for part, card in cards.items()}
         self._symbols: dict[Part, Symbol] = {}
         self.extents: dict[Part, Extent] = {}
+        heights = port_heights(pipes, _GAP)
         for part, label in self._labels.items():
             if part.kind == STREAM:
                 self.extents[part] = Extent(label.width, label.height + _LIFT, _LIFT)
                 continue
-            entering = sum(bool(p.target and p.target.unit == part) for p in pipes)
-            leaving = sum(bool(p.source and p.source.unit == part) for p in pipes)
-            self._symbols[part] = symbol = Symbol.of(cards[part].symbol, max(entering, leaving))
+            self._symbols[part] = symbol = Symbol.of(cards[part].symbol, heights.get(part, 0))
             across, down = symbol.half + _LIFT
             self.extents[part] = Extent(max(label.width, 2 * across), down, down + label.height)
 
     def shapes(self, layout: Layout) -> Shapes:
         self._symbols |= {unit: self._symbols[unit].mirrored() for unit in layout.mirrored}
-        lines, ports = {}, defaultdict(list)
+        lines = {}
+        sides: dict[Part, dict[str, list[Floats]]] = defaultdict(dict)  # where lines meet each
         for pipe, whole in layout.lines.items():
             lines[pipe.stream] = line = whole.copy()
             for port, end, beside in ((pipe.source, 0, 1), (pipe.target, -1, -2)):
@@ -93,11 +84,10 @@ class _Diagram:
                     x, y = layout.middles[port.unit]
                     face = np.sign(line[beside, 0] - x)
                     line[end, 0] += self._symbols[port.unit].edge(face, line[end, 1] - y)
-                    ports[port].append(line[end])
+                    sides[port.unit].setdefault(port.side, []).append(line[end])
         shapes: Shapes = {}
         for part in self._symbols:  # Units come first, as lines run over their backgrounds.
-            own = {port.side: ends for port, ends in ports.items() if port.unit == part}
-            shapes[part] = list(self._unit(part, layout.middles[part], own))
+            shapes[part] = list(self._unit(part, layout.middles[part], sides[part]))
         for part in (part for part in self._cards if part.kind == STREAM):
             shapes[part] = list(self._stream(part, layout.middles[part], lines[part]))
         return shapes
@@ -143,14 +133,14 @@ def _entries(cards: list[Card], pipes: list[Pipe], meanings: dict[int, str]) -> 
     """Only what the drawing uses."""
     lines = [line for card in cards for line in card.lines]
     if lines:
-        yield None, "", INK, "reading → reconciled ± sigma"
+        yield Entry("reading → reconciled ± sigma")
     for status, (_, words) in _CLASSES.items():
         if any(card.status == status for card in cards):
-            yield _pen(status), "", INK, words
+            yield Entry(words, _pen(status))
     if any(line.symbol == UNCHECKED for line in lines):
-        yield None, UNCHECKED, MUTED, "no balance checks this reading"
+        yield Entry("no balance checks this reading", symbol=UNCHECKED, colour=MUTED)
     if any(pipe.source and pipe.source.passage for pipe in pipes):
-        yield None, "", INK, "an exchanger's hot side is the zigzag"
+        yield Entry("an exchanger's hot side is the zigzag")
     for level in (SUSPECT, DOUBTFUL):
         if any(mark.level == level for card in cards for mark in card.marks):
-            yield None, SYMBOLS[level], COLOURS[level], meanings[level]
+            yield Entry(meanings[level], symbol=SYMBOLS[level], colour=COLOURS[level])

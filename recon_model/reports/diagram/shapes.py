@@ -128,14 +128,9 @@ class Scene:
             start = "<g>"
             if part is not None:
                 name = escape(escaped(f"{part.kind} {part.name}"))
-                start = f'<g data-part="{key(part)}"><title>{name}</title>'
+                start = f'<g data-part="{part.key}"><title>{name}</title>'
             rows.append(f"{start}{''.join(shape.svg() for shape in shapes)}</g>")
         return "\n".join([*rows, "</svg>\n"])
-
-
-def key(part: Part) -> str:
-    """What joins a part in the drawing to its rows in the tables: letters and digits only."""
-    return part.kind[0] + part.name.encode("utf-8", "surrogatepass").hex()
 
 
 def text_width(text: str, size: float, bold: bool = False) -> float:

@@ -69,12 +69,12 @@ class Symbol:
     half: Floats  # of its width and height
 
     @classmethod
-    def of(cls, name: str, lines: int) -> "Symbol":
-        """`lines` is how many may meet one face."""
+    def of(cls, name: str, room: float) -> "Symbol":
+        """`room` is the height that the lines at one side of it need."""
         if name not in DESIGNS:
             raise DataError(f'There is no symbol "{name}".{did_you_mean(name, DESIGNS)}')
         design = DESIGNS[name]
-        height = max(design.height, PITCH * lines * (1.3 if lines < 8 else 1.05))
+        height = max(design.height, room * (1.3 if room < 8 * PITCH else 1.05))
         stretch = height / design.height if design.outline is _CIRCLE else 1.0
         return cls(design, np.array([design.width * min(stretch, 1.6), height]) / 2)
 
