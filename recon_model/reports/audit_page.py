@@ -14,7 +14,8 @@ from recon_model.plotting import ALARM, CALM, LIMIT, time_axis
 from recon_model.reports import axes as style
 from recon_model.reports.digest import Digest
 from recon_model.reports.history_pages import digest_page, place_of
-from recon_model.reports.page import BAD, DOUBT, DOUBTFUL, GOOD, SUSPECT, Page, Plot, Table, Verdict
+from recon_model.reports.page import BAD, DOUBT, GOOD, Page, Plot, Table, Verdict
+from recon_model.reports.parts import DOUBTFUL, SUSPECT
 from recon_model.reports.verdicts import names
 from recon_model.statistics.limits import normal_limit
 from recon_model.wording import counted, figure, short, unit_symbol, with_sigma

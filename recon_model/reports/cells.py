@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from recon_model.reports.page import ROUNDING, SYMBOLS, Table
+from recon_model.reports.page import ROUNDING, Table
+from recon_model.reports.parts import SYMBOLS
 from recon_model.wording import escaped, figure, is_round_off, shortened, unit_symbol
 
 BLANK = "–"

@@ -10,8 +10,8 @@ from recon_model.least_squares.result import with_statistics
 from recon_model.reconciliation import Result
 from recon_model.reports import result_pages, value_tables, verdicts
 from recon_model.reports.highlights import Mark, diagnosis_marks, levels
-from recon_model.reports.page import DOUBTFUL, SUSPECT, SYMBOLS, Page, Table
-from recon_model.reports.parts import Owners
+from recon_model.reports.page import Page, Table
+from recon_model.reports.parts import DOUBTFUL, SUSPECT, SYMBOLS, Owners
 
 _WORTH_A_ROW = 0.05  # the probability of a fault that is not named
 _MISSING = "No reading, so"

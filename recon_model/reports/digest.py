@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from recon_model.history import Batch
 from recon_model.least_squares.result import ReconcilerLike
 from recon_model.reconciliation.batch.tables import SEPARATORS
+from recon_model.statistics.limits import normal_limit
 
 MOST_ROWS, _MOST_PERIODS, _LEAST_IN_PERIOD = 200, 120, 10
 
@@ -18,19 +18,20 @@ class Digest:
 
     def __init__(self, reconciler: ReconcilerLike, length: int, statistics: bool = True) -> None:
         self.reconciler, self.length, self._statistics = reconciler, length, statistics
-        self.limit = float(-special.ndtri(reconciler.alpha / 2))  # of one sensor's z, taken alone
+        self.limit = normal_limit(reconciler.alpha)  # of one sensor's z, taken alone
         self.worst, self.failures = pd.DataFrame(), pd.DataFrame()
         self.span: list[object] = []
         self._names, self._tags = reconciler.least_squares.compiled.index, reconciler.sensors.tags
         self._step, self._seen = max(-(-length // _MOST_PERIODS), _LEAST_IN_PERIOD), 0
         self._labels: list[object] = []
         self._periods = np.zeros((-(-length // self._step), 4), dtype=int)
-        self._z = np.zeros((3, len(self._tags)))
-        self._sums = np.zeros((2, len(self._names)))
-        self._range = np.full((2, len(self._names)), np.nan)
+        self._z = np.zeros((3, len(self._tags)))  # rows: tested, beyond the limit, sum of squares
+        self._sums = np.zeros((2, len(self._names)))  # rows: how many values, and their sum
+        self._range = np.full((2, len(self._names)), np.nan)  # rows: lowest, highest
 
     @classmethod
     def of(cls, batch: Batch) -> "Digest":
+        """Of a batch that is held in memory."""
         digest = cls(batch.reconciler, len(batch))
         digest._add(batch.summary, batch.values.to_numpy(), batch.z.to_numpy())
         return digest
@@ -58,6 +59,7 @@ class Digest:
 
     @property
     def sensors(self) -> pd.DataFrame:
+        """How often each was tested, how often its z was beyond the limit, and its typical z."""
         tested, beyond, squares = self._z
         count = np.where(tested > 0, tested, np.nan)
         columns = {
@@ -69,6 +71,7 @@ class Digest:
 
     @property
     def variables(self) -> pd.DataFrame:
+        """The mean and range of each, in the model's units."""
         count, total = self._sums
         mean, (low, high) = total / np.where(count > 0, count, np.nan), self._range
         columns = {"mean": mean, "lowest": low, "highest": high, "known in": count.astype(int)}

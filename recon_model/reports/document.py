@@ -23,22 +23,22 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write(page: Page, path: str | os.PathLike[str]) -> Path:
-    text = document(page)
+    """Replace the file only once the whole page is made."""
+    text = _document(page)
     with atomic_write(path) as draft:
         draft.write_bytes(text.encode())
     return Path(path).expanduser()
 
 
-def document(page: Page) -> str:
+def _document(page: Page) -> str:
     style, script = (
         files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
-    made = (
-        f"{datetime.now().astimezone():%Y-%m-%d %H:%M %z} by recon-model {version('recon-model')}"
-    )
+    now = datetime.now().astimezone()
+    footer = f"Made {now:%Y-%m-%d %H:%M %z} by recon-model {version('recon-model')}."
     title = safe(page.name or page.kind)
     return "\n".join(
         [
@@ -53,13 +53,14 @@ def document(page: Page) -> str:
             *_verdict(page),
             *_flowsheet(page),
             *_sections(page),
-            f"</main>\n<footer>Made {made}. A sigma is one standard deviation.</footer>",
+            f"</main>\n<footer>{footer} A sigma is one standard deviation.</footer>",
             f"<script>{script}</script>\n</body>\n</html>\n",
         ]
     )
 
 
 def image(svg: str, title: str, more: str = "") -> str:
+    """An img element that holds the SVG, in which no script runs. `more` has attributes."""
     data = base64.b64encode(svg.encode()).decode()
     return f'<img alt="{safe(title)}"{more} src="data:image/svg+xml;base64,{data}">'
 

@@ -9,8 +9,16 @@ import numpy as np
 
 from recon_model.flowsheet.measures import Measure
 from recon_model.reconciliation import Result
-from recon_model.reports.page import CLEAR, DOUBTFUL, SUSPECT
-from recon_model.reports.parts import OF_SENSORS, UNIT, Owners, Part, balance_owners
+from recon_model.reports.parts import (
+    CLEAR,
+    DOUBTFUL,
+    OF_SENSORS,
+    SUSPECT,
+    UNIT,
+    Owners,
+    Part,
+    balance_owners,
+)
 from recon_model.reports.scales import Scales
 from recon_model.statistics.limits import FAILED
 from recon_model.wording import chance, short, unit_symbol, with_sigma

@@ -18,20 +18,8 @@ from recon_model.reports import axes as style
 from recon_model.reports.digest import MOST_ROWS, Digest
 from recon_model.reports.drawing import Subject
 from recon_model.reports.highlights import Mark, levels
-from recon_model.reports.page import (
-    BAD,
-    DOUBT,
-    DOUBTFUL,
-    GOOD,
-    ROUNDING,
-    SUSPECT,
-    UNKNOWN,
-    Page,
-    Plot,
-    Table,
-    Verdict,
-)
-from recon_model.reports.parts import Owners
+from recon_model.reports.page import BAD, DOUBT, GOOD, ROUNDING, UNKNOWN, Page, Plot, Table, Verdict
+from recon_model.reports.parts import DOUBTFUL, SUSPECT, Owners
 from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
 from recon_model.reports.sensor_plots import plot_health
 from recon_model.reports.value_tables import in_users_units

@@ -16,9 +16,6 @@ if TYPE_CHECKING:
 
 GOOD, DOUBT, BAD, UNKNOWN = "good", "doubt", "bad", "unknown"
 SIGNS = {GOOD: "✓", DOUBT: "△", BAD: "▲", UNKNOWN: "?"}
-#: How strongly a row, a stream or a unit is marked.
-CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
-SYMBOLS = {CLEAR: "", DOUBTFUL: SIGNS[DOUBT], SUSPECT: SIGNS[BAD]}
 #: A column that is not shown, but that others are rounded by.
 ROUNDING = "rounding"
 

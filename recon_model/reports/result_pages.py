@@ -12,8 +12,18 @@ from recon_model.least_squares.tables import DISAGREES
 from recon_model.reconciliation import Result
 from recon_model.reports import value_tables, verdicts
 from recon_model.reports.highlights import Mark, levels, result_marks
-from recon_model.reports.page import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS, Page, Plot, Table
-from recon_model.reports.parts import UNIT, Owners, Part, balance_owners, streams_of
+from recon_model.reports.page import Page, Plot, Table
+from recon_model.reports.parts import (
+    CLEAR,
+    DOUBTFUL,
+    SUSPECT,
+    SYMBOLS,
+    UNIT,
+    Owners,
+    Part,
+    balance_owners,
+    streams_of,
+)
 from recon_model.statistics.limits import FAILED
 from recon_model.wording import counted
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from recon_model.reports.cells import BLANK, Column, columns
-from recon_model.reports.page import BAD, DOUBT, SYMBOLS, UNKNOWN, Page, Table, Verdict
+from recon_model.reports.page import BAD, DOUBT, UNKNOWN, Page, Table, Verdict
+from recon_model.reports.parts import SYMBOLS
 from recon_model.wording import (
     aligned,
     cell_width,

@@ -9,20 +9,8 @@ from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.outcome import Screening
 from recon_model.reports.highlights import Mark
 from recon_model.reports.history_pages import marked_flowsheet
-from recon_model.reports.page import (
-    BAD,
-    CLEAR,
-    DOUBT,
-    DOUBTFUL,
-    GOOD,
-    SUSPECT,
-    UNKNOWN,
-    Page,
-    Plot,
-    Table,
-    Verdict,
-)
-from recon_model.reports.parts import Owners
+from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
+from recon_model.reports.parts import CLEAR, DOUBTFUL, SUSPECT, Owners
 from recon_model.reports.verdicts import is_beyond_chance, names
 from recon_model.wording import counted, short
 

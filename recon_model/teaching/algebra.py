@@ -8,7 +8,7 @@ from pyomo.core import expr as nodes
 
 from recon_model.flowsheet.names import sides_of
 from recon_model.least_squares.snapshot import Snapshot
-from recon_model.teaching.steps import Name, Raised, Terms, figure
+from recon_model.teaching.steps import Name, Raised, Terms, six_figures
 
 # How tightly a piece holds together: it is bracketed wherever more is asked of it.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -47,7 +47,7 @@ class Algebra:
             if constraint.equality:
                 yield [*left, " = ", *self._terms(high)]
             elif isinstance(low, Real) and isinstance(high, Real):
-                limits = f", from {_number(low)} to {_number(high)}"
+                limits = f", from {six_figures(float(low))} to {six_figures(float(high))}"
                 yield [*left, _MINUS, next(auxiliary), " = ", "0", Name(limits)]
             else:
                 for limit, relation in (low, " ≥ "), (high, " ≤ "):
@@ -56,11 +56,9 @@ class Algebra:
                         start = [*left, *(less if less[1:] != ["0"] else []), _MINUS, slack]
                         yield [*start, " = ", "0", Name(", with "), slack, relation, "0"]
         targets: dict[int, Any] = {}
-        for column, target in zip(compiled.sensor_columns, compiled.sensors.variables, strict=True):
+        for column, target in zip(compiled.sensor_columns, compiled.sensed, strict=True):
             if column >= listed:
-                targets.setdefault(
-                    column, compiled.find(target) if isinstance(target, str) else target
-                )
+                targets.setdefault(column, target)
         for target, name in zip(targets.values(), auxiliary, strict=True):
             if id(target) in self._given:
                 left = self._terms(self._given[id(target)])
@@ -77,7 +75,7 @@ class Algebra:
 
     def _write(self, node: Any, depth: int) -> tuple[Terms, int]:
         if isinstance(node, Real):
-            return _signed(float(node)), _ATOM
+            return signed(float(node)), _ATOM
         if not node.is_expression_type():
             return self._leaf(node)
         if depth > _DEEPEST:
@@ -129,10 +127,10 @@ class Algebra:
 
 def combination(factors: Iterable[float], names: Iterable[str], constant: float = 0.0) -> Terms:
     """Σ factor · name + constant."""
-    pairs = [(_signed(factor), name) for factor, name in zip(factors, names, strict=True) if factor]
+    pairs = [(signed(factor), name) for factor, name in zip(factors, names, strict=True) if factor]
     parts = [_product(factor, [Name(name)]) for factor, name in pairs]
     if constant or not parts:
-        parts.append(_signed(constant))
+        parts.append(signed(constant))
     return _sum(parts)
 
 
@@ -147,12 +145,10 @@ def _is_named(node: Any) -> bool:
     return not isinstance(node, Real) and node.is_named_expression_type()
 
 
-def _number(value: Any) -> str:
-    return figure(float(value))
-
-
-def _signed(value: float) -> Terms:
-    return [_SIGN, _number(-value)] if value < 0 else [_number(value)]
+def signed(value: float) -> Terms:
+    """A number, with any minus sign as a term of its own."""
+    sign = [_SIGN] if value < 0 else []
+    return [*sign, six_figures(abs(float(value)))]
 
 
 def _negated(terms: Terms) -> Terms:

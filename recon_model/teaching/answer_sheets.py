@@ -4,7 +4,9 @@ import datetime
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from recon_model.errors import DataError
-from recon_model.files.cells.numerals import Numerals
+from recon_model.files.cells.numerals import CellError, Numerals, marks_of
 from recon_model.files.cells.sheet import Row, is_empty
 from recon_model.files.tables.headings import squeezed
 from recon_model.files.tables.table import Kind, Table, as_text, first_row, open_table
@@ -35,20 +37,43 @@ _SHEET = Kind("an answer sheet", first_row(_heads_answers), 'the columns "item" 
 
 @dataclass
 class HandIn:
-    """One file. `name` is its path within the folder; `problem` says why it could not be read."""
+    """One file. `name` is its path within the folder; `problem` says why it could not be read.
+
+    Marking finds its `student` and adds `notes`. A doubt also asks for the lecturer's eye.
+    """
 
     name: str
     saved: datetime.datetime | None = None
     cells: dict[str, Any] = field(default_factory=dict)
     numerals: Numerals = field(default_factory=Numerals)
     problem: str = ""
+    student: str = ""
+    is_disputed: bool = False
+    notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
     def text(self, item: str) -> str:
+        """What stands beside the item; "" if nothing does."""
         return as_text(self.cells.get(item, ""))
+
+    @cached_property
+    def answers(self) -> dict[str, Any]:
+        """What was answered: as a number where it plainly is one, and else as it was written."""
+        answers: dict[str, Any] = {}
+        for item in () if self.problem else filter(self.text, [*QUESTIONS, WORDS]):
+            answers[item] = self.text(item)
+            if item not in ("sensor", WORDS):
+                with suppress(CellError):
+                    answers[item] = self.numerals_of(item).number(self.cells[item])
+        return answers
+
+    def numerals_of(self, item: str) -> Numerals:
+        """Students mix decimal marks, so the other answers decide only where this one cannot."""
+        return Numerals() if len(marks_of(self.cells[item])) == 1 else self.numerals
 
 
 def blank_sheet(student: str, code: str) -> pd.DataFrame:
+    """The sheet as the student gets it."""
     rows = [
         ("format", "Leave this as it is", f"recon-model answers {_VERSION}"),
         ("student", "Leave this as it is", student),

@@ -32,6 +32,7 @@ _SUBSCRIPTS = str.maketrans("ᵢⱼₓᵤ", "ijxu")
 
 
 def as_html(title: str, steps: Sequence[Step]) -> str:
+    """One element, which brings its own style."""
     parts = [
         '<div class="recon-working tex2jax_ignore mathjax_ignore">',
         _STYLE,
@@ -43,6 +44,7 @@ def as_html(title: str, steps: Sequence[Step]) -> str:
 
 
 def as_page(title: str, steps: Sequence[Step]) -> str:
+    """The same as a whole file."""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
         f"<title>{html.escape(escaped(title))}</title>\n"
@@ -57,9 +59,7 @@ def _text(text: str) -> str:
 
 
 def _formula(text: str) -> str:
-    shown = re.sub(
-        "[ᵢⱼₓᵤ]+", lambda run: f"<sub>{run[0].translate(_SUBSCRIPTS)}</sub>", _text(text)
-    )
+    shown = re.sub("[ᵢⱼₓᵤ]+", r"<sub>\g<0></sub>", _text(text)).translate(_SUBSCRIPTS)
     shown = shown.replace("ᵀ", "<sup>T</sup>").replace("⁻¹", "<sup>−1</sup>")
     return f'<div class="formula">{shown}</div>'
 

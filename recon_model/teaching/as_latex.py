@@ -27,6 +27,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 
 
 def as_latex(title: str, steps: Sequence[Step], standalone: bool) -> str:
+    """A whole document if `standalone`, and else its body."""
     parts = [rf"\section*{{{_text(title)}}}"]
     for number, step in enumerate(steps, 1):
         parts.append(rf"\subsection*{{{number}. {_text(step.title)}}}")

@@ -9,6 +9,7 @@ _WIDTH, _INDENT = 100, "    "
 
 
 def as_text(title: str, steps: Sequence[Step]) -> str:
+    """With underlined headings, and matrices in brackets."""
     parts = [_underlined(title, "=")]
     for number, step in enumerate(steps, 1):
         parts.append(_underlined(f"{number}. {step.title}", "-"))

@@ -55,6 +55,7 @@ class Assignment:
     students: dict[str, Student] = field(default_factory=dict)
 
     def seed(self, student: str) -> int:
+        """That of the student's exercise, which cannot be found without the secret."""
         return int(self._derived("seed", student)[:32], 16)
 
     def student(self, student: str, name: str, made: Exercise) -> Student:
@@ -83,6 +84,7 @@ class Assignment:
         return f"{safe.replace('.', '_')}-{self.students[student].code}"
 
     def save(self, folder: Path) -> None:
+        """Write the record, which only its owner may read."""
         document = header("assignment") | asdict(self)
         with atomic_write(folder / RECORD) as draft:
             draft.chmod(0o600)

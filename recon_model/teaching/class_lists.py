@@ -13,7 +13,7 @@ from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import CellError
 from recon_model.files.cells.sheet import Row
 from recon_model.files.tables.headings import is_summary, squeezed
-from recon_model.files.tables.table import Kind, Table, as_text, open_table
+from recon_model.files.tables.table import Kind, Table, as_text, first_row, open_table
 
 MOST_STUDENTS = 2_000
 
@@ -46,16 +46,11 @@ def read_class_list(
 ) -> tuple[dict[str, str], list[str]]:
     """Each student's identifier with their name, which may be empty; and notes on the file."""
     table, position = _opened(path, "a class list", column, how)
-    named = [
-        k
-        for k, heading in enumerate(table.header.cells)
-        if k != position and squeezed(heading) in _NAMES.split()
-    ]
+    headings = table.header.cells
+    others = (k for k in range(len(headings)) if k != position)
+    named = [k for k in others if squeezed(headings[k]) in _NAMES.split()]
     students, rows = dict[str, str](), dict[str, int]()
-    notes = [
-        *table.notes,
-        f'The students are those of the column "{table.header.cells[position]}".',
-    ]
+    notes = [*table.notes, f'The students are those of the column "{headings[position]}".']
     for row in table.all_rows():
         student = table.text(row, position)
         if is_summary(student) or (not student and any(map(_is_no_student, row.cells))):
@@ -116,21 +111,17 @@ def moment(cell: Any, order: Order | None) -> datetime.datetime:
 
 def _opened(path: Path, noun: str, column: str | None, how: dict[str, Any]) -> tuple[Table, int]:
     groups = _IDENTIFIERS if column is None else (squeezed(column),)
-    needs = (
-        'a column "student id", or --column to name another' if column is None else f'"{column}"'
-    )
-
-    def locate(rows: list[Row]) -> int | None:
-        return next((k for k, row in enumerate(rows) if _column(row, groups) is not None), None)
-
+    usual = 'a column "student id", or --column to name another'
+    needs = usual if column is None else f'"{column}"'
+    locate = first_row(lambda row: _column(row, groups) is not None)
     table = open_table(path, Kind(noun, locate, needs, ("students", "class", "class list")), **how)
     return table, _column(table.header, groups) or 0
 
 
 def _column(header: Row, groups: Sequence[str]) -> int | None:
     headings = [squeezed(cell) for cell in header.cells]
-    found = (k for group in groups for k, word in enumerate(headings) if word in group.split())
-    return next(found, None)
+    places = (k for group in groups for k, word in enumerate(headings) if word in group.split())
+    return next(places, None)
 
 
 def _is_no_student(cell: Any) -> bool:

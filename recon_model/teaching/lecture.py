@@ -1,6 +1,6 @@
 """From the readings to the reconciled values, as on a blackboard."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,18 @@ from recon_model.errors import DataError
 from recon_model.least_squares.result import with_statistics
 from recon_model.reconciliation import Result
 from recon_model.teaching import two_levels, verdicts
-from recon_model.teaching.algebra import Algebra, combination
+from recon_model.teaching.algebra import Algebra, combination, signed
 from recon_model.teaching.explanation import Explanation
-from recon_model.teaching.steps import Block, Equations, Formula, Name, Step, Table, figure
+from recon_model.teaching.steps import (
+    Block,
+    Equations,
+    Formula,
+    Name,
+    Step,
+    Table,
+    Terms,
+    six_figures,
+)
 from recon_model.teaching.working import Working
 from recon_model.wording import counted, joined
 
@@ -19,6 +28,7 @@ LARGEST = 100  # variables, equations or sensors
 
 
 def explain(result: Result) -> Explanation:
+    """What `Result.explain` returns."""
     title = f"Reconciling {result.analysis.snapshot.compiled.title}, step by step"
     return Explanation(title, *worked(result))
 
@@ -44,6 +54,7 @@ def worked(result: Result) -> tuple[dict[str, pd.DataFrame | pd.Series], list[St
 
 
 def check_size(shape: tuple[int, int], sensors: int) -> None:
+    """Refuse a problem whose matrices nobody could read. `shape` is that of its equations."""
     if max(*shape, sensors) > LARGEST:
         raise DataError(
             f"This problem is too large to walk through: it has {shape[1]:,} variables, "
@@ -79,7 +90,7 @@ def _readings(working: Working, robust: bool) -> Iterator[Block]:
         yield "There is no reading to adjust."
     every = working.result.measurements
     if len(exact := every.iloc[snapshot.exact]):
-        values = [f"{tag} = {figure(value)}" for tag, value in exact["measured"].items()]
+        values = [f"{tag} = {six_figures(value)}" for tag, value in exact["measured"].items()]
         yield f"Exact (σ = 0), and so treated as constant: {joined(values)}."
     if absent := list(every.index[every["measured"].isna()]):
         yield f"Without a reading, and so left out: {joined(absent)}."
@@ -96,12 +107,10 @@ def _balances(working: Working) -> Iterator[Block]:
     else:
         yield f"The true values satisfy {counted(len(names), 'equation')}:"
         yield Equations(list(zip(names, algebra.equations, strict=True)))
-    if algebra.definitions or algebra.constants:
-        meanings = algebra.definitions | {
-            name: combination([], [], value) for name, value in algebra.constants.items()
-        }
+    constants = {name: signed(value) for name, value in algebra.constants.items()}
+    if meanings := algebra.definitions | constants:
         yield "where"
-        yield Equations([("", [Name(name), " = ", *terms]) for name, terms in meanings.items()])
+        yield _definitions(meanings.items())
     if len(working.variables) > len(working.analysis.snapshot.compiled.free):
         yield (
             "An inequality, or a sensor on something other than a free variable, has been given a "
@@ -112,9 +121,12 @@ def _balances(working: Working) -> Iterator[Block]:
             "A further sensor on a variable must agree with it. That is one more equation for "
             "each, in which the tag stands for what the sensor should read:"
         )
-        yield Equations(
-            [("", [Name(name), " − ", Name(tag), " = ", "0"]) for tag, name in working.ties]
-        )
+        differences = ([Name(name), " − ", Name(tag)] for tag, name in working.ties)
+        yield Equations([("", [*difference, " = ", "0"]) for difference in differences])
+
+
+def _definitions(meanings: Iterable[tuple[str, Terms]]) -> Equations:
+    return Equations([("", [Name(name), " = ", *terms]) for name, terms in meanings])
 
 
 def _matrices(working: Working) -> Iterator[Block]:
@@ -185,14 +197,9 @@ def _projection(working: Working) -> Iterator[Block]:
 
 def _reduced(working: Working) -> Iterator[Block]:
     yield "These balances hold among the readings alone:"
-    yield Equations(
-        [
-            (label, [*combination(row, working.tags), " = ", *combination([], [], total)])
-            for label, row, total in zip(
-                working.labels, working.balances, working.totals, strict=True
-            )
-        ]
-    )
+    balances = zip(working.balances, working.totals, strict=True)
+    equations = [[*combination(row, working.tags), " = ", *signed(b)] for row, b in balances]
+    yield Equations(list(zip(working.labels, equations, strict=True)))
     if spare := [label for k, label in enumerate(working.labels) if k not in working.kept]:
         yield (
             f"We leave {joined(spare)} out of A: a row that follows from the others says nothing "
@@ -251,24 +258,18 @@ def _unmeasured(working: Working) -> Iterator[Block]:
     if not working.unknowns:
         yield "There are none to compute."
         return
-    if found := working.coaptation():
+    if observable := working.coaptation():
         near = "" if working.is_linear else " Near the solution,"
         yield (
             "The equations now give each observable variable from the reconciled readings, a step "
             f"called coaptation. Its σ̂ follows from their covariance, Q − Q W Q.{near}"
         )
-        yield Equations(
-            [
-                ("", [Name(name), " = ", *combination(row, working.tags, c)])
-                for name, row, c in found
-            ]
-        )
-    values, sigmas = (
-        part[working.unknown] for part in (working.analysis.values, working.analysis.sigmas)
-    )
+        yield _definitions((name, combination(row, working.tags, c)) for name, row, c in observable)
+    values = working.analysis.values[working.unknown]
+    sigmas = working.analysis.sigmas[working.unknown]
     status = np.where(np.isnan(values), "unobservable", "observable")
     yield Table(pd.DataFrame({"value": values, "σ̂": sigmas, "status": status}, working.unknowns))
-    if len(found) < len(working.unknowns):
+    if len(observable) < len(working.unknowns):
         yield (
             "An unobservable variable can change, together with others, without upsetting any "
             "equation or reading. No value is given for it; only another sensor could find one."

@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+from itertools import groupby
 from typing import Any
 
 from recon_model.errors import DataError
@@ -33,15 +34,10 @@ def students_version(content: bytes, name: str) -> bytes | None:
         return None
 
     entries: dict[str, dict[str, Any]] = {}
-    kept, run = list[Cell](), list[Cell]()
-    for cell, is_hidden, hidden_next in zip(cells, hidden, [*hidden[1:], False], strict=True):
-        if not is_hidden:
-            kept.append(cell)
-            continue
-        run.append(cell)
-        if not hidden_next:
-            kept += _blanks(run, entries, name)
-            run = []
+    kept: list[Cell] = []
+    for is_hidden, pairs in groupby(zip(hidden, cells, strict=True), key=lambda pair: pair[0]):
+        run = [cell for _, cell in pairs]
+        kept += _blanks(run, entries, name) if is_hidden else run
     if entries and not any(map(_makes_checker, kept)):
         raise DataError(f"{name} needs `check = Checker()` in a cell that is not a solution.")
     for number, cell in enumerate(kept, 1):

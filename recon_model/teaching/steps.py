@@ -51,7 +51,7 @@ class Table:
         """The cells as text, with the labels as first row and first column."""
         rows = zip(self.frame.index, self.frame.to_numpy(dtype=object), strict=True)
         grid = [["", *self.frame.columns], *([label, *row] for label, row in rows)]
-        return [[escaped(figure(cell)) for cell in row] for row in grid]
+        return [[escaped(six_figures(cell)) for cell in row] for row in grid]
 
     @property
     def is_text(self) -> list[bool]:
@@ -83,11 +83,13 @@ Block = str | Formula | Equations | Table
 
 @dataclass(frozen=True)
 class Step:
+    """A heading, which gets a number, and what stands under it."""
+
     title: str
     blocks: Sequence[Block]
 
 
-def figure(value: Any) -> str:
+def six_figures(value: Any) -> str:
     """Six significant figures; a dash for what has no value."""
     if not isinstance(value, float):
         return str(value)

@@ -17,15 +17,15 @@ from solvers.nlp.warm_up import warmed_up
 
 
 def steps(working: Working) -> Iterator[Step]:
+    """None, unless the strategy was decomposition."""
     strategy = working.result.reconciler.solver
     if not isinstance(strategy, Decomposition):
         return
     problem = working.problem
     is_global, path = strategy.trace(problem)
     is_local = ~is_global & ~problem.fixed
-    yield Step(
-        "Decomposition: the two levels", list(_levels(problem, is_global, is_local, path[-1]))
-    )
+    levels = _levels(problem, is_global, is_local, path[-1])
+    yield Step("Decomposition: the two levels", list(levels))
     yield Step("Decomposition: step by step", list(_path(problem, is_global, is_local, path)))
 
 

@@ -1,20 +1,23 @@
 """Each test, worked out and set against its limit."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from recon_model.reconciliation import Result
 from recon_model.statistics.limits import FAILED, sidak_level
-from recon_model.teaching.steps import Block, Formula, Step, Table, figure
+from recon_model.teaching.steps import Block, Formula, Step, Table, six_figures
 from recon_model.teaching.working import Working
 from recon_model.wording import counted, joined
 
 _AGAINST = ["z", "limit", "verdict"]
+_ROUND_OFF = 1e-9  # a smaller z is shown as 0
 
 
 def steps(working: Working, robust: Result | None) -> Iterator[Step]:
+    """The three tests, and then the values of the `robust` result, if there is one."""
     if len(working.kept):
         yield Step("The global test", list(_global(working)))
         yield Step("The nodal test", list(_nodal(working)))
@@ -42,14 +45,14 @@ def _global(working: Working) -> Iterator[Block]:
         "squares has the χ² distribution, with a degree of freedom for each row of A."
     )
     if is_bounded(working):
-        yield Formula(f"rᵀ V⁻¹ r = {figure(float(working.r @ working.multipliers))}")
+        yield Formula(f"rᵀ V⁻¹ r = {six_figures(float(working.r @ working.multipliers))}")
         yield (
-            f"The bounds raise this to {figure(test.statistic)}, which is what is tested. Each "
-            "bound that acts as a further balance adds a degree of freedom: "
+            f"The bounds raise this to {six_figures(test.statistic)}, which is what is tested. "
+            "Each bound that acts as a further balance adds a degree of freedom: "
             f"{len(working.kept)} + {test.dof - len(working.kept)}."
         )
     else:
-        yield Formula(f"aᵀ Q⁻¹ a = rᵀ V⁻¹ r = {figure(test.statistic)}")
+        yield Formula(f"aᵀ Q⁻¹ a = rᵀ V⁻¹ r = {six_figures(test.statistic)}")
     outcome = (
         "The test is passed: noise can account for the residuals. A small bias may still hide."
         if test.passed
@@ -57,7 +60,7 @@ def _global(working: Working) -> Iterator[Block]:
     )
     yield (
         f"At α = {alpha:g} and {counted(test.dof, 'degree')} of freedom the limit is "
-        f"{figure(test.limit)}, and the p-value is {test.p_value:.3g}. {outcome}"
+        f"{six_figures(test.limit)}, and the p-value is {test.p_value:.3g}. {outcome}"
     )
 
 
@@ -66,7 +69,7 @@ def _nodal(working: Working) -> Iterator[Block]:
     yield "Which balance is broken? Each residual is divided by its own standard deviation."
     yield Formula("zᵢ = |rᵢ| / √Vᵢᵢ")
     yield _limit(working.result, table)
-    noise = table["z"] < 1e-9
+    noise = table["z"] < _ROUND_OFF
     table = table.assign(residual=table["residual"].mask(noise, 0.0), z=table["z"].mask(noise, 0.0))
     shown = table[["residual", "sigma", *_AGAINST]]
     yield Table(shown.rename(columns={"residual": "r", "sigma": "its σ"}))
@@ -83,12 +86,12 @@ def _measurement(working: Working) -> Iterator[Block]:
     yield _limit(working.result, table)
     spread = np.sqrt(np.maximum(working.projection.adjustment_variances, 0.0))
     shown = pd.DataFrame({"a": working.a, "its σ": spread}, table.index).join(table[_AGAINST])
-    yield Table(shown.assign(z=shown["z"].mask(shown["z"] < 1e-9, 0.0)))
+    yield Table(shown.assign(z=shown["z"].mask(shown["z"] < _ROUND_OFF, 0.0)))
     if not flagged:
         yield "No sensor is above the limit."
         return
     yield f"Above the limit, worst first: {joined(flagged)}."
-    equivalent = [tag for tag in flagged if _is_parallel(working, tag, flagged[0])]
+    equivalent = _like_the_first(working, flagged)
     if len(equivalent) > 1:
         yield (
             f"The columns of A for {joined(equivalent)} are proportional, so a bias in any of them "
@@ -101,17 +104,16 @@ def _measurement(working: Working) -> Iterator[Block]:
         )
 
 
-def _is_parallel(working: Working, one: str, other: str) -> bool:
-    columns = working.projection.A.toarray()[
-        :, [working.tags.index(one), working.tags.index(other)]
-    ]
-    first, second = (columns / np.linalg.norm(columns, axis=0)).T
-    return bool(1 - abs(first @ second) < 1e-12)
+def _like_the_first(working: Working, tags: list[str]) -> list[str]:
+    """Those whose columns of A are proportional to that of the first."""
+    columns = working.projection.A.toarray()[:, list(map(working.tags.index, tags))]
+    columns /= np.linalg.norm(columns, axis=0)
+    return list(compress(tags, 1 - np.abs(columns[:, 0] @ columns) < 1e-12))
 
 
 def _limit(result: Result, table: pd.DataFrame) -> str:
     alpha, count = result.reconciler.alpha, int(table["z"].notna().sum())
-    limit = figure(float(table["limit"].max()))
+    limit = six_figures(float(table["limit"].max()))
     if not result.reconciler.sidak or count == 1:
         return f"At α = {alpha:g}, the normal distribution gives each z the limit {limit}."
     return (

@@ -1,7 +1,6 @@
 """The matrices behind a least-squares result: dense, labelled, and in the equations' own scale."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -64,20 +63,20 @@ class Working:
         """V⁻¹r, from Aᵀ(V⁻¹r) = Q⁻¹a, which does not square the condition of A."""
         scale = np.sqrt(np.diag(self.V))
         whitened = (self.A * self.sigma).T / scale
-        found = np.linalg.lstsq(
-            whitened, self.analysis.weighted_adjustments * self.sigma, rcond=1e-15
-        )[0]
-        return _zeroed(found, 1e-11) / scale
+        target = self.analysis.weighted_adjustments * self.sigma
+        return _zeroed(np.linalg.lstsq(whitened, target, rcond=1e-15)[0], 1e-11) / scale
 
     @cached_property
     def matrices(self) -> dict[str, pd.DataFrame | pd.Series]:
+        """With their labels, as `Explanation.matrices` gives them."""
         tags, rows, kept = self.tags, self.rows, [self.labels[k] for k in self.kept]
-        vectors: dict[str, tuple[Floats, Sequence[str]]] = {
-            "y": (self.y, tags),
-            "c": (self.c, rows),
-        }
-        vectors |= {"b": (self.b, kept), "r": (self.r, kept), "a": (self.a, tags)}
-        return {name: pd.Series(*pair, name=name, copy=True) for name, pair in vectors.items()} | {
+        vector = partial(pd.Series, copy=True)
+        return {
+            "y": vector(self.y, tags, name="y"),
+            "c": vector(self.c, rows, name="c"),
+            "b": vector(self.b, kept, name="b"),
+            "r": vector(self.r, kept, name="r"),
+            "a": vector(self.a, tags, name="a"),
             "Q": pd.DataFrame(self.Q, tags, tags),
             "A_x": pd.DataFrame(self.A_x, rows, tags),
             "A_u": pd.DataFrame(self.A_u, rows, self.unknowns),
@@ -100,16 +99,15 @@ class Working:
         problem, tied = self.problem, self.projection.tied
         # The projection of linear equations may have been kept from other readings.
         x = self.analysis.x if self.is_linear else self.projection.x
-        derivatives = perturbed_jacobian(
-            problem.equations, x, problem.evaluate(x)[1]
-        ).real.toarray()
+        residuals, entries = problem.evaluate(x)
+        derivatives = perturbed_jacobian(problem.equations, x, entries).real.toarray()
         ties = np.eye(len(x))[problem.measured[tied]]
         jacobian = np.vstack([derivatives, ties])
         A_x, A_u = jacobian[:, problem.measured], jacobian[:, self.unknown]
         A_x[:, tied] = 0.0
         A_x[len(derivatives) + np.arange(len(tied)), tied] = -1.0
         both, point = np.hstack([A_x, A_u]), np.r_[self.x, x[self.unknown]]
-        missed = np.r_[problem.evaluate(x)[0], np.zeros(len(tied))]
+        missed = np.r_[residuals, np.zeros(len(tied))]
         round_off = 1e-12 * np.abs(both) @ np.abs(point)
         if not self.is_linear:
             round_off += 2 * np.abs(missed)

@@ -13,8 +13,7 @@ from recon_model.least_squares.estimate import values_and_sigmas
 from recon_model.reconciliation import Result
 from recon_model.reports.diagram.symbols import DESIGNS
 from recon_model.reports.highlights import Mark, levels
-from recon_model.reports.page import CLEAR, SYMBOLS
-from recon_model.reports.parts import STREAM, UNIT, Owners, Part, streams_of
+from recon_model.reports.parts import CLEAR, STREAM, SYMBOLS, UNIT, Owners, Part, streams_of
 from recon_model.reports.scales import Scales
 from recon_model.wording import counted, figure, short, unit_symbol
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from recon_model.reports.diagram.cards import Card, Line
 from recon_model.reports.diagram.shapes import AMBER, INK, MUTED, NONE, RED, Pen, Words, text_width
-from recon_model.reports.page import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
+from recon_model.reports.parts import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
 from recon_model.wording import short
 
 COLOURS = {CLEAR: INK, DOUBTFUL: AMBER, SUSPECT: RED}
