@@ -51,7 +51,9 @@ def trial(seed: int) -> Trial:
     if biases:
         return Trial(seed, False, result.objective - best)
     errors = standard_errors(case, result)
-    found = {one.of.unit.label: one.of.regime.name for one in result.analysis.snapshot.assumed}
+    found = {
+        regime.unit.label: regime.declared.name for regime, _ in result.analysis.snapshot.assumed
+    }
     # A unit on a shut line is in whichever regime it likes.
     wrong = any(case.regimes.get(unit) not in (name, "shut") for unit, name in found.items())
     covered = int((errors.abs() <= 1.96).sum())

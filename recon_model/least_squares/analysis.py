@@ -1,5 +1,7 @@
 """What the balances, linearised at the solution, say of each variable and reading."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from recon_model.errors import ModelError, SolveError
 from recon_model.least_squares.balance_names import balance_names
 from recon_model.least_squares.snapshot import Snapshot
-from solvers import NoSolution, Problem, Unsupported
+from solvers import NoSolution, Problem, Solution, Unsupported
 from solvers.core.arrays import Floats, Ints, Mask
 from solvers.core.bounds import on_bounds, with_fixed
 from solvers.core.scaling import scaling_at
@@ -20,6 +22,8 @@ STATUSES = np.array(
     ["observable", "unobservable", "nonredundant", "redundant", "fixed", ""], dtype=object
 )
 OBSERVABLE, UNOBSERVABLE, NONREDUNDANT, REDUNDANT, FIXED, UNCLASSIFIED = range(6)
+#: Differences in the objective: one fit is clearly the better, or two fit about equally.
+CLEARLY, TIE = 10.0, 4.0
 # With more variables, the statistics need the memory of the solver's factors and scalings.
 _HUGE = 200_000
 
@@ -134,3 +138,24 @@ class Analysis:
             raise ModelError(f"No statistics: {error}") from None
         except NoSolution as error:
             raise SolveError(f"No statistics: {error}.") from None
+
+
+class Fit(Analysis):
+    """A strategy's `solution` of a snapshot, and the analysis there."""
+
+    def __init__(self, snapshot: Snapshot, solution: Solution) -> None:
+        super().__init__(snapshot, solution.x)
+        self.solution = solution
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the objective is one that noise alone seldom reaches."""
+        return self.objective > len(self.problem.readings) + CLEARLY
+
+    def add_note(self, note: str) -> None:
+        """Have the result say this too."""
+        self.solution = replace(self.solution, notes=(*self.solution.notes, note))
+
+
+#: Solves a snapshot, or raises NoSolution.
+Solve = Callable[[Snapshot], Fit]

@@ -69,7 +69,7 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
     snapshot = analysis.snapshot
     model = snapshot.compiled
     labels = [one if isinstance(one, str) else model.spell(one) for one in wanted]
-    parts = [model.find_or_read(one) if isinstance(one, str) else one for one in wanted]
+    parts = list(map(model.find_or_read, wanted))
     for label, part in zip(labels, parts, strict=True):
         if not isinstance(part, Real | NumericValue):
             raise DataError(
@@ -81,8 +81,8 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
     for part in inputs:
         if part.is_variable_type() and not (id(part) in then or part.fixed):
             raise DataError(f'"{part.name}" was not a variable of the model that was reconciled.')
-    values = snapshot.values_then(inputs)
-    functions, x = functions.with_inputs(values), analysis.projection.x[: len(model.free)]
+    functions = functions.with_inputs(snapshot.values_then(inputs))
+    x = analysis.projection.x[: len(model.free)]
     jacobian = functions.evaluate(x)[1]
     if vague := of_unknown_phase(analysis):
         jacobian[np.isin(functions.pattern.indices, vague) & (jacobian == 0)] = 1.0
@@ -103,7 +103,7 @@ def is_round_off(values: Floats, sigmas: Floats) -> Mask:
 
 
 def sensitivities(analysis: Analysis, gradients: Sparse) -> tuple[Floats, Mask]:
-    """Each function's slope in each raw reading, and whether the readings determine it."""
+    """Each function's derivative by each raw reading, and whether the readings determine it."""
     projection = analysis.projection
     count, readings = gradients.shape[0], len(analysis.problem.readings)
     if count * max(count, readings) > _MOST_CELLS:
@@ -130,14 +130,14 @@ def values_and_sigmas(
 def estimate(analysis: Analysis, wanted: Any) -> Estimate:
     """Of a name, a Pyomo variable or an expression: σ² = s Q sᵀ, with s its sensitivities."""
     (name,), (value,), gradient = linearised(analysis, [wanted])
-    (slopes,), (known,) = sensitivities(analysis, gradient)
+    (by_reading,), (known,) = sensitivities(analysis, gradient)
     if not known or np.isnan(value):
-        value, slopes = np.nan, np.full(len(slopes), np.nan)
-    parts = slopes * (analysis.projection.Q @ slopes)
+        value, by_reading = np.nan, np.full(len(by_reading), np.nan)
+    parts = by_reading * (analysis.projection.Q @ by_reading)
     variance = np.nan if np.isnan(value) else max(parts.sum(), 0.0)
     model, used = analysis.snapshot.compiled, analysis.snapshot.used
     sensors = model.sensors
-    part = model.find_or_read(wanted) if isinstance(wanted, str) else wanted
+    part = model.find_or_read(wanted)
     tags = pd.Index([sensors.tags[k] for k in used], name="tag", dtype=str)
     shares = pd.Series(parts / (variance or 1.0), tags, name="share")
     return Estimate(
@@ -145,7 +145,7 @@ def estimate(analysis: Analysis, wanted: Any) -> Estimate:
         float(value),
         float(np.sqrt(variance)),
         shares.sort_values(ascending=False, kind="stable"),
-        pd.Series(slopes * sensors.gain[used], tags, name="sensitivity"),
+        pd.Series(by_reading * sensors.gain[used], tags, name="sensitivity"),
         model.display.in_model(part),
         "unobservable" if np.isnan(value) else _status(analysis, part, gradient),
     )
@@ -162,8 +162,8 @@ def _status(analysis: Analysis, part: Any, gradient: Sparse) -> str:
 def covariance(analysis: Analysis, wanted: Sequence[Any]) -> pd.DataFrame:
     """S Q Sᵀ, with a row of sensitivities in S for each quantity."""
     labels, values, gradients = linearised(analysis, wanted)
-    slopes, known = sensitivities(analysis, gradients)
-    matrix = slopes @ (analysis.projection.Q @ slopes.T)
+    by_reading, known = sensitivities(analysis, gradients)
+    matrix = by_reading @ (analysis.projection.Q @ by_reading.T)
     unknown = ~known | np.isnan(values)
     matrix[unknown] = matrix[:, unknown] = np.nan
     return pd.DataFrame(matrix, labels, labels, copy=False)

@@ -18,24 +18,26 @@ _IMPOSSIBLE = 10.0  # sigmas outside a bound
 
 
 def explained(error: NoSolution, solver: str, snapshot: Snapshot) -> SolveError:
-    message = f'No solution: solver "{solver}" failed, as {error}.'
-    problem, conflict = snapshot.problem, None
+    """The user's error for a strategy's failure, with the readings or equations to look at."""
+    problem, compiled, conflict = snapshot.problem, snapshot.compiled, None
     if len(absurd := snapshot.used[np.abs(problem.readings) > 1e12 * problem.sigma]):
-        tags = listing(snapshot.compiled.sensors.tags[k] for k in absurd)
         return SolveError(
-            f"No solution: the reading of {tags} is over 1e12 times its sigma, which is too fine "
-            "to compute with. If it marks a failed sensor, make it NaN; if exact, use sigma 0."
+            f"No solution: the reading of {compiled.list_sensors(absurd)} is over 1e12 times its "
+            "sigma, which is too fine to compute with. If it marks a failed sensor, make it NaN; "
+            "if exact, use sigma 0."
         )
     if isinstance(error.x, np.ndarray):
         with suppress(NoSolution):
-            conflict = conflict_at(snapshot.problem, error.x)
+            conflict = conflict_at(problem, error.x)
+    message = f'No solution: solver "{solver}" failed, as {error}.'
     message += _on_impossible(snapshot) + _on_runaway(snapshot, error)
     if conflict is None or not len(conflict.equations):
         return SolveError(message)
-    balances = listing(snapshot.problem.equations.names[k] for k in conflict.equations)
-    exact, bounds = _pinned(conflict, snapshot)
+    balances = listing(problem.equations.names[k] for k in conflict.equations)
+    exact = _exact_and_fixed(conflict, snapshot)
     causes = [f"the exact or fixed values of {listing(exact)}"] if exact else []
-    causes += [f"the bounds of {listing(bounds)}"] if bounds else []
+    if bounded := [k for k in conflict.variables if not problem.fixed[k]]:
+        causes.append(f"the bounds of {compiled.list_variables(bounded)}")
     if conflict.linear_only:
         advice = "Correct one, or give it a sigma above 0." if exact else "Check them."
         opposed = " and ".join(causes) or "one another"
@@ -45,7 +47,7 @@ def explained(error: NoSolution, solver: str, snapshot: Snapshot) -> SolveError:
         return SolveError(f"{message} They may contradict {' and '.join(causes)}.")
     unknown = np.unique(problem.equations.pattern[conflict.equations].indices)
     unknown = unknown[unmeasured(problem)[unknown]]
-    names = f": {listing(problem.equations.variables[k] for k in unknown)}" if len(unknown) else ""
+    names = f": {compiled.list_variables(unknown)}" if len(unknown) else ""
     advice = f"Check them, or set start values on their unmeasured variables{names}."
     return SolveError(f"{message} {advice}")
 
@@ -60,10 +62,9 @@ def _on_impossible(snapshot: Snapshot) -> str:
     far = np.abs(problem.readings - nearest) > _IMPOSSIBLE * problem.sigma
     if not len(sensors := snapshot.used[far & ~problem.fixed[problem.measured]]):
         return ""
-    tags = listing(snapshot.compiled.sensors.tags[k] for k in sensors)
     return (
-        f" The reading of {tags} is far outside what is possible. Check its decimal point and "
-        "its unit, or leave it out."
+        f" The reading of {snapshot.compiled.list_sensors(sensors)} is far outside what is "
+        "possible. Check its decimal point and its unit, or leave it out."
     )
 
 
@@ -73,21 +74,18 @@ def _on_runaway(snapshot: Snapshot, error: NoSolution) -> str:
     if not problem.equations.kinds or not len(far := np.flatnonzero(ran_away(problem, error.x))):
         return ""
     return (
-        f" The readings do not bound {listing(problem.equations.variables[k] for k in far)}, which "
+        f" The readings do not bound {snapshot.compiled.list_variables(far)}, which "
         "grew without end. Suspect a gross error. A flow meter on one of them would bound it."
     )
 
 
-def _pinned(conflict: Conflict, snapshot: Snapshot) -> tuple[list[str], list[str]]:
-    """The exact and fixed variables in the conflict, and those on a bound."""
+def _exact_and_fixed(conflict: Conflict, snapshot: Snapshot) -> list[str]:
+    """The names of such variables in the conflict."""
     problem, compiled = snapshot.problem, snapshot.compiled
-    names = problem.equations.variables
-    exact = [names[k] for k in conflict.variables if problem.fixed[k]]
+    exact = [problem.equations.variables[k] for k in conflict.variables if problem.fixed[k]]
     fixed = {id(v): name for name, v in compiled.variables.items() if v.fixed}
     for row in conflict.equations:
         if (constraint := compiled.constraints.get(problem.equations.names[row])) is not None:
             used = (v for side in sides_of(constraint) for v in identify_variables(side))
             exact += [fixed[id(v)] for v in used if id(v) in fixed]
-    return list(dict.fromkeys(exact)), [
-        names[k] for k in conflict.variables if not problem.fixed[k]
-    ]
+    return list(dict.fromkeys(exact))

@@ -11,14 +11,13 @@ from recon_model.errors import DataError, ModelError
 from recon_model.flowsheet.names import Names
 from recon_model.least_squares.analysis import Analysis
 from recon_model.least_squares.compiled import CompiledModel, check_model
+from recon_model.least_squares.correlation import Correlations
 from recon_model.least_squares.estimate import covariance, linearised
 from recon_model.measurements import Measurement
 from recon_model.measurements.display import Scale
 from recon_model.measurements.model_units import ModelUnits
 from recon_model.units_of_measure.spelling import UnitError
 from recon_model.wording import listing
-
-Correlations = dict[tuple[str, str], float]
 
 
 def load_values(compiled: CompiledModel, values: pd.Series, model: Any) -> list[str]:
@@ -56,12 +55,10 @@ def as_readings(
     sigmas = np.sqrt(np.maximum(matrix.diagonal(), 0.0))
     sigmas[sigmas < 1e-12 * np.abs(values)] = 0.0  # round-off of a value that is exact
     readings, compiled = {}, analysis.snapshot.compiled
-    for one, name, value, sigma in zip(
-        wanted, names, values.tolist(), sigmas.tolist(), strict=True
-    ):
+    for k, name in enumerate(names):
         if (tag := f"reconciled {name}") in readings:
             raise DataError(f'"{name}" is given twice. Remove one.')
-        part = compiled.find_or_read(one) if isinstance(one, str) else one
+        part, value, sigma = compiled.find_or_read(wanted[k]), float(values[k]), float(sigmas[k])
         target = compiled.names.name_of(part) or part
         scale = _portable(compiled, target)
         readings[tag] = Measurement(target, scale.value(value), scale.size(sigma), unit=scale.unit)

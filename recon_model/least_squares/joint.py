@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from recon_model.errors import DataError, SolveError
+from recon_model.least_squares.analysis import Fit
 from recon_model.least_squares.relaxed import Assumption
 from recon_model.least_squares.result import ReconcilerLike
 from recon_model.least_squares.snapshot import Snapshot
@@ -66,9 +68,8 @@ class Joint:
 
     def project(self, problem: Problem | None = None) -> Projection:
         """The balances at the solution, for this problem or a variant of it."""
-        return Projection(
-            problem or self.problem, self.x, scaling_at(self.problem, self.x).variables
-        )
+        scale = scaling_at(self.problem, self.x).variables
+        return Projection(problem or self.problem, self.x, scale)
 
 
 class JointSolver:
@@ -81,49 +82,53 @@ class JointSolver:
         self.reconciler, self._route = reconciler, reconciler.least_squares
         self.blank: Snapshot = self._route.blank()
         self.equations = self.blank.problem.equations
-        self.size = max(_VARIABLES // max(self.equations.shape[1], 1), 1)
+        self._size = max(_VARIABLES // max(self.equations.shape[1], 1), 1)
         self.failures: dict[int, str] = {}
 
     def each(
         self, readings: Floats, sigmas: Floats, rows: Ints, fixed: Fixed = _NOTHING
     ) -> Iterator[Joint]:
         """Those of these rows that have a solution, in groups of a size that is quick to solve."""
-        whole = _fixing(stack_like(self.blank, readings, sigmas), fixed)
+        blank = _fixing(self.blank, fixed)
+        is_sound = stack_like(blank, readings[rows], sigmas[rows]).sound()
         # A sensor without a reading starts from its usual one, clear of false minima.
-        filled = _fixing(stack_like(self.blank, *_filled(readings, sigmas)), fixed)
-        starts = StackStarts(self.blank, filled)
-        for some in np.split(rows, range(self.size, len(rows), self.size)):
+        filled = stack_like(blank, *_filled(readings, sigmas))
+        starts = StackStarts(blank, filled)
+        for first in range(0, len(rows), self._size):
+            share = rows[first : first + self._size]
+            sound = share[is_sound[first : first + self._size]]
             solved: dict[tuple[Assumption, ...], dict[int, Floats]] = defaultdict(dict)
-            sound = some[whole[some].sound()]
-            for assumed, places in by_regime(self.blank, readings[sound], sigmas[sound]):
-                like, group = self.blank.assuming(assumed), sound[places]
-                stack = _fixing(stack_like(like, readings[group], sigmas[group]), fixed)
+            for assumed, places in by_regime(blank, readings[sound], sigmas[sound]):
+                like, group = blank.assuming(assumed), sound[places]
+                stack = stack_like(like, readings[group], sigmas[group])
                 for joint in self._halving(group, like, stack, starts(filled[group]), least=2):
                     own = readings[joint.rows], sigmas[joint.rows]
-                    sure = ~in_doubt(self.blank, assumed, joint.points, joint.objectives, *own)
+                    sure = ~in_doubt(blank, assumed, joint.points, joint.objectives, *own)
                     solved[assumed].update(zip(joint.rows[sure], joint.points[sure], strict=True))
-            for row in np.setdiff1d(some, [row for found in solved.values() for row in found]):
+            for row in np.setdiff1d(share, list(chain(*solved.values()))):
                 try:
-                    start = starts(filled[np.array([row])])[0] if row in sound else None
-                    assumed, x = self._alone(readings[row], sigmas[row], fixed, start)
-                    solved[assumed][row] = x
+                    has_gaps = row in sound and np.isnan(readings[row]).any()
+                    start = starts(filled[row : row + 1])[0] if has_gaps else None
+                    fit = self._alone(readings[row], sigmas[row], fixed, start)
+                    solved[fit.snapshot.assumed][row] = fit.x
                 except (DataError, SolveError) as error:
                     self.failures[int(row)] = str(error)
-            for assumed, found in solved.items():
-                if found:
-                    like, group = self.blank.assuming(assumed), np.array(sorted(found))
-                    stack = _fixing(stack_like(like, readings[group], sigmas[group]), fixed)
-                    points = np.array([found[row] for row in group])
+            for assumed, answers in solved.items():
+                if answers:
+                    like, group = blank.assuming(assumed), np.array(sorted(answers))
+                    stack = stack_like(like, readings[group], sigmas[group])
+                    points = np.array([answers[row] for row in group])
                     yield Joint(group, like, stack, stack.problem(points), points.ravel())
 
     def again(self, joint: Joint, fixed: Fixed) -> list[Joint] | None:
         """The same rows and regimes with other fixed values; None if one has no solution."""
-        stack, joints, done = _fixing(joint.stack, fixed), [], 0
-        for found in self._halving(joint.rows, joint.like, stack, joint.points, least=1):
-            if found.rows[0] != joint.rows[done]:
+        like, joints, done = _fixing(joint.like, fixed), [], 0
+        stack = replace(joint.stack, lower=like.problem.lower, upper=like.problem.upper)
+        for part in self._halving(joint.rows, like, stack, joint.points, least=1):
+            if part.rows[0] != joint.rows[done]:
                 break
-            joints.append(found)
-            done += len(found.rows)
+            joints.append(part)
+            done += len(part.rows)
         return joints if done == len(joint.rows) else None
 
     def _halving(
@@ -141,19 +146,12 @@ class JointSolver:
             for half in (slice(len(rows) // 2), slice(len(rows) // 2, None)):
                 yield from self._halving(rows[half], like, stack[half], start[half], least)
 
-    def _alone(
-        self, readings: Floats, sigmas: Floats, fixed: Fixed, start: Floats | None
-    ) -> tuple[tuple[Assumption, ...], Floats]:
-        snapshot = self._route.pose(readings, sigmas, like=self.blank)
-        which, x = np.zeros(self.equations.shape[1], bool), snapshot.problem.start.copy()
-        which[fixed[0]], x[fixed[0]] = True, fixed[1]
-        problem = with_fixed(snapshot.problem, which, x)
-        start = start if np.isnan(readings).any() else None
-        result = self._route.solve(replace(snapshot, problem=problem), start=start)
-        analysis = result.analysis
-        if (analysis.active & (analysis.problem.lower > problem.lower)).any():
-            raise SolveError(result.solution.notes[-1])  # Only a floor keeps its flows running.
-        return analysis.snapshot.assumed, analysis.x
+    def _alone(self, readings: Floats, sigmas: Floats, fixed: Fixed, start: Floats | None) -> Fit:
+        snapshot = _fixing(self.blank.with_readings(readings, sigmas), fixed)
+        fit = self._route.solve(snapshot, start=start).analysis
+        if (fit.active & (fit.problem.lower > snapshot.problem.lower)).any():
+            raise SolveError(fit.solution.notes[-1])  # Only a floor keeps its flows running.
+        return fit
 
 
 def _filled(readings: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
@@ -166,7 +164,7 @@ def _filled(readings: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
     return np.where(lost, usual, readings), np.where(lost, spread, sigmas)
 
 
-def _fixing(stack: Stack, fixed: Fixed) -> Stack:
-    lower, upper = stack.lower.copy(), stack.upper.copy()
-    lower[fixed[0]] = upper[fixed[0]] = fixed[1]
-    return replace(stack, lower=lower, upper=upper)
+def _fixing(snapshot: Snapshot, fixed: Fixed) -> Snapshot:
+    which, x = np.zeros(len(snapshot.problem.start), bool), snapshot.problem.start.copy()
+    which[fixed[0]], x[fixed[0]] = True, fixed[1]
+    return replace(snapshot, problem=with_fixed(snapshot.problem, which, x))

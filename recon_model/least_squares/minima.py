@@ -5,18 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from recon_model.least_squares.analysis import Analysis
+from recon_model.least_squares.analysis import TIE, Analysis
 from solvers import Solution
 from solvers.core.problem import Minimum
 from solvers.nlp.local_minima import is_doubtful
-
-_AS_GOOD = 4.0  # in the objective: two sigmas
 
 
 def minima_table(analysis: Analysis, solution: Solution) -> pd.DataFrame:
     """A row for each minimum: its objective, the starts that led to it, and its values."""
     snapshot, x = analysis.snapshot, analysis.x
-    minima = solution.minima or (Minimum(x, analysis.problem.objective(x), 1),)
+    minima = solution.minima or (Minimum(x, analysis.objective, 1),)
     names = list(snapshot.compiled.free)
     values = [Analysis(snapshot, minimum.x).values[: len(names)] for minimum in minima]
     figures = pd.DataFrame([minimum[1:] for minimum in minima], columns=Minimum._fields[1:])
@@ -36,9 +34,9 @@ def notes(analysis: Analysis, solution: Solution) -> Iterator[str]:
         )
     if len(solution.minima) < 2:
         return
-    objective, listed = problem.objective(x), len(analysis.snapshot.compiled.free)
+    objective, listed = analysis.objective, len(analysis.snapshot.compiled.free)
     for row, other in enumerate(solution.minima):
-        if other.objective > objective + _AS_GOOD:
+        if other.objective > objective + TIE:
             break
         there = Analysis(analysis.snapshot, other.x).values
         with np.errstate(all="ignore"):

@@ -31,7 +31,7 @@ def on_plausibility(analysis: Analysis) -> Iterator[str]:
         yield f"Fractions far above 1: {listing(tags)}. If they are percentages, give their unit."
     if tags := unitless("temperatures", problem.readings < 200):
         yield f"Taken as kelvin, though below 200: {listing(tags)}. If not, give their unit."
-    if len(kinds["fractions"]) and problem.objective(analysis.x) > 10 * len(problem.readings):
+    if len(kinds["fractions"]) and analysis.objective > 10 * len(problem.readings):
         excess, names = problem.equations.residuals(problem.start), problem.equations.names
         short = [names[k] for k in np.flatnonzero(excess < -0.3) if names[k].endswith(".fractions")]
         if len(short) > 1:
@@ -42,12 +42,9 @@ def on_plausibility(analysis: Analysis) -> Iterator[str]:
 
 
 def on_readings(analysis: Analysis) -> Iterator[str]:
+    """Readings that were left out, absent, exact or impossible."""
     snapshot, problem = analysis.snapshot, analysis.problem
-    sensors = snapshot.compiled.sensors
-
-    def tags(places: Ints) -> str:
-        return listing(sensors.tags[k] for k in places)
-
+    sensors, tags = snapshot.compiled.sensors, snapshot.compiled.list_sensors
     if len(left_out := np.array(snapshot.left_out, dtype=int)):
         yield f"Left out: {tags(left_out)}."
     if len(absent := np.setdiff1d(np.flatnonzero(np.isnan(snapshot.readings)), left_out)):
@@ -67,26 +64,27 @@ def on_readings(analysis: Analysis) -> Iterator[str]:
 
 
 def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
-    names, listed = analysis.problem.equations.variables, len(analysis.snapshot.compiled.free)
+    """What is unobservable, on a bound or not testable, and what the fit may have got wrong."""
+    names, listed = analysis.snapshot.compiled.list_variables, len(analysis.snapshot.compiled.free)
     if len(hidden := np.flatnonzero(analysis.unobservable[:listed])):
-        yield f"Unobservable, so left as NaN: {listing(names[k] for k in hidden)}."
+        yield f"Unobservable, so left as NaN: {names(hidden)}."
     if len(active := np.flatnonzero(analysis.active & ~analysis.unobservable)):
         yield (
-            f"On a bound: {listing(names[k] for k in active)}. Sigmas, classes, dof and the nodal "
+            f"On a bound: {names(active)}. Sigmas, classes, dof and the nodal "
             "and measurement tests are those of the balances without bounds."
         )
     if len(gone := vanished(analysis.problem, analysis.x)):
         yield (
-            f"The flows around {listing(names[k] for k in gone)} come out as 0, which would fit "
+            f"The flows around {names(gone)} come out as 0, which would fit "
             "any readings there, though no flow meter says so. If they are not shut, give one a "
             "reading or a lower bound."
         )
-    start, objective = analysis.snapshot.start, analysis.problem.objective(analysis.x)
+    start, objective = analysis.snapshot.start, analysis.objective
     guessed = np.flatnonzero(start.blind & start.curved & unmeasured(analysis.problem))
     if len(guessed) and objective > 10 * (len(analysis.problem.readings) + 3):
         yield (
             "The fit is poor, and might be a false minimum: no start value was set on "
-            f"{listing(names[k] for k in guessed)}."
+            f"{names(guessed)}."
         )
     yield from unbounded.notes(analysis, statistics)
     if not statistics:
@@ -95,7 +93,7 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
     projection = analysis.projection
     if len(active) and len(hidden) and len(vague := _multiplying_the_unknown(analysis, active)):
         yield (
-            f"What would happen if {listing(names[k] for k in vague)} left its bound depends on "
+            f"What would happen if {names(vague)} left its bound depends on "
             "unobservable values, so the sigmas and tests around it are rough. If it is known "
             "to be there, give it sigma 0."
         )
@@ -115,24 +113,23 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
 
 def _on_near_regimes(analysis: Analysis) -> Iterator[str]:
     """Within noise of a pinch, any larger UA fits too, which its linearised sigma does not show."""
-    snapshot, problem = analysis.snapshot, analysis.problem
-    compiled, names = snapshot.compiled, problem.equations.variables
-    lower = snapshot.models.ordinary.lower
-    loose: dict[str, list[str]] = defaultdict(list)
-    for one in snapshot.models.regimes:
-        room = analysis.values[one.bounded] - lower[one.bounded]
-        if not (one.holds_bound and (room < _NEAR_BOUND * analysis.sigmas[one.bounded]).any()):
+    compiled, problem = analysis.snapshot.compiled, analysis.problem
+    loose: dict[str, list[int]] = defaultdict(list)
+    for regime in analysis.snapshot.models.regimes:
+        room = analysis.values[regime.bounded] - regime.lower
+        if not regime.fixes_bound or not any(room < _NEAR_BOUND * analysis.sigmas[regime.bounded]):
             continue
-        parts = (part for row in one.constraints for part in identify_variables(row.body))
+        parts = (part for row in regime.constraints for part in identify_variables(row.body))
         columns = [k for part in parts if (k := compiled.columns.get(id(part))) is not None]
-        uses = np.bincount(problem.equations.pattern.indices, minlength=len(names))
+        uses = np.bincount(problem.equations.pattern.indices, minlength=len(analysis.x))
         free = unmeasured(problem) & ~analysis.unobservable & (uses == 1)
-        loose[one.regime.name] += [names[k] for k in columns if free[k] and k not in one.bounded]
-    for regime, found in loose.items():
-        if found:
+        loose[regime.declared.name] += [k for k in columns if free[k] and k not in regime.bounded]
+    for name, columns in loose.items():
+        if columns:
             yield (
-                f"The readings do not determine {listing(found)}, whatever the sigma says: within "
-                f"their noise the unit may be {regime}, and then far other values fit as well."
+                f"The readings do not determine {compiled.list_variables(columns)}, whatever the "
+                f"sigma says: within their noise the unit may be {name}, and then far other values "
+                "fit as well."
             )
 
 

@@ -1,7 +1,7 @@
 """Snapshots that share parameters, each eliminated in turn so that only the parameters remain.
 
 With the parameters fixed, the snapshots are independent. A change Δ in the parameters moves a
-snapshot's residuals r by G Δ, so the sum of squares has the slope 2 Σ GᵀV⁻¹r and the curvature
+snapshot's residuals r by G Δ, so the sum of squares has the gradient 2 Σ GᵀV⁻¹r and the curvature
 2 Σ GᵀV⁻¹G: the Schur complement, whose order is the number of parameters.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from recon_model.errors import SolveError
+from recon_model.least_squares import faults
 from recon_model.least_squares.joint import Joint, JointSolver
 from recon_model.least_squares.relaxed import Assumption
 from solvers.core.arrays import Floats, Ints
@@ -55,8 +56,7 @@ def signatures(joint: Joint, projection: Projection, columns: Ints) -> Floats:
     shared = sparse.csr_array((np.ones(len(every)), places), (len(joint.x), len(columns)))
     jacobian = problem.equations.jacobian(projection.x)
     changes = sparse.vstack([jacobian @ shared, shared[problem.measured[projection.tied]]])
-    G, gross = (projection.P @ changes).toarray(), (abs(projection.P) @ abs(changes)).toarray()
-    return np.where(np.abs(G) > 1e-9 * gross, G, 0.0)
+    return -faults.signatures(changes.T, projection, round_off=1e-9).T.toarray()
 
 
 def generalised_inverse(curvature: Floats) -> tuple[Floats, Floats]:
@@ -129,8 +129,10 @@ class SharedParameters:
         return point
 
     def _propose(self, point: Point) -> Proposal[Point]:
-        slope, curvature = self._quadratic(point)
-        step = self._bounded_step(point.values, slope, curvature)
+        gradient, curvature = self._quadratic(point)
+        step = _bounded_step(
+            gradient, curvature, self.lower - point.values, self.upper - point.values
+        )
 
         def trial(length: float) -> tuple[Point, float] | None:
             values, joints = np.clip(point.values + length * step, self.lower, self.upper), []
@@ -141,39 +143,40 @@ class SharedParameters:
             moved = Point(values, joints)
             return moved, moved.objective
 
-        return Proposal(point.objective, float(-step @ (2 * slope + curvature @ step)), trial)
+        return Proposal(point.objective, float(-step @ (2 * gradient + curvature @ step)), trial)
 
     def _quadratic(self, point: Point) -> tuple[Floats, Floats]:
         count = len(self.columns)
-        slope, curvature = np.zeros(count), np.zeros((count, count))
+        gradient, curvature = np.zeros(count), np.zeros((count, count))
         for joint in point.joints:
             active = on_bounds(joint.problem, joint.x)
             projection = joint.project(with_fixed(joint.problem, active, joint.x))
             G = signatures(joint, projection, self.columns)
             solved = projection.factor.solve(G)
-            slope += (projection.A @ joint.adjustments) @ solved
+            gradient += (projection.A @ joint.adjustments) @ solved
             curvature += G.T @ solved
-        return slope, curvature
+        return gradient, curvature
 
-    def _bounded_step(self, values: Floats, slope: Floats, curvature: Floats) -> Floats:
-        """The minimum of the quadratic within the parameters' bounds, by an active set."""
-        low, high = self.lower - values, self.upper - values
-        step, free = np.zeros(len(values)), low < high
-        for _ in range(4 * len(values) + 4):
-            inverse, move = (
-                generalised_inverse(curvature[np.ix_(free, free)])[0],
-                np.zeros(len(step)),
-            )
-            move[free] = -inverse @ (slope + curvature @ step)[free]
-            ends = np.where(move > 0, high, low)
-            room = np.divide(ends - step, move, out=np.full(len(step), np.inf), where=move != 0)
-            step += min(room.min(), 1.0) * move
-            if room.min() < 1:
-                step[room.argmin()], free[room.argmin()] = ends[room.argmin()], False
-                continue
-            force = slope + curvature @ step
-            leaving = ~free & (low < high) & np.where(step == low, force < 0, force > 0)
-            if not leaving.any():
-                break
-            free[leaving.argmax()] = True
-        return step
+
+def _bounded_step(gradient: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:
+    """The minimum of the quadratic within these limits, by an active set.
+
+    It makes no move in a direction that the readings leave level, where SciPy's bounded least
+    squares can make one of any size.
+    """
+    step, free = np.zeros(len(gradient)), low < high
+    for _ in range(4 * len(step) + 4):
+        move, inverse = np.zeros(len(step)), generalised_inverse(curvature[np.ix_(free, free)])[0]
+        move[free] = -inverse @ (gradient + curvature @ step)[free]
+        ends = np.where(move > 0, high, low)
+        room = np.divide(ends - step, move, out=np.full(len(step), np.inf), where=move != 0)
+        step += min(room.min(), 1.0) * move
+        if room.min() < 1:
+            step[room.argmin()], free[room.argmin()] = ends[room.argmin()], False
+            continue
+        force = gradient + curvature @ step
+        leaving = ~free & (low < high) & np.where(step == low, force < 0, force > 0)
+        if not leaving.any():
+            break
+        free[leaving.argmax()] = True
+    return step

@@ -16,7 +16,7 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.flowsheet.names import members_of
 from recon_model.least_squares.compiled import CompiledModel
 from recon_model.wording import listing
-from solvers.core.arrays import Ints
+from solvers.core.arrays import Floats, Ints
 from unit_library.base.regime import Regime
 
 _MOST_KEPT = 32
@@ -27,33 +27,40 @@ class UnitRegime:
     """One unit's regime, in the numbers of the compiled model."""
 
     unit: Any
-    regime: Regime
+    declared: Regime
     streams: Ints  # the places of `no_flow` in the incidence matrix
+    flows: Ints  # the columns of their flows, or −1 for one that is fixed
     bounded: Ints  # the columns of `at_bound`
+    lower: Floats  # their lower bounds
     tested: list[Any]  # the variables in `valid_if`
 
     @property
-    def holds_bound(self) -> bool:
+    def fixes_bound(self) -> bool:
         """Whether a variable fixed on its bound stands in for the dropped equations."""
-        return bool(self.regime.at_bound) and not self.regime.replaces
+        return bool(self.declared.at_bound) and not self.declared.replaces
+
+    @property
+    def has_no_sign(self) -> bool:
+        """Whether only a poor fit can suggest it."""
+        return not (len(self.streams) or len(self.bounded))
 
     @property
     def constraints(self) -> list[Any]:
         """The equations that it drops or replaces."""
-        return _changed(self.regime)
+        return _changed(self.declared)
 
     @property
     def note(self) -> str:
         """What the result says of it."""
-        name = self.regime.name
+        name = self.declared.name
         usual = f"{name[:1].upper()}{name[1:]}, so not all of the usual equations hold"
-        return self.regime.note.rstrip(".") or usual
+        return self.declared.note.rstrip(".") or usual
 
 
 class Assumption(NamedTuple):
     """That a unit is in a regime, with the column that is then fixed on its lower bound, if any."""
 
-    of: UnitRegime
+    regime: UnitRegime
     at_bound: int | None = None
 
 
@@ -84,6 +91,14 @@ class RelaxedModels:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": {}}
 
+    def still_open(self, assumed: tuple[Assumption, ...]) -> list[UnitRegime]:
+        """The regimes that are not yet assumed, and that would still change something."""
+        if not assumed:
+            return self.regimes
+        taken = {one.regime for one in assumed}
+        gone = {row for one in taken if not one.declared.replaces for row in one.constraints}
+        return [one for one in self.regimes if one not in taken and set(one.constraints) - gone]
+
     def under(self, assumed: tuple[Assumption, ...]) -> CompiledModel:
         """The model with the equations, bounds and notes of these assumptions."""
         if not assumed:
@@ -95,7 +110,7 @@ class RelaxedModels:
         return self._kept[key]
 
     def _compile(self, assumed: tuple[Assumption, ...]) -> CompiledModel:
-        regimes, ordinary = [one.of.regime for one in assumed], self.ordinary
+        regimes, ordinary = [one.regime.declared for one in assumed], self.ordinary
         changed = {old: _equation(new) for one in regimes for old, new in one.replaces.items()}
         changed |= {old: None for one in regimes for old in members_of(one.drops)}
         compiled = CompiledModel(ordinary.model, ordinary.sensors, ordinary.bounds, changed)
@@ -114,22 +129,24 @@ class RelaxedModels:
         changed = _changed(regime)
         if not changed or not all(getattr(part, "equality", False) for part in changed):
             raise ModelError(f"{where}: drops or replaces must name equality constraints.")
-        streams = [self._stream_places.get(getattr(s, "label", ""), -1) for s in regime.no_flow]
+        labels = (getattr(stream, "label", "") for stream in regime.no_flow)
+        streams = np.array([self._stream_places.get(label, -1) for label in labels], int)
         if -1 in streams:
             raise ModelError(f"{where}: no_flow takes streams, such as self.inlets.")
         variables = members_of(regime.at_bound)
         if any(getattr(variable, "lb", None) is None for variable in variables):
             raise ModelError(f"{where}: at_bound takes variables that have a lower bound.")
-        columns = [self.ordinary.columns[id(v)] for v in variables if not v.fixed]
+        bounded = np.array([self.ordinary.columns[id(v)] for v in variables if not v.fixed], int)
+        flows, lower = self.flow_columns[streams], self.ordinary.lower[bounded]
         tested = [] if regime.valid_if is None else list(identify_variables(regime.valid_if))
-        return UnitRegime(unit, regime, np.array(streams, int), np.array(columns, int), tested)
+        return UnitRegime(unit, regime, streams, flows, bounded, lower, tested)
 
 
 def regime_notes(assumed: tuple[Assumption, ...]) -> list[str]:
     """A sentence for each kind of regime, which names its units."""
     units = defaultdict(list)
     for one in assumed:
-        units[one.of.note].append(one.of.unit.label)
+        units[one.regime.note].append(one.regime.unit.label)
     return [f"{note}: {listing(labels)}." for note, labels in units.items()]
 
 
@@ -138,10 +155,7 @@ def _changed(regime: Regime) -> list[Any]:
 
 
 def _equation(expression: Any) -> Any:
-    constraint = Constraint(
-        expr=expression
-        if expression.is_expression_type(ExpressionType.RELATIONAL)
-        else expression == 0
-    )
+    is_relation = expression.is_expression_type(ExpressionType.RELATIONAL)
+    constraint = Constraint(expr=expression if is_relation else expression == 0)
     constraint.construct()
     return constraint

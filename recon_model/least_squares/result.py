@@ -266,7 +266,7 @@ class Result(Shown):
         readings = snapshot.readings.copy()
         for tag in _listed(tags):
             readings[snapshot.compiled.sensors_called(tag)] = np.nan
-        again = self.reconciler.least_squares.pose(readings, snapshot.sigmas, like=snapshot)
+        again = snapshot.with_readings(readings, snapshot.sigmas)
         return self.reconciler.solve(again, statistics=True, remarks=self.remarks)
 
     def load_into(self, model: Any) -> list[str]:

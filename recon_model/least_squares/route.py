@@ -1,5 +1,6 @@
 """The one way from readings to a least-squares result."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,8 +8,14 @@ import numpy as np
 
 from recon_model.errors import ModelError
 from recon_model.least_squares import failure
+from recon_model.least_squares.analysis import Fit
 from recon_model.least_squares.compiled import CompiledModel
-from recon_model.least_squares.correlation import correlation_matrix, is_singular
+from recon_model.least_squares.correlation import (
+    Correlations,
+    correlation_matrix,
+    singular_groups,
+    sparse_correlations,
+)
 from recon_model.least_squares.fluids import saturation
 from recon_model.least_squares.regimes.choice import best_fit
 from recon_model.least_squares.regimes.running_flows import kept_running
@@ -16,6 +23,7 @@ from recon_model.least_squares.relaxed import RelaxedModels
 from recon_model.least_squares.result import ReconcilerLike, Result
 from recon_model.least_squares.snapshot import Snapshot, pose
 from recon_model.least_squares.start.values import StartValues
+from recon_model.measurements import Sensors
 from solvers import Auto, Linearization, NoSolution, Problem, Solution, Strategy, Unsupported
 from solvers.core.arrays import Floats, Sparse
 from solvers.registry import solve
@@ -28,18 +36,14 @@ class LeastSquares:
 
     def __init__(self, reconciler: ReconcilerLike, progress: bool = False) -> None:
         self.reconciler = reconciler
-        self.is_singular = is_singular(reconciler.correlations, reconciler.sensors)
+        matrix = sparse_correlations(reconciler.correlations, reconciler.sensors)
+        self.is_singular = bool(singular_groups(matrix, reconciler.sensors))
         self._compile(progress)
 
     @cached_property
     def correlation(self) -> Sparse | None:
-        """The sensors' correlation matrix. A singular one is refused here; see `of_full_rank`."""
+        """The sensors' correlation matrix. A singular one is refused here; see `singular.py`."""
         return correlation_matrix(self.reconciler.correlations, self.reconciler.sensors)
-
-    def refresh(self) -> None:
-        """Compile again if a variable has been fixed or freed."""
-        if self.compiled.is_stale():
-            self._compile()
 
     def _compile(self, progress: bool = False) -> None:
         owner = self.reconciler
@@ -54,7 +58,8 @@ class LeastSquares:
         sigmas = self.reconciler.sensors.sigmas(readings) if sigmas is None else sigmas
         if like is not None:
             return like.with_readings(readings, sigmas)
-        self.refresh()
+        if self.compiled.is_stale():
+            self._compile()
         given = self.compiled.given_values()
         return pose(self.models, self.start, self.correlation, readings, sigmas, given)
 
@@ -85,21 +90,23 @@ class LeastSquares:
             start = np.clip(start, snapshot.problem.lower, snapshot.problem.upper)
             snapshot = replace(snapshot, problem=replace(snapshot.problem, start=start))
 
-        def as_posed(posed: Snapshot, strategy: Strategy = strategy) -> Result:
-            solution, analysis = saturation.solved(posed, strategy, _solved)
-            return Result(self.reconciler, analysis, solution, statistics, remarks)
+        def as_posed(posed: Snapshot, strategy: Strategy = strategy) -> Fit:
+            if posed.start.fluids:
+                return saturation.fit_fluids(posed, strategy, _solved)
+            return Fit(posed, _solved(posed.problem, strategy))
 
-        def quickly(posed: Snapshot) -> Result:
+        def quickly(posed: Snapshot) -> Fit:
             # Many trials are hopeless, and "auto" would take long to give them up.
             return as_posed(posed, _QUICK if type(strategy) is Auto else strategy)
 
-        def in_best_regimes(posed: Snapshot) -> Result:
+        def in_best_regimes(posed: Snapshot) -> Fit:
             return best_fit(posed, as_posed, quickly) if posed.models.regimes else as_posed(posed)
 
         try:
-            return kept_running(snapshot, in_best_regimes) if choose_regimes else as_posed(snapshot)
+            fit = kept_running(snapshot, in_best_regimes) if choose_regimes else as_posed(snapshot)
         except NoSolution as error:
             raise failure.explained(error, strategy.name, snapshot) from None
+        return Result(self.reconciler, fit, fit.solution, statistics, remarks)
 
     @staticmethod
     def solve_stacked(problem: Problem, strategy: Strategy) -> Floats | None:
@@ -111,6 +118,16 @@ class LeastSquares:
             return _solved(problem, strategy).x
         except NoSolution:
             return None
+
+
+def with_sensors(
+    reconciler: ReconcilerLike, sensors: Sensors, correlations: Correlations
+) -> ReconcilerLike:
+    """A reconciler with the same model and options, compiled for other sensors."""
+    other = copy(reconciler)
+    other.sensors, other.correlations = sensors, correlations
+    other.least_squares = LeastSquares(other)
+    return other
 
 
 def _solved(problem: Problem, strategy: Strategy) -> Solution:

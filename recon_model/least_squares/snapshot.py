@@ -12,7 +12,7 @@ from recon_model.least_squares.compiled import CompiledModel, values_of
 from recon_model.least_squares.relaxed import Assumption, RelaxedModels
 from recon_model.least_squares.start.values import StartValues, evaluable
 from recon_model.measurements.sensors import cited
-from solvers import Problem
+from solvers import NoSolution, Problem
 from solvers.core.arrays import Floats, Ints, Sparse
 from solvers.core.problem import has_values
 
@@ -48,6 +48,10 @@ class Snapshot:
         then = self.given_by_id()
         return np.array([then[id(p)] if id(p) in then else values_of([p])[0] for p in parts])
 
+    def stopped_at(self, failure: NoSolution) -> Floats:
+        """Where a strategy gave up on this problem; the start, if it does not say."""
+        return failure.x if isinstance(failure.x, np.ndarray) else self.problem.start
+
     def assuming(self, assumed: tuple[Assumption, ...]) -> "Snapshot":
         """The same problem with the units in these regimes, and in no others."""
         if assumed == self.assumed:
@@ -64,6 +68,10 @@ class Snapshot:
             start=np.minimum(problem.start, upper),
         )
         return replace(self, compiled=compiled, given=given, problem=problem, assumed=assumed)
+
+    def also_assuming(self, more: Iterable[Assumption]) -> "Snapshot":
+        """The same, with these assumptions added to its own."""
+        return self.assuming((*self.assumed, *more))
 
     def with_readings(self, readings: Floats, sigmas: Floats) -> "Snapshot":
         """Other readings on the same model, with the same fixed values and regimes."""
@@ -109,7 +117,7 @@ def pose(
     if len(exact):
         lower, upper = _exact_bounds(compiled, exact, values)
 
-    known, noise = by_column(compiled, readings, sigmas)
+    known, noise = mean_readings(compiled, values, spread)
     known = np.where(lower == upper, lower, known)
     x = np.clip(start.fill(known, given, noise), lower, upper)
     # At zero, x² has no slope to lead away from a saddle, and √x has no finite one.
@@ -132,12 +140,10 @@ def pose(
     )
 
 
-def by_column(compiled: CompiledModel, readings: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
-    """The weighted mean of each variable's readings and its sigma, or else NaN and 0."""
-    sensors, columns, n = compiled.sensors, compiled.sensor_columns, len(compiled.lower)
-    values, spread = sensors.to_model(readings), sensors.to_model(sigmas, difference=True)
-    present = ~np.isnan(readings)
-    used, exact = present & (sigmas > 0), present & (sigmas == 0)
+def mean_readings(compiled: CompiledModel, values: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """By column: the weighted mean of readings in the model's units and its sigma, or NaN and 0."""
+    columns, n, present = compiled.sensor_columns, len(compiled.lower), ~np.isnan(values)
+    used, exact = present & (spread > 0), present & (spread == 0)
     weights, known, noise = 1 / spread[used] ** 2, np.full(n, np.nan), np.zeros(n)
     total = np.bincount(columns[used], weights, n)
     np.divide(np.bincount(columns[used], weights * values[used], n), total, known, where=total > 0)
@@ -147,7 +153,7 @@ def by_column(compiled: CompiledModel, readings: Floats, sigmas: Floats) -> tupl
 
 
 def _exact_bounds(compiled: CompiledModel, exact: Ints, values: Floats) -> tuple[Floats, Floats]:
-    """Bounds that hold each exactly known variable at its value."""
+    """Bounds that fix each exactly known variable at its value."""
     sensors, lower, upper = compiled.sensors, compiled.lower.copy(), compiled.upper.copy()
     columns = compiled.sensor_columns[exact]
     lower[columns] = upper[columns] = values[exact]
@@ -159,9 +165,8 @@ def _exact_bounds(compiled: CompiledModel, exact: Ints, values: Floats) -> tuple
             f'contradict each other: "{compiled.equations.variables[column]}" cannot be both '
             f"{values[k]:g} and {values[other]:g}."
         )
-    for k in exact[
-        (values[exact] < compiled.lower[columns]) | (values[exact] > compiled.upper[columns])
-    ]:
+    outside = (values[exact] < compiled.lower[columns]) | (values[exact] > compiled.upper[columns])
+    for k in exact[outside]:
         column = compiled.sensor_columns[k]
         raise DataError(
             f"{cited(sensors.tags[k], sensors.origins[k])} is exactly {values[k]:g} (sigma 0), "

@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from recon_model.least_squares.fluids import saturation
-from recon_model.least_squares.regimes import flow_meters
-from recon_model.least_squares.regimes.evidence import CLEARLY
+from recon_model.least_squares.analysis import CLEARLY
+from recon_model.least_squares.fluids.saturation import needs_search
+from recon_model.least_squares.fluids.thermometers import Thermometers
+from recon_model.least_squares.regimes.flow_meters import FlowMeters
 from recon_model.least_squares.regimes.signs import suggests_another
 from recon_model.least_squares.relaxed import Assumption
 from recon_model.least_squares.snapshot import Snapshot
@@ -37,8 +38,7 @@ def by_regime(
     if not (models := blank.models).regimes:
         yield (), np.arange(len(readings))
         return
-    idle = flow_meters.idle_meters(models, readings, sigmas)
-    shut = flow_meters.shut_streams(models, idle, blank.given)
+    shut = FlowMeters(blank, readings, sigmas).shut
     shown = np.column_stack([shut[:, one.streams].any(axis=1) for one in models.regimes])
     patterns, groups = np.unique(shown, axis=0, return_inverse=True)
     for k, pattern in enumerate(patterns):
@@ -57,13 +57,19 @@ def in_doubt(
     x_sigmas: Floats | None = None,
 ) -> Mask:
     """The rows whose solutions suggest other regimes, or shut a flow that reads as running."""
-    models, rows = blank.models, (x, readings, np.broadcast_to(sigmas, readings.shape))
-    doubt = suggests_another(models, assumed, x, objectives)
-    doubt |= flow_meters.contradicted_meters(models, *rows, blank.given).any(axis=1)
-    doubt |= saturation.in_doubt(blank, *rows, objectives, x_sigmas)
+    meters = FlowMeters(blank, readings, sigmas)
+    doubt = suggests_another(blank.models, assumed, x, objectives)
+    doubt |= meters.contradicted(x).any(axis=1)
+    if blank.start.fluids:
+        sigmas = np.broadcast_to(sigmas, readings.shape)
+        for row in np.flatnonzero(np.isfinite(objectives) & ~doubt):
+            thermometers = Thermometers(blank, readings[row], sigmas[row])
+            spread = x_sigmas[row] if x_sigmas is not None and x_sigmas.size else None
+            poor = objectives[row] > readings.shape[1] + CLEARLY
+            doubt[row] = needs_search(thermometers, x[row], spread, poor)
     if assumed:
         doubt |= (objectives > CLEARLY) & (objectives > 2 * dof)
-        doubt |= flow_meters.trickles(models, *rows).any(axis=1)
+        doubt |= meters.trickling(x).any(axis=1)
     return doubt
 
 
@@ -74,11 +80,11 @@ def counted_notes(notes: Counter[str]) -> Iterator[str]:
 
 
 def stack_like(like: Snapshot, readings: Floats, sigmas: Floats) -> Stack:
-    """Rows in the sensors' own units, on the model and in the regimes of a snapshot."""
+    """Rows in the sensors' own units, on the model, bounds and regimes of a blank snapshot."""
     compiled, sensors = like.compiled, like.compiled.sensors
     if (sensors.gain != 1).any() or sensors.offset.any():
         readings, sigmas = sensors.to_model(readings), sensors.to_model(sigmas, difference=True)
-    equations, limits = like.problem.equations, (compiled.lower, compiled.upper)
+    equations, limits = like.problem.equations, (like.problem.lower, like.problem.upper)
     return Stack(equations, compiled.sensor_columns, readings, sigmas, *limits, like.correlation)
 
 

@@ -41,12 +41,9 @@ class Tables:
     def variables(self) -> pd.DataFrame:
         snapshot = self.analysis.snapshot
         fixed, listed = snapshot.compiled.is_fixed, len(snapshot.compiled.free)
-        value, sigma, status = (
-            np.empty(len(fixed)),
-            np.zeros(len(fixed)),
-            np.full(len(fixed), FIXED),
-        )
-        value[fixed] = snapshot.given[len(snapshot.problem.equations.inputs) :]
+        value, sigma = np.zeros((2, len(fixed)))
+        status = np.full(len(fixed), FIXED)
+        value[fixed] = snapshot.compiled.fixed_values(snapshot.given)
         value[~fixed], sigma[~fixed], status[~fixed] = (part[:listed] for part in self.by_column)
         # Making text columns anew would be a tenth of a small plant's whole reconciliation.
         columns = value, sigma, _words(status.astype(np.int8).tobytes()).copy()
@@ -81,9 +78,8 @@ class Tables:
         return pd.DataFrame(columns, compiled.sensor_labels.index, copy=False)
 
     def balances(self) -> pd.DataFrame:
-        analysis, problem = self.analysis, self.analysis.problem
-        adjustments = problem.readings - analysis.x[problem.measured]
-        found = nodal_test(analysis.projection.balances, problem.covariance, adjustments)
+        analysis, covariance = self.analysis, self.analysis.problem.covariance
+        found = nodal_test(analysis.projection.balances, covariance, analysis.adjustments)
         names, order = analysis.balance_names
         r, sigma, z = (part[order] for part in found)
         columns = {"residual": r, "sigma": sigma, **self._tests(z)}
@@ -104,11 +100,10 @@ class Tables:
         return [sensors.tags[k] for k in used[failed][order]]
 
     def notes_on_priors(self) -> Iterator[str]:
-        sensors = self.analysis.snapshot.compiled.sensors
-        if not sensors.prior.any():
+        compiled = self.analysis.snapshot.compiled
+        if not len(priors := np.flatnonzero(compiled.sensors.prior)):
             return
-        tags = (sensors.tags[k] for k in np.flatnonzero(sensors.prior))
-        yield f"Estimates, not instruments: {listing(tags)}."
+        yield f"Estimates, not instruments: {compiled.list_sensors(priors)}."
         if self.statistics and (at_odds := self.failing(priors=True)):
             yield (
                 f"The readings disagree with the estimate of {listing(at_odds)}. Unless a meter "

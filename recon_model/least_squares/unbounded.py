@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from recon_model.least_squares.analysis import Analysis
-from recon_model.wording import listing
 from solvers.core.arrays import Ints, Mask, Sparse
 from solvers.nlp.runaway import ran_away
 from solvers.projection.jacobian import unmeasured
@@ -21,43 +20,40 @@ _MOST_TRIED = 50  # streams of one loop, as places for a meter
 
 
 def notes(analysis: Analysis, statistics: bool) -> Iterator[str]:
-    problem, x = analysis.problem, analysis.x
-    equations, names = problem.equations, problem.equations.variables
-    if equations.is_linear or not (unknown := unmeasured(problem)).any():
+    """A sentence for each loop of flows without a bound, and one for anything else that grew."""
+    problem, x, names = analysis.problem, analysis.x, analysis.snapshot.compiled.list_variables
+    if problem.equations.is_linear or not (unknown := unmeasured(problem)).any():
         return
     far = ran_away(problem, x)
     for kind in ("flows", "temperatures"):
-        columns = equations.kinds.get(kind, np.empty(0, int))
+        columns = problem.equations.kinds.get(kind, np.empty(0, int))
         far[columns] |= (unknown & (analysis.values > 1e3 * problem.start))[columns]
     # Without statistics, sigmas are worked out only where something has grown suspiciously.
-    if not (
-        statistics or far.any() or (unknown & (x > 10 * problem.start))[_flows(analysis)].any()
-    ):
+    has_grown = far.any() or (unknown & (x > 10 * problem.start))[_flows(analysis)].any()
+    if not (statistics or has_grown):
         return
     far &= ~(analysis.sigmas < x / 2)
     for loop, meters in _loops(analysis, far):
-        streams = listing(names[k] for k in loop)
-        where = f"any one of {listing(names[k] for k in meters)}" if len(meters) else "each branch"
-        if len(meters) == 1:
-            where = listing([names[meters[0]]])
-        elif len(meters) == len(loop):
-            where = "any one of them"
+        if len(meters) < 2:
+            where = names(meters) or "each branch"
+        else:
+            where = f"any one of {'them' if len(meters) == len(loop) else names(meters)}"
         if far[loop].any():
-            found = (
-                f"{streams}: {_FAR}. The readings do not bound this recycle, for the fit only "
+            finding = (
+                f"{names(loop)}: {_FAR}. The readings do not bound this recycle, for the fit only "
                 "improves as it grows, so its size means nothing. Suspect a gross error."
             )
         else:
-            found = (
-                f"The readings do not bound the recycle through {streams}: one many times as "
+            finding = (
+                f"The readings do not bound the recycle through {names(loop)}: one many times as "
                 "large fits about as well."
             )
-        yield f"{found} A flow meter on {where} would bound it."
+        yield f"{finding} A flow meter on {where} would bound it."
         far[loop] = False
-    if (far := far & ~analysis.unobservable).any():
+    if len(others := np.flatnonzero(far & ~analysis.unobservable)):
         yield (
-            f"{listing(names[k] for k in np.flatnonzero(far))}: {_FAR}, which do not bound it. "
-            "Suspect a gross error or too few sensors; a meter or an upper bound would hold it."
+            f"{names(others)}: {_FAR}, which do not bound it. Suspect a gross error or too few "
+            "sensors; a meter or an upper bound would hold it."
         )
 
 
@@ -84,13 +80,11 @@ def _loops(analysis: Analysis, far: Mask) -> Iterator[tuple[Ints, Ints]]:
     labels = _circuits(source, target, len(throughput))
     for label in np.unique(labels[labels >= 0]):
         loop = np.flatnonzero(labels == label)
-        cuts = [
-            k
-            for k in loop[:_MOST_TRIED]
-            if (
-                _circuits(source[loop[loop != k]], target[loop[loop != k]], len(throughput)) < 0
-            ).all()
-        ]
+        cuts = []
+        for k in loop[:_MOST_TRIED]:
+            rest = loop[loop != k]
+            if (_circuits(source[rest], target[rest], len(throughput)) < 0).all():
+                cuts.append(k)
         yield flows[streams[loop]], flows[streams[cuts]]
 
 

@@ -12,15 +12,10 @@ import numpy as np
 from recon_model.errors import DataError, ReconError, SolveError
 from recon_model.least_squares.result import ReconcilerLike, Result
 from recon_model.least_squares.snapshot import Snapshot
-from recon_model.wording import listing
 from solvers import NoSolution
-from solvers.core.arrays import Floats, Ints
+from solvers.core.arrays import Floats
 
 _AGREES = 2.0  # sigmas
-
-
-def _zero_readings(snapshot: Snapshot) -> Ints:
-    return snapshot.exact[snapshot.compiled.sensors.relative[snapshot.exact] > 0]
 
 
 def for_diagnosis(reconciler: ReconcilerLike, readings: Floats) -> Result:
@@ -60,34 +55,30 @@ def with_zeros_doubted(
 
     `exact` is the result with the zeros exact, or None if there is no such solution.
     """
-    if not len(doubted := _zero_readings(snapshot)) or (
-        exact is not None and exact.objective < _AGREES**2
-    ):
+    sensors, route = snapshot.compiled.sensors, reconciler.least_squares
+    zeros = snapshot.exact[sensors.relative[snapshot.exact] > 0]
+    if not len(zeros) or (exact and exact.objective < _AGREES**2):
         return None
-    sensors, readings = snapshot.compiled.sensors, snapshot.readings.copy()
-    readings[doubted] = np.nan
-    columns, gain = snapshot.compiled.sensor_columns[doubted], sensors.gain[doubted]
+    readings, sigmas = snapshot.readings.copy(), snapshot.sigmas.copy()
+    readings[zeros], columns = np.nan, snapshot.compiled.sensor_columns[zeros]
     with suppress(NoSolution, ReconError):
-        posed = reconciler.least_squares.pose(readings, snapshot.sigmas, like=snapshot)
-        free = reconciler.least_squares.solve(posed, False, ()).analysis
-        away = np.abs(free.x[columns] - sensors.offset[doubted])
+        others = route.solve(snapshot.with_readings(readings, snapshot.sigmas)).analysis
+        away = np.abs(others.x[columns] - sensors.offset[zeros])
         if exact is None:
-            disputed = np.ones(len(doubted), bool)
-        elif exact.objective - posed.problem.objective(free.x) < _AGREES**2:
+            disputed = np.ones(len(zeros), bool)
+        elif exact.objective - others.objective < _AGREES**2:
             return None
         else:
-            disputed = ~(away <= _AGREES * free.sigmas[columns])
+            disputed = ~(away <= _AGREES * others.sigmas[columns])
             # A zero that shuts the plant down can be denied by readings that hardly size it.
             disputed |= not disputed.any()
-        sizes = np.maximum(away, free.scale[columns]) / np.abs(gain)
-        sigmas, which = snapshot.sigmas.copy(), doubted[disputed]
-        sigmas[which] = sensors.relative[which] * sizes[disputed]
+        sizes = np.maximum(away, others.scale[columns]) / np.abs(sensors.gain[zeros])
+        sigmas[zeros[disputed]] = (sensors.relative[zeros] * sizes)[disputed]
         note = (
             f"Not taken as exact, as the other readings dispute a reading of 0: "
-            f"{listing(sensors.tags[k] for k in which)}. The sigma is the stated percentage of "
-            "what they suggest."
+            f"{snapshot.compiled.list_sensors(zeros[disputed])}. The sigma is the stated "
+            "percentage of what they suggest."
         )
-        posed = reconciler.least_squares.pose(snapshot.readings, sigmas, like=snapshot)
-        statistics = exact is None or exact.has_statistics
-        return reconciler.least_squares.solve(posed, statistics, (*remarks, note))
+        posed = snapshot.with_readings(snapshot.readings, sigmas)
+        return route.solve(posed, exact is None or exact.has_statistics, (*remarks, note))
     return None

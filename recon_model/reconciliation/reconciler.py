@@ -1,14 +1,13 @@
 """Compile a model once, and reconcile one set of readings after another."""
 
 from copy import copy
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from recon_model.errors import DataError
 from recon_model.least_squares.compiled import Bounds, check_model, named_bounds
 from recon_model.least_squares.result import Result
 from recon_model.least_squares.route import LeastSquares
-from recon_model.least_squares.singular import Readings, of_full_rank
+from recon_model.least_squares.singular import reconcile_singular
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.least_squares.zero_readings import solve_with_zeros
 from recon_model.measurements import (
@@ -256,15 +255,6 @@ def _reconciled(
     reconciler: Reconciler, values: Floats, statistics: bool, remarks: tuple[str, ...]
 ) -> Result:
     """One set of readings. With singular correlations, each set needs sensors of its own."""
-    if not reconciler.least_squares.is_singular:
-        return reconciler.solve(reconciler.least_squares.pose(values), statistics, remarks)
-
-    def solve(given: Readings, estimator: "Estimator | None" = None) -> Result:
-        copied = copy(reconciler)
-        copied.sensors, copied.correlations = given.sensors, given.correlations
-        copied.estimator, copied.least_squares = estimator, LeastSquares(copied)
-        snapshot = replace(copied.least_squares.pose(given.values), left_out=given.left_out)
-        return copied.solve(snapshot, True, given.remarks)
-
-    given = Readings(reconciler.sensors, values, reconciler.correlations, remarks)
-    return solve(of_full_rank(given, solve), reconciler.estimator)
+    if reconciler.least_squares.is_singular:
+        return reconcile_singular(reconciler, values, remarks)
+    return reconciler.solve(reconciler.least_squares.pose(values), statistics, remarks)

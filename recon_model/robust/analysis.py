@@ -7,7 +7,7 @@ import numpy as np
 
 from recon_model.least_squares.analysis import Analysis
 from recon_model.robust.ambiguity import Equivalents, exchanges
-from recon_model.robust.objective import RobustMinimum
+from recon_model.robust.objective import Point
 from recon_model.statistics.limits import normal_limit
 from solvers.core.arrays import Floats, Ints, Mask
 
@@ -19,12 +19,10 @@ class RobustAnalysis(Analysis):
     with them is not excused by a weight.
     """
 
-    def __init__(self, plain: Analysis, minimum: RobustMinimum, alpha: float, sidak: bool) -> None:
-        snapshot, objective, fit = minimum
-        super().__init__(snapshot, fit.x)
-        self.plain, self.loss, self.fit = plain, objective, fit
-        self.alpha, self.sidak = alpha, sidak
-        self.weights = objective.estimator.weight(fit.u)
+    def __init__(self, plain: Analysis, minimum: Point, alpha: float, sidak: bool) -> None:
+        super().__init__(minimum.objective.snapshot, minimum.x)
+        self.plain, self.minimum, self.alpha, self.sidak = plain, minimum, alpha, sidak
+        self.weights = minimum.objective.estimator.weight(minimum.u)
 
     @cached_property
     def z(self) -> Floats:
@@ -41,10 +39,12 @@ class RobustAnalysis(Analysis):
 
     @cached_property
     def limit(self) -> float:
+        """The measurement test's."""
         return normal_limit(self.alpha, int(np.isfinite(self.z).sum()) if self.sidak else 1)
 
     @cached_property
     def flagged(self) -> Mask:
+        """The readings that fail it, priors among them."""
         return self.z > self.limit
 
     @cached_property
@@ -60,15 +60,17 @@ class RobustAnalysis(Analysis):
         groups, biases = self.ambiguity
         if not groups:
             return self._weighted
-        doubt = 1 / (1 + (biases / self.loss.unit) ** 2)
+        doubt = 1 / (1 + (biases / self.minimum.objective.unit) ** 2)
         return self._at(np.minimum(self.weights, doubt))
 
     @cached_property
     def sigmas(self) -> Floats:
+        """Those of `uncertain`."""
         return self.uncertain.sigmas
 
     @cached_property
     def bound_dof(self) -> int:
+        """That of least squares, whose global test it belongs to."""
         return self.plain.bound_dof
 
     @cached_property
@@ -92,7 +94,7 @@ class RobustAnalysis(Analysis):
         return left + moved / (equivalents.lengths * testable)
 
     def _at(self, weights: Floats) -> Analysis:
-        problem = self.loss.stand_in(self.fit, weights)
+        problem = self.minimum.objective.stand_in(self.minimum, weights)
         analysis = Analysis(replace(self.snapshot, problem=problem), self.x)
         # What is observable must not depend on the weights.
         analysis.scale = self.scale

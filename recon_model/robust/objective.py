@@ -10,7 +10,6 @@ penalty for which R = I gives Σ ρ(eⱼ) again: P(u − ψ(u)) = ρ(u) − ψ(u
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,9 +24,10 @@ LEAST_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """A point, each reading's error u in sigmas, its weighted adjustment, and the objective."""
+class Point:
+    """`x`, each reading's error u in sigmas, its weighted adjustment, and the objective's value."""
 
+    objective: "Objective"
     x: Floats
     u: Floats
     weighted: Floats
@@ -35,10 +35,11 @@ class Fit:
 
 
 class Objective:
-    """An estimator's loss on the readings of a problem."""
+    """An estimator's loss on the readings of a snapshot."""
 
-    def __init__(self, problem: Problem, estimator: Estimator) -> None:
-        self.problem, self.estimator = problem, estimator
+    def __init__(self, snapshot: Snapshot, estimator: Estimator) -> None:
+        problem = snapshot.problem
+        self.snapshot, self.problem, self.estimator = snapshot, problem, estimator
         self.spread = np.ones(len(problem.sigma))
         if problem.correlation is not None:
             precision = scale_rows(scale_columns(problem.precision, problem.sigma), problem.sigma)
@@ -48,12 +49,13 @@ class Objective:
         # The unit of u, in the model's units.
         self.unit = self.spread * problem.sigma
 
-    def fit(self, x: Floats, solved: Problem) -> Fit:
+    def at(self, x: Floats, solved: Problem) -> Point:
         """The objective at x, the optimum of `solved`, which also suggests the gross errors."""
         problem, estimator = self.problem, self.estimator
         errors = (problem.readings - x[problem.measured]) / self.unit
         if problem.correlation is None:
-            return Fit(x, errors, estimator.influence(errors), float(estimator.loss(errors).sum()))
+            loss = float(estimator.loss(errors).sum())
+            return Point(self, x, errors, estimator.influence(errors), loss)
         noise = problem.covariance @ solved.weighted(solved.readings - x[problem.measured])
         noise, u = noise / self.unit, np.empty(len(errors))
         for _ in range(3):
@@ -63,17 +65,17 @@ class Objective:
                 noise[some] = foreseen + estimator.influence(u[some])
         weighted = self._precision @ noise
         penalty = estimator.loss(u) - estimator.influence(u) ** 2 / 2
-        return Fit(x, u, weighted, float(noise @ weighted / 2 + penalty.sum()))
+        return Point(self, x, u, weighted, float(noise @ weighted / 2 + penalty.sum()))
 
-    def stand_in(self, fit: Fit, weights: Floats) -> Problem:
+    def stand_in(self, point: Point, weights: Floats) -> Problem:
         """Least squares with these weights, its readings moved to keep their present influence."""
         problem, weights = self.problem, np.clip(weights, LEAST_WEIGHT, 1.0)
-        value = fit.x[problem.measured]
-        reach = self.estimator.influence(fit.u) / weights
+        value = point.x[problem.measured]
+        reach = self.estimator.influence(point.u) / weights
         # Summed in this order, an outlier leaves no rounding behind.
-        foreseen = (problem.readings - value) / self.unit - fit.u
+        foreseen = (problem.readings - value) / self.unit - point.u
         readings = value + self.unit * (foreseen + reach)
-        return replace(self.widened(weights), readings=readings, start=fit.x)
+        return replace(self.widened(weights), readings=readings, start=point.x)
 
     def widened(self, weights: Floats) -> Problem:
         """The problem with an independent error added to each reading, as its weight implies."""
@@ -84,14 +86,6 @@ class Objective:
             shrunk = scale_rows(scale_columns(correlation, 1 / growth), 1 / growth)
             correlation = sparse.csr_array(shrunk + sparse.diags_array(1 - growth**-2.0))
         return replace(problem, sigma=problem.sigma * growth, correlation=correlation)
-
-
-class RobustMinimum(NamedTuple):
-    """A minimum of the objective, and the snapshot in whose regimes it lies."""
-
-    snapshot: Snapshot
-    objective: Objective
-    fit: Fit
 
 
 def _turns(correlation: Sparse) -> list[Ints]:

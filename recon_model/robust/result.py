@@ -1,6 +1,6 @@
 """The outcome of a robust reconciliation, and the way to it from least squares."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -41,12 +41,12 @@ class RobustResult(Result):
     @property
     def estimator(self) -> Estimator:
         """The estimator, with its constants."""
-        return self.analysis.loss.estimator
+        return self.analysis.minimum.objective.estimator
 
     @property
     def robust_objective(self) -> float:
         """What was minimised: 2 Σ ρ(u), which for small errors is the sum of squares."""
-        return 2 * self.analysis.fit.loss
+        return 2 * self.analysis.minimum.loss
 
     @cached_property
     def least_squares(self) -> Result:
@@ -82,40 +82,37 @@ class RobustResult(Result):
     @cached_property
     def notes(self) -> list[str]:
         """As for least squares, with the flagged sensors and what could take their place."""
-        notes = [
+        estimator = (
             f"Estimator {self.estimator!r}: values, sigmas and z follow the weights. The global "
             "and nodal tests are those of least squares on the stated sigmas."
-        ]
-        if self.has_statistics and self.flagged:
-            notes.append(f"Flagged: {listing(self.flagged)}.")
-            notes += [
+        )
+        suspects = list(self._on_suspects()) if self.has_statistics else []
+        return [*super().notes, estimator, *suspects]
+
+    def _on_suspects(self) -> Iterator[str]:
+        analysis = self.analysis
+        if not analysis.flagged.any() and self.global_test.passed is False:
+            hint = "Is there a leak?"
+            if analysis.plain.cost_of_bounds > self.global_test.limit:
+                hint = "The readings break a bound; a diagnosis says which."
+            yield f"No sensor stands out, though the global test fails. {hint}"
+        if not self.flagged:
+            return
+        yield f"Flagged: {listing(self.flagged)}."
+        for group in self.indistinguishable[:_MOST_GROUPS]:
+            yield (
                 f"The balances cannot tell which of {listing(group)} to blame. The weights are "
                 "one choice among them, so the values are uncertain and their sigmas are widened."
-                for group in self.indistinguishable[:_MOST_GROUPS]
-            ]
-            if (more := len(self.indistinguishable) - _MOST_GROUPS) > 0:
-                notes.append(f"{more:,} more such groups are in .indistinguishable.")
-            analysis = self.analysis
-            blamed = np.flatnonzero(analysis.flagged).tolist()
-            if found := alternative(analysis.plain, blamed, analysis.ambiguity[0], analysis.limit):
-                cleared, instead = (listing(self._tags(side)) for side in found)
-                notes.append(
-                    f"Blaming {instead} in place of {cleared} fits these readings about as well or "
-                    "better. A diagnosis ranks the explanations."
-                )
-        elif (
-            self.has_statistics
-            and self.global_test.passed is False
-            and not self.analysis.flagged.any()
-        ):
-            bounds = self.analysis.plain.cost_of_bounds > self.global_test.limit
-            hint = (
-                "The readings break a bound; a diagnosis says which."
-                if bounds
-                else "Is there a leak?"
             )
-            notes.append(f"No sensor stands out, though the global test fails. {hint}")
-        return [*super().notes, *notes]
+        if (more := len(self.indistinguishable) - _MOST_GROUPS) > 0:
+            yield f"{more:,} more such groups are in .indistinguishable."
+        blamed = np.flatnonzero(analysis.flagged).tolist()
+        if sides := alternative(analysis.plain, blamed, analysis.ambiguity[0], analysis.limit):
+            cleared, instead = (listing(self._tags(side)) for side in sides)
+            yield (
+                f"Blaming {instead} in place of {cleared} fits these readings about as well or "
+                "better. A diagnosis ranks the explanations."
+            )
 
     def _tags(self, readings: Iterable[int]) -> tuple[str, ...]:
         snapshot = self.analysis.snapshot
@@ -124,12 +121,9 @@ class RobustResult(Result):
 
 def reweighted(stated: Result, estimator: Estimator) -> RobustResult:
     """Go on from a least-squares result to the estimator's optimum."""
-    plain = (
-        with_zeros_doubted(stated.reconciler, stated.analysis.snapshot, stated, stated.remarks)
-        or stated
-    )
-    reconciler, strategy = plain.reconciler, plain.reconciler.solver
-    both = f'solver "{strategy.name}" with estimator "{estimator.name}"'
+    reconciler, snapshot = stated.reconciler, stated.analysis.snapshot
+    plain = with_zeros_doubted(reconciler, snapshot, stated, stated.remarks) or stated
+    both = f'solver "{reconciler.solver.name}" with estimator "{estimator.name}"'
     try:
         minimum, solution = Reweighting(plain).minimise(estimator)
     except (NoSolution, SolveError) as error:

@@ -9,7 +9,7 @@ from recon_model.errors import SolveError
 from recon_model.least_squares.regimes.running_flows import still_true
 from recon_model.least_squares.result import Result
 from recon_model.robust.estimators import Estimator, Huber
-from recon_model.robust.objective import LEAST_WEIGHT, Fit, Objective, RobustMinimum
+from recon_model.robust.objective import LEAST_WEIGHT, Objective, Point
 from recon_model.robust.suspects import likely_suspects
 from recon_model.statistics.limits import normal_limit
 from solvers import Problem, Solution
@@ -22,7 +22,7 @@ _SETTLED = 1e-8  # the imbalance left in any weighted adjustment, in sigmas
 _ROUGHLY = 1e-2
 _OUTLYING = 3.0  # sigmas
 _FAR_OUT = 1e4  # sigmas of adjustment, beyond which least squares is no place to start
-_MOST_STEPS = 500
+_MOST_STEPS, _MOST_IDLE = 500, 6  # in all, and in a row without a gain
 _LEAST_CAUTION = 1e-4
 
 
@@ -35,16 +35,15 @@ class Reweighting:
         self.progress.evaluations = plain.evaluations
         self.notes = dict.fromkeys(plain.solution.notes)
 
-    def minimise(self, estimator: Estimator) -> tuple[RobustMinimum, Solution]:
+    def minimise(self, estimator: Estimator) -> tuple[Point, Solution]:
         """The lowest minimum reached from least squares, or from without the likely suspects.
 
         Going on from least squares alone would side with a precise sensor that is wrong against
         coarse ones that are right, and stay where an outlier has shut a stream.
         """
-        problem = self.plain.problem
-        objective = Objective(problem, estimator)
+        problem, objective = self.plain.problem, Objective(self.plain.snapshot, estimator)
         self._record(problem, self.plain.x)
-        has_outlier = np.abs(objective.fit(self.plain.x, problem).u).max(initial=0.0) > _FAR_OUT
+        has_outlier = np.abs(objective.at(self.plain.x, problem).u).max(initial=0.0) > _FAR_OUT
         minima, failure = [], None
         if not has_outlier:
             try:
@@ -60,34 +59,33 @@ class Reweighting:
         if failure and not minima:
             raise failure
         minima = minima or [self._from_least_squares(objective)]
-        lowest = min(one.fit.loss for one in minima)
-        best = next(one for one in minima if one.fit.loss <= lowest + 1e-6)
-        x = self._closed(best.snapshot.problem, best.fit.x)
-        notes = still_true(self.notes, best.snapshot, x)
-        return best._replace(fit=replace(best.fit, x=x)), self.progress.solution(x, None, *notes)
+        lowest = min(minimum.loss for minimum in minima)
+        best = next(minimum for minimum in minima if minimum.loss <= lowest + 1e-6)
+        x = self._with_balances_closed(best.objective.problem, best.x)
+        notes = still_true(self.notes, best.objective.snapshot, x)
+        return replace(best, x=x), self.progress.solution(x, None, *notes)
 
-    def _is_settled(self, minimum: RobustMinimum, suspects: list[int], limit: float) -> bool:
+    def _is_settled(self, minimum: Point, suspects: list[int], limit: float) -> bool:
         """Whether it rejects just these readings, and leaving them out could change no regime."""
-        size = np.abs(minimum.fit.u)
+        size = np.abs(minimum.u)
         rejects = (size[suspects] > _OUTLYING).all() and (np.delete(size, suspects) <= limit).all()
-        return bool(rejects) and not minimum.snapshot.assumed
+        return bool(rejects) and not minimum.objective.snapshot.assumed
 
-    def _closed(self, problem: Problem, x: Floats) -> Floats:
+    def _with_balances_closed(self, problem: Problem, x: Floats) -> Floats:
         """Rejected readings close their balances only to their wide sigmas, too little for rank."""
         open_by = scaling_at(problem, self.plain.x).worst(problem.evaluate(x)[0])
         return x if open_by < 1e-9 else nearly_feasible(replace(problem, start=x))
 
-    def _from_least_squares(self, objective: Objective) -> RobustMinimum:
+    def _from_least_squares(self, objective: Objective) -> Point:
         """A redescending estimator would ignore every smeared reading, so Huber's goes first."""
-        snapshot, x, solved = self.plain.snapshot, self.plain.x, self.plain.problem
+        x, solved = self.plain.x, self.plain.problem
         if not objective.estimator.convex:
-            convex = Objective(solved, Huber())
-            start = self._descend(convex, convex.fit(x, solved), _ROUGHLY)
+            convex = Objective(objective.snapshot, Huber())
+            start = self._descend(convex.at(x, solved), _ROUGHLY)
             x, solved = start.x, convex.stand_in(start, convex.estimator.weight(start.u))
-        fit = self._descend(objective, objective.fit(x, solved), _SETTLED)
-        return RobustMinimum(snapshot, objective, fit)
+        return self._descend(objective.at(x, solved), _SETTLED)
 
-    def _from_without(self, estimator: Estimator, suspects: list[int]) -> RobustMinimum:
+    def _from_without(self, estimator: Estimator, suspects: list[int]) -> Point:
         """From least squares on the other readings, and in the regimes that those show."""
         snapshot = self.plain.snapshot
         rest = self._route.solve(snapshot.without(snapshot.used[suspects]))
@@ -97,43 +95,43 @@ class Reweighting:
         self._record(problem, x)
         weights[suspects] = LEAST_WEIGHT
         cleaned = np.where(weights < 1, x[problem.measured], problem.readings)
-        objective = Objective(problem, estimator)
+        objective = Objective(snapshot, estimator)
         solved = replace(objective.widened(weights), readings=cleaned)
-        fit = self._descend(objective, objective.fit(x, solved), _SETTLED)
-        return RobustMinimum(snapshot, objective, fit)
+        return self._descend(objective.at(x, solved), _SETTLED)
 
-    def _descend(self, objective: Objective, fit: Fit, tolerance: float) -> Fit:
+    def _descend(self, point: Point, tolerance: float) -> Point:
         """Newton's method, held back towards plain reweighting, which always descends.
 
-        Caution 1 weights each reading by ψ/u, and caution near 0 by the curvature ψ′.
+        Caution 1 weights each reading by ψ/u, and caution near 0 by the curvature ψ′. What is
+        damped is the weights, and each trial is a full solve, so there is no line to search along.
         """
-        estimator, caution, idle = objective.estimator, 1.0, 0
+        objective, estimator, caution, idle = point.objective, point.objective.estimator, 1.0, 0
         for _ in range(_MOST_STEPS):
-            weights = estimator.weight(fit.u)
-            curvature = np.maximum(_slope(estimator, fit.u), 0.0)
-            model = objective.stand_in(fit, curvature + caution * (weights - curvature))
+            weights = estimator.weight(point.u)
+            curvature = np.maximum(_curvature(estimator, point.u), 0.0)
+            model = objective.stand_in(point, curvature + caution * (weights - curvature))
             try:
-                trial = objective.fit(self._solve(model), model)
+                trial = objective.at(self._solve(model), model)
             except SolveError:
                 if caution == 1.0:
                     raise
                 caution = min(100 * caution, 1.0)
                 continue
-            rounding = 1e-12 * (1 + fit.loss)
+            rounding = 1e-12 * (1 + point.loss)
             # The model is stationary; where the true weighted adjustments agree, so is the loss.
             modelled = objective.unit * model.weighted(model.readings - trial.x[model.measured])
             imbalance = np.abs(trial.weighted - modelled).max(initial=0.0)
-            if imbalance <= tolerance and trial.loss <= fit.loss + 1e4 * rounding:
+            if imbalance <= tolerance and trial.loss <= point.loss + 1e4 * rounding:
                 return trial
-            idle = idle + 1 if trial.loss > fit.loss - rounding else 0
-            if trial.loss <= fit.loss + rounding:
-                fit, caution = trial, max(caution / 5, _LEAST_CAUTION)
+            idle = idle + 1 if trial.loss > point.loss - rounding else 0
+            if trial.loss <= point.loss + rounding:
+                point, caution = trial, max(caution / 5, _LEAST_CAUTION)
             elif caution < 1.0:
                 caution = min(10 * caution, 1.0)
             else:
-                return fit  # the strategy's own precision is reached
-            if idle > 6:
-                return fit
+                return point  # the strategy's own precision is reached
+            if idle > _MOST_IDLE:
+                return point
         raise SolveError(f"The weights had not settled after {_MOST_STEPS} solves.")
 
     def _solve(self, problem: Problem) -> Floats:
@@ -152,7 +150,7 @@ class Reweighting:
         self.progress.record(stated.objective(x), open_by)
 
 
-def _slope(estimator: Estimator, u: Floats) -> Floats:
+def _curvature(estimator: Estimator, u: Floats) -> Floats:
     """ψ′(u). Its accuracy affects only the number of steps."""
     step = 1e-6 * np.maximum(np.abs(u), 1.0)
     return (estimator.influence(u + step) - estimator.influence(u - step)) / (2 * step)

@@ -21,18 +21,18 @@ ONE_SIDED = (
 
 def on_fluids(analysis: Analysis, statistics: bool) -> Iterator[str]:
     """What thermometers at the boiling point cannot say, and pressures that nothing gives."""
-    if (states := analysis.snapshot.start.fluids) is None:
+    if analysis.snapshot.start.fluids is None:
         return
-    thermometers = Thermometers(analysis.snapshot, states)
+    thermometers = Thermometers(analysis.snapshot)
     unknown, wet, beside = [], [], []
-    for one in thermometers.positions(analysis.x):
-        stream = one.stream
-        doubt = 3 * analysis.sigmas[stream.h] / one.latent if statistics else 0.0
-        if one.beyond < ON_LINE and analysis.unobservable[stream.h]:
+    for at in thermometers.positions(analysis.x):
+        stream = at.stream
+        doubt = 3 * analysis.sigmas[stream.h] / at.latent if statistics else 0.0
+        if at.beyond < ON_LINE and analysis.unobservable[stream.h]:
             unknown.append(stream.label)
-        elif one.beyond < -max(doubt, ON_LINE):
+        elif at.beyond < -max(doubt, ON_LINE):
             wet.append(stream.label)
-        elif ON_LINE < abs(one.beyond) < doubt:
+        elif ON_LINE < abs(at.beyond) < doubt:
             beside.append(stream.label)
     if unknown:
         yield (
@@ -45,11 +45,7 @@ def on_fluids(analysis: Analysis, statistics: bool) -> Iterator[str]:
         yield f"Wet, so the thermometer reads the pressure and not the quality: {listing(wet)}."
     if beside:
         yield f"Within 3 sigma of the saturation line: {listing(beside)}. {ONE_SIDED}"
-    fitted = [
-        stream.label
-        for stream in _without_gauge(thermometers)
-        if not analysis.unobservable[stream.P]
-    ]
+    fitted = [s.label for s in _without_gauge(thermometers) if not analysis.unobservable[s.P]]
     if advice := _missing_pressures(thermometers):
         yield advice
     elif fitted:
@@ -133,7 +129,7 @@ def of_unknown_phase(analysis: Analysis) -> list[int]:
     """
     if (states := analysis.snapshot.start.fluids) is None:
         return []
-    thermometers, x = Thermometers(analysis.snapshot, states), analysis.x
+    thermometers, x = Thermometers(analysis.snapshot), analysis.x
     free = [s for s in states.streams if s.h < len(x) and analysis.unobservable[s.h]]
     wet = [s for s in free if not s.saturated and thermometers.is_wet(s, x)]
     read = [x[s.h] for s in set(wet).intersection(thermometers.with_reading())]

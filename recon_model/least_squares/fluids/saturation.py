@@ -10,108 +10,79 @@ reading better, and would claim to know what is unknown.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from recon_model.errors import SolveError
-from recon_model.least_squares.analysis import Analysis
-from recon_model.least_squares.compiled import values_of
+from recon_model.least_squares.analysis import TIE, Fit
 from recon_model.least_squares.constraints import compiled
-from recon_model.least_squares.fluids.notes import (
-    ONE_SIDED,
-    explained,
-    refuse_impossible_readings,
-    refuse_impossible_result,
-)
-from recon_model.least_squares.fluids.thermometers import (
-    CLOSE,
-    ON_LINE,
-    TIE,
-    Position,
-    Thermometers,
-)
+from recon_model.least_squares.fluids import notes
+from recon_model.least_squares.fluids.thermometers import Position, Thermometers
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.least_squares.start.fluid_states import Located
 from recon_model.wording import listing
 from solvers import Auto, Linearization, Multistart, NoSolution, Problem, Solution, Strategy
-from solvers.core.arrays import Floats, Mask
+from solvers.core.arrays import Floats
 from unit_library.base.fluid_stream import NEAR_SATURATION
 
-Solve = Callable[[Problem, Strategy], Solution]
+#: Streams that are fixed on a saturation line, each with the quality of that line.
+Pins = dict[Located, int]
 
 _BESIDE = 1e-4  # in quality: where a solve on one side of the line starts
 _VAGUE = 0.3  # a quality's sigma
 _MOST_TRIED = 12
-_POOR = 10.0  # in the objective, above the number of readings
-_TWO_SIDED = (
-    "The readings fit about as well with {} on the other side of the saturation line, which the "
-    "sigmas do not allow for."
-)
-_NOT_TRIED = "Not tried on the other side of the saturation line: {}."
 
 
-def solved(snapshot: Snapshot, strategy: Strategy, solve: Solve) -> tuple[Solution, Analysis]:
-    """The strategy's solution, on the right side of each saturation line and inside the tables."""
-    if (states := snapshot.start.fluids) is None:
-        solution = solve(snapshot.problem, strategy)
-        return solution, Analysis(snapshot, solution.x)
-    thermometers = Thermometers(snapshot, states)
-    refuse_impossible_readings(thermometers)
+def fit_fluids(
+    snapshot: Snapshot, strategy: Strategy, solve: Callable[[Problem, Strategy], Solution]
+) -> Fit:
+    """The strategy's fit, on the right side of each saturation line and inside the tables."""
+    thermometers = Thermometers(snapshot)
+    notes.refuse_impossible_readings(thermometers)
     # The search's solves must stay near their starts, and give up soon where they are on a kink.
     local = strategy.strategy if isinstance(strategy, Multistart) else strategy
     if isinstance(local, str | Auto):
         local = Linearization(max_iterations=25)
     search = _Search(snapshot, thermometers, lambda problem: solve(problem, local))
     try:
-        if type(strategy) is Auto and (pinned := search.on_a_kink()):
-            solution = pinned
-        else:
-            solution = search.improved(solve(snapshot.problem, strategy))
+        fit = search.on_a_kink() if type(strategy) is Auto else None
+        fit = fit or search.improved(_Pinned(snapshot, solve(snapshot.problem, strategy), {}))
     except NoSolution as failure:
-        if (rescued := search.rescued(failure)) is None:
-            raise explained(failure, thermometers) from None
-        solution = rescued
-    refuse_impossible_result(analysis := search.analysis(solution), thermometers)
-    return solution, analysis
+        if (fit := search.rescued(failure)) is None:
+            raise notes.explained(failure, thermometers) from None
+    notes.refuse_impossible_result(fit, thermometers)
+    return fit
 
 
-def in_doubt(
-    blank: Snapshot,
-    x: Floats,
-    readings: Floats,
-    sigmas: Floats,
-    fits: Floats,
-    x_sigmas: Floats | None,
-) -> Mask:
-    """The rows, solved together to the objectives `fits`, that `solved` might solve otherwise."""
-    doubt, states = np.zeros(len(x), bool), blank.start.fluids
-    if states is None:
-        return doubt
-    for row in np.flatnonzero(np.isfinite(fits)):
-        thermometers = Thermometers(blank, states, readings[row], sigmas[row])
-        poor = fits[row] > readings.shape[1] + _POOR
-        # Three times a thermometer's adjustment stands for its z below.
-        spread = x_sigmas[row] if x_sigmas is not None and x_sigmas.size else None
-        doubt[row] = any(
-            any(states.beyond_tables(point, blank.given)) for point in (x[row], thermometers.known)
-        ) or any(
-            (
-                one.may_be_dry
-                and (spread is None or one.can_reach(spread[one.stream.h], 3 * one.reading))
-            )
-            or one.may_be_wet
-            or (poor and ON_LINE < one.beyond < CLOSE)
-            for one in thermometers.positions(x[row])
-        )
-    return doubt
+def needs_search(thermometers: Thermometers, x: Floats, sigmas: Floats | None, poor: bool) -> bool:
+    """Whether `fit_fluids` might not stay at x, where a row was solved as part of a stack."""
+    for point in (x, thermometers.known):
+        if any(thermometers.states.beyond_tables(point, thermometers.given)):
+            return True
+    for at in thermometers.positions(x):
+        # Three times a thermometer's adjustment stands for its z.
+        if at.may_be_dry and (sigmas is None or at.can_reach(sigmas[at.stream.h], 3 * at.reading)):
+            return True
+        if at.may_be_wet or (poor and at.is_just_dry):
+            return True
+    return False
 
 
-class _Fit(NamedTuple):
-    """A solution, and the streams that were held on a line for it."""
+class _Pinned(Fit):
+    """A fit, and the streams that were fixed on a line for it. Its analysis leaves them free."""
 
-    solution: Solution
-    pins: dict[Located, int]
+    def __init__(self, snapshot: Snapshot, solution: Solution, pins: Pins) -> None:
+        super().__init__(snapshot, replace(solution, multipliers=None) if pins else solution)
+        self.pins = pins
+
+    @property
+    def rank(self) -> float:
+        """The objective, raised so that a stream stays on the line only if that is truly better."""
+        return self.objective + 1e-6 * len(self.pins)
+
+    def ties_with(self, best: "_Pinned") -> bool:
+        """Whether it is a minimum that the readings can hardly tell from the best."""
+        return len(self.pins) <= len(best.pins) and self.rank < best.rank + TIE
 
 
 class _Search:
@@ -122,113 +93,95 @@ class _Search:
     ) -> None:
         self.snapshot, self.problem = snapshot, snapshot.problem
         self.thermometers, self.solve = thermometers, solve
-        self._last: Analysis | None = None
 
-    def analysis(self, solution: Solution) -> Analysis:
-        """The last one is kept, as the result will usually want the same statistics."""
-        if self._last is None or self._last.x is not solution.x:
-            self._last = Analysis(self.snapshot, solution.x)
-        return self._last
+    def improved(self, fit: _Pinned) -> Fit:
+        """The fit, or a better one on another side of a line."""
+        if fit.solution.approximate:
+            return fit
+        doubted = [at for at in self.thermometers.positions(fit.x) if self._is_doubted(at, fit)]
+        return self._best(fit, doubted)
 
-    def improved(self, solution: Solution) -> Solution:
-        """The solution, or a better one on another side of a line."""
-        if solution.approximate:
-            return solution
-        analysis = self.analysis(solution)
-        poor = self.problem.objective(solution.x) > len(self.problem.readings) + _POOR
-
-        def is_doubted(one: Position) -> bool:
-            if one.may_be_dry:
-                sigma = _sigma(analysis, one.stream.h)
-                if np.isnan(sigma):
-                    return not self._may_boil(one)
-                z = analysis.z[self.problem.measured == one.stream.T]
-                return one.can_reach(sigma, z.max() if len(z) else np.inf)
-            if not ON_LINE < one.beyond < CLOSE:
-                return one.may_be_wet
-            return one.may_be_wet or self._may_boil(one) or (poor and _others_wet(one, analysis))
-
-        doubted = list(filter(is_doubted, self.thermometers.positions(solution.x)))
-        return self._best(_Fit(solution, {}), doubted) if doubted else solution
-
-    def on_a_kink(self) -> Solution | None:
+    def on_a_kink(self) -> Fit | None:
         """The optimum, if a quick solve fails on a line, where "auto" is slow to give up."""
-        start = self.thermometers.positions(self.problem.start)
-        if any(ON_LINE < abs(one.beyond) < CLOSE and one.is_near for one in start):
+        if any(
+            at.is_close and at.is_near for at in self.thermometers.positions(self.problem.start)
+        ):
             try:
                 self.solve(self.problem)
             except NoSolution as failure:
                 return self.rescued(failure)
         return None
 
-    def rescued(self, failure: NoSolution) -> Solution | None:
+    def rescued(self, failure: NoSolution) -> Fit | None:
         """The optimum, if a strategy failed for its lying on a line."""
-        last = failure.x if isinstance(failure.x, np.ndarray) else self.problem.start
-        close = [p for p in self.thermometers.positions(last) if ON_LINE < abs(p.beyond) < CLOSE]
-        close.sort(key=lambda one: abs(one.beyond))
-        for doubted in ([one for one in close if one.is_near], close[:1]):
-            pins = {one.stream: one.line for one in doubted}
-            if pins and (fit := self._solve(last, pins)):
+        last = self.snapshot.stopped_at(failure)
+        close = [at for at in self.thermometers.positions(last) if at.is_close]
+        close.sort(key=lambda at: abs(at.beyond))
+        for doubted in ([at for at in close if at.is_near], close[:1]):
+            if doubted and (fit := self._solve(last, {at.stream: at.line for at in doubted})):
                 return self._best(fit, doubted)
         return None
 
-    def _may_boil(self, one: Position) -> bool:
+    def _is_doubted(self, at: Position, fit: Fit) -> bool:
+        """Whether the stream might fit better on the other side of its line."""
+        if at.may_be_dry:
+            if np.isnan(sigma := _sigma(fit, at.stream.h)):
+                return not self._may_boil(at)
+            z = fit.z[self.problem.measured == at.stream.T]
+            return at.can_reach(sigma, z.max() if len(z) else np.inf)
+        if at.may_be_wet:
+            return True
+        return at.is_just_dry and (self._may_boil(at) or (fit.is_poor and _others_say_wet(at, fit)))
+
+    def _may_boil(self, at: Position) -> bool:
         """Whether the reading may be the boiling point. The start counted the gauge's error too."""
-        is_near = abs(one.reading) < NEAR_SATURATION
-        return is_near or self.thermometers.is_wet(one.stream, self.problem.start)
+        is_near = abs(at.reading) < NEAR_SATURATION
+        return is_near or self.thermometers.is_wet(at.stream, self.problem.start)
 
-    def _best(self, best: _Fit, doubted: list[Position]) -> Solution:
+    def _best(self, best: _Pinned, doubted: list[Position]) -> Fit:
+        """Solve each doubted stream in turn on its line and from both sides, and keep the best."""
         two_sided = []
-        for one in doubted[:_MOST_TRIED]:
-            others = {s: line for s, line in best.pins.items() if s != one.stream}
-            if not (pinned := self._solve(best.solution.x, others | {one.stream: one.line})):
+        for at in doubted[:_MOST_TRIED]:
+            others = {stream: line for stream, line in best.pins.items() if stream != at.stream}
+            if not (on_line := self._solve(best.x, others | {at.stream: at.line})):
                 continue
-            released = (self._released(pinned, one, others, side) for side in (-1, 1))
-            fits = sorted(filter(None, (best, *released, pinned)), key=self._rank)
-            wet = [fit for fit in fits if self.thermometers.is_wet(one.stream, fit.solution.x)]
-            is_vague = self._may_boil(one) and self._is_vague(one.stream, wet[0])
-            best = wet[0] if is_vague else fits[0]
-            sides = {any(fit is other for other in wet) for fit in fits if self._ties(fit, best)}
-            if len(sides) > 1 and not is_vague:
-                two_sided.append(one.stream)
-        said = [
-            sentence.format(listing(stream.label for stream in streams))
-            for sentence, streams in (
-                (f"The best fit is on the saturation line: {{}}. {ONE_SIDED}", best.pins),
-                (_TWO_SIDED, two_sided),
-                (_NOT_TRIED, [one.stream for one in doubted[_MOST_TRIED:]]),
+            beside = [self._solve(self._beside(on_line.x, at, side), others) for side in (-1, 1)]
+            fits = sorted(filter(None, (best, *beside, on_line)), key=lambda fit: fit.rank)
+            wet = [fit for fit in fits if self.thermometers.is_wet(at.stream, fit.x)]
+            if self._may_boil(at) and self._is_vague(at.stream, wet[0]):
+                best = wet[0]
+                continue
+            best = fits[0]
+            if len({fit in wet for fit in fits if fit.ties_with(best)}) > 1:
+                two_sided.append(at.stream.label)
+        if best.pins:
+            pinned = listing(stream.label for stream in best.pins)
+            best.add_note(f"The best fit is on the saturation line: {pinned}. {notes.ONE_SIDED}")
+        if two_sided:
+            best.add_note(
+                f"The readings fit about as well with {listing(two_sided)} on the other side of "
+                "the saturation line, which the sigmas do not allow for."
             )
-            if streams
-        ]
-        return replace(best.solution, notes=(*best.solution.notes, *said))
+        if rest := listing(at.stream.label for at in doubted[_MOST_TRIED:]):
+            best.add_note(f"Not tried on the other side of the saturation line: {rest}.")
+        return best
 
-    def _rank(self, fit: _Fit) -> float:
-        """A stream stays held on the line only if that is truly better."""
-        return self.problem.objective(fit.solution.x) + 1e-6 * len(fit.pins)
-
-    def _ties(self, fit: _Fit, best: _Fit) -> bool:
-        """Whether it is a minimum that the readings can hardly tell from the best."""
-        return len(fit.pins) <= len(best.pins) and self._rank(fit) < self._rank(best) + TIE
-
-    def _is_vague(self, stream: Located, wet: _Fit) -> bool:
+    def _is_vague(self, stream: Located, wet: Fit) -> bool:
         """Whether the quality could be almost anything. A blend's glide says a little of it."""
-        x = wet.solution.x
-        per_enthalpy = stream.fluid.quality.gradient(*self.thermometers.state(stream, x))[1]
-        return not _sigma(self.analysis(wet.solution), stream.h) * per_enthalpy < _VAGUE
+        per_enthalpy = stream.fluid.quality.gradient(*self.thermometers.state(stream, wet.x))[1]
+        return not _sigma(wet, stream.h) * per_enthalpy < _VAGUE
 
-    def _released(
-        self, pinned: _Fit, one: Position, others: dict[Located, int], side: int
-    ) -> _Fit | None:
-        """From just inside (−1) or outside (+1) the line, with all streams in the same state."""
-        x = pinned.solution.x.copy()
-        P, h = self.thermometers.state(one.stream, x)
-        quality = one.line + side * (2 * one.line - 1) * _BESIDE
+    def _beside(self, on_line: Floats, at: Position, side: int) -> Floats:
+        """Just inside (−1) or outside (+1) the line, for all the streams in the same state."""
+        x = on_line.copy()
+        P, h = self.thermometers.state(at.stream, x)
+        quality = at.line + side * (2 * at.line - 1) * _BESIDE
         for stream in self.thermometers.states.streams:
             if stream.h < len(x) and abs(x[stream.h] - h) < 1e-3:
-                x[stream.h] = one.stream.fluid.saturated_enthalpy(P, quality)
-        return self._solve(x, others)
+                x[stream.h] = at.stream.fluid.saturated_enthalpy(P, quality)
+        return x
 
-    def _solve(self, start: Floats, pins: dict[Located, int]) -> _Fit | None:
+    def _solve(self, start: Floats, pins: Pins) -> _Pinned | None:
         problem, model = self.problem, self.snapshot.compiled
         equations = problem.equations
         if pins:
@@ -238,32 +191,27 @@ class _Search:
                 for s, line in streams.items()
             ]
             extra, inputs = compiled(model.free, rows)
-            then = self.snapshot.given_by_id()
-            values = [then.get(id(p), v) for p, v in zip(inputs, values_of(inputs), strict=True)]
-            equations = equations.joined(extra.with_inputs(np.array(values)))
+            equations = equations.joined(extra.with_inputs(self.snapshot.values_then(inputs)))
         start = np.clip(start, problem.lower, problem.upper)
-        try:
+        with suppress(NoSolution):
             solution = self.solve(replace(problem, equations=equations, start=start))
-        except NoSolution:
-            return None
-        return _Fit(replace(solution, multipliers=None) if pins else solution, pins)
+            return _Pinned(self.snapshot, solution, pins)
+        return None
 
 
-def _sigma(analysis: Analysis, column: int) -> float:
+def _sigma(fit: Fit, column: int) -> float:
     """NaN if the variable is unobservable, or there are no statistics."""
     with suppress(SolveError):
-        return float(analysis.sigmas[column])
+        return float(fit.sigmas[column])
     return np.nan
 
 
-def _others_wet(one: Position, analysis: Analysis) -> bool:
+def _others_say_wet(at: Position, fit: Fit) -> bool:
     """Whether a dry stream's thermometer looks faulty, and without it the stream would be wet."""
-    problem = analysis.problem
+    problem = fit.problem
     with suppress(SolveError):
-        faulty = analysis.z > NEAR_SATURATION
-        for k in np.flatnonzero(faulty & (problem.measured == one.stream.T)):
-            adjustment = analysis.x[one.stream.T] - problem.readings[k]
-            share = analysis.projection.adjustment_variances[k] / problem.sigma[k] ** 2
-            alone = problem.readings[k] + adjustment / share
-            return bool((alone - one.boiling) * (2 * one.line - 1) < 0)
+        for k in np.flatnonzero((fit.z > NEAR_SATURATION) & (problem.measured == at.stream.T)):
+            share = fit.projection.adjustment_variances[k] / problem.sigma[k] ** 2
+            by_others = problem.readings[k] - fit.adjustments[k] / share
+            return bool((by_others - at.boiling) * (2 * at.line - 1) < 0)
     return False

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon_model.least_squares.snapshot import Snapshot, by_column
-from recon_model.least_squares.start.fluid_states import FluidStates, Located
+from recon_model.least_squares.analysis import TIE
+from recon_model.least_squares.snapshot import Snapshot, mean_readings
+from recon_model.least_squares.start.fluid_states import Located
 from solvers.core.arrays import Floats
 from unit_library.base.fluid_stream import NEAR_SATURATION
 from unit_library.base.guess import Trust
 
 #: Distances from the line, in quality: near enough to doubt the side, and on it.
-CLOSE, ON_LINE = 0.05, 1e-7
-#: Two objectives that differ by less fit about equally.
-TIE = 4.0
+_CLOSE, ON_LINE = 0.05, 1e-7
 
 
 class Position(NamedTuple):
@@ -41,6 +40,16 @@ class Position(NamedTuple):
         return not (self.beyond * self.latent) ** 2 > (z**2 + TIE) * sigma**2
 
     @property
+    def is_close(self) -> bool:
+        """Whether it is off the line, but by so little that its side is in doubt."""
+        return ON_LINE < abs(self.beyond) < _CLOSE
+
+    @property
+    def is_just_dry(self) -> bool:
+        """The same, on the side of the single phase."""
+        return self.is_close and self.beyond > 0
+
+    @property
     def is_near(self) -> bool:
         """Whether the reading or the stream's own temperature may be the boiling point."""
         return min(abs(self.reading), abs(self.own)) < NEAR_SATURATION
@@ -48,7 +57,7 @@ class Position(NamedTuple):
     @property
     def may_be_dry(self) -> bool:
         """Whether it is wet, but a single phase might fit better."""
-        within_reach = self.beyond > -CLOSE or self.reading > NEAR_SATURATION
+        within_reach = self.beyond > -_CLOSE or self.reading > NEAR_SATURATION
         return self.beyond < -ON_LINE and self.reading > 0 and within_reach
 
     @property
@@ -60,10 +69,13 @@ class Position(NamedTuple):
 class Thermometers:
     """For the snapshot's own readings and sigmas, or for another row of them."""
 
-    def __init__(self, snapshot: Snapshot, states: FluidStates, *row: Floats) -> None:
-        self.states, self.given = states, snapshot.assuming(()).given
+    def __init__(self, snapshot: Snapshot, *row: Floats) -> None:
+        assert snapshot.start.fluids is not None
+        self.states, self.given = snapshot.start.fluids, snapshot.assuming(()).given
         readings, sigmas = row or (snapshot.readings, snapshot.sigmas)
-        self.known, self.sigmas = by_column(snapshot.compiled, readings, sigmas)
+        sensors = snapshot.compiled.sensors
+        in_model = sensors.to_model(readings), sensors.to_model(sigmas, difference=True)
+        self.known, self.sigmas = mean_readings(snapshot.compiled, *in_model)
         self._hints = snapshot.start.hints
 
     @cached_property

@@ -1,93 +1,103 @@
-"""What the flow meters alone say: which streams are shut, and which are plainly running.
+"""What the flow meters alone say: which streams are shut, and which are plainly running."""
 
-Readings and sigmas are in the sensors' own units, with a row for each snapshot.
-"""
+from functools import cached_property
 
 import numpy as np
 
-from recon_model.least_squares.relaxed import RelaxedModels, UnitRegime
+from recon_model.least_squares.relaxed import UnitRegime
 from recon_model.least_squares.snapshot import Snapshot
 from solvers.core.arrays import Floats, Ints, Mask, component_labels
 
 NEAR_ZERO = 3.0  # sigmas
 _RUNNING = 6.0  # sigmas
+_TRICKLE = 0.5  # sigmas
 _VANISHED = 0.02  # of a flow's reading
 
 
-def idle_meters(models: RelaxedModels, readings: Floats, sigmas: Floats) -> Mask:
-    """The flow meters whose readings cannot be told from zero."""
-    sensors = models.ordinary.sensors
-    low = sensors.to_model(readings) <= NEAR_ZERO * sensors.to_model(sigmas, difference=True)
-    # A sigma near the size of a reading only says that the meter is poor.
-    low &= ~(sensors.relative * NEAR_ZERO >= 1) | (readings == 0)
-    return low & _is_meter(models)
+class FlowMeters:
+    """Of rows of readings and sigmas in the sensors' own units, on the model of a snapshot.
 
+    Each answer has a row for each of those, and a column for each sensor unless it says otherwise.
+    """
 
-def shut_streams(models: RelaxedModels, idle: Mask, given: Floats) -> Mask:
-    """By row and stream. If nothing enters a unit then nothing leaves it, and the reverse."""
-    compiled = models.ordinary
-    incidence, fixed = compiled.incidence, models.flow_givens >= 0
-    shut = np.zeros((len(fixed), len(idle)), bool)
-    shut[fixed] = given[models.flow_givens[fixed], None] == 0
-    for meter in np.flatnonzero(idle.any(axis=0)):
-        shut[models.flow_columns == compiled.sensor_columns[meter]] |= idle[:, meter]
-    if shut.any():
-        # A unit that holds material can fill or drain with one side shut.
+    def __init__(self, like: Snapshot, readings: Floats, sigmas: Floats) -> None:
+        self._like, self._models, self._compiled = like, like.models, like.models.ordinary
+        self._sensors, self._columns = self._compiled.sensors, self._compiled.sensor_columns
+        self._readings, self._own_sigmas = readings, sigmas
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "FlowMeters":
+        """With the snapshot's own readings as the only row."""
+        return cls(snapshot, snapshot.readings[None], snapshot.sigmas)
+
+    @cached_property
+    def idle(self) -> Mask:
+        """The flow meters whose readings cannot be told from zero."""
+        low = self._sensors.to_model(self._readings) <= NEAR_ZERO * self._sigmas
+        # A sigma near the size of a reading only says that the meter is poor.
+        low &= ~(self._sensors.relative * NEAR_ZERO >= 1) | (self._readings == 0)
+        return low & self._is_meter
+
+    @cached_property
+    def shut(self) -> Mask:
+        """By stream. If nothing enters a unit then nothing leaves it, and the reverse."""
+        models, given = self._models, self._like.assuming(()).given
+        fixed = models.flow_givens >= 0
+        shut = np.zeros((len(fixed), len(self._readings)), bool)
+        shut[fixed] = given[models.flow_givens[fixed], None] == 0
+        for meter in np.flatnonzero(self.idle.any(axis=0)):
+            shut[models.flow_columns == self._columns[meter]] |= self.idle[:, meter]
+        if not shut.any():
+            return shut.T
+        incidence = self._compiled.incidence
         entering, leaving = (incidence > 0).astype(float), (incidence < 0).astype(float)
-        passing = ~models.holds_material[:, None]
-        count = 0
-        while count < (count := int(shut.sum())):
-            stopped = ((entering @ ~shut == 0) | (leaving @ ~shut == 0)) & passing
-            shut |= (entering + leaving).T @ stopped > 0
-    return shut.T
+        while True:
+            stopped = (entering @ ~shut == 0) | (leaving @ ~shut == 0)
+            stopped[models.holds_material] = False  # It can fill or drain with one side shut.
+            wider = shut | ((entering + leaving).T @ stopped > 0)
+            if np.array_equal(wider, shut):
+                return shut.T
+            shut = wider
 
+    def trickling(self, x: Floats) -> Mask:
+        """The idle meters at which the fit leaves enough flow that it may be real."""
+        return self.idle & (x[..., self._columns] > _TRICKLE * self._sigmas)
 
-def trickles(models: RelaxedModels, x: Floats, readings: Floats, sigmas: Floats) -> Mask:
-    """The idle meters at which the fit leaves enough flow that it may be real."""
-    compiled = models.ordinary
-    coarseness = compiled.sensors.to_model(sigmas, difference=True)
-    flowing = x[:, compiled.sensor_columns] > 0.5 * coarseness
-    return idle_meters(models, readings, sigmas) & flowing
+    def contradicted(self, x: Floats) -> Mask:
+        """Those that plainly read a flow which the fit has shut, though no other meter says so."""
+        equations = self._compiled.equations
+        if equations.is_linear or not equations.kinds:
+            return np.zeros(self._readings.shape, bool)  # Only a product vanishes with its flow.
+        flows = self._sensors.to_model(self._readings)
+        vanished = x[..., self._columns] < _VANISHED * flows
+        if vanished.any():
+            vanished &= self._is_meter & (flows > _RUNNING * self._sigmas)
+        for row in np.flatnonzero(vanished.any(axis=1)):
+            vanished[row] &= ~np.isin(self._columns, self._models.flow_columns[self.shut[row]])
+        return vanished
+
+    @property
+    def _sigmas(self) -> Floats:
+        return self._sensors.to_model(self._own_sigmas, difference=True)
+
+    @property
+    def _is_meter(self) -> Mask:
+        return np.isin(self._columns, self._compiled.equations.kinds.get("flows", ()))
 
 
 def read_as_shut(snapshot: Snapshot) -> dict[UnitRegime, Ints]:
     """The regimes without flow that the meters show, with those meters; none for a fixed flow."""
-    models, compiled = snapshot.models, snapshot.compiled
-    idle = idle_meters(models, snapshot.readings[None], snapshot.sigmas[None])
-    if not (shut := shut_streams(models, idle, snapshot.given)[0]).any():
+    models, compiled, meters = snapshot.models, snapshot.compiled, FlowMeters.of(snapshot)
+    if not (shut := meters.shut[0]).any():
         return {}
     ends = abs(compiled.incidence).astype(float)[:, shut]
     lines = np.full(len(shut), -1)
     lines[shut] = component_labels(ends.T @ ends)
-    found: dict[UnitRegime, Ints] = {}
-    for one in models.regimes:
-        if shut[one.streams].any():
-            columns = models.flow_columns[shut & np.isin(lines, lines[one.streams])]
-            found[one] = np.flatnonzero(idle[0] & np.isin(compiled.sensor_columns, columns))
-    return found
-
-
-def contradicted_meters(
-    models: RelaxedModels, x: Floats, readings: Floats, sigmas: Floats, given: Floats
-) -> Mask:
-    """The meters that plainly read a flow which the fit has shut, though no other meter says so."""
-    compiled, sensors = models.ordinary, models.ordinary.sensors
-    if compiled.equations.is_linear or not compiled.equations.kinds:
-        return np.zeros(readings.shape, bool)  # Only a product vanishes with its flow.
-    flows, columns = sensors.to_model(readings), compiled.sensor_columns
-    shut_by_fit = x[:, columns] < _VANISHED * flows
-    if not shut_by_fit.any():
-        return shut_by_fit
-    shut_by_fit &= _is_meter(models) & (
-        flows > _RUNNING * sensors.to_model(sigmas, difference=True)
-    )
-    if len(rows := np.flatnonzero(shut_by_fit.any(axis=1))):
-        shut = shut_streams(models, idle_meters(models, readings[rows], sigmas[rows]), given)
-        for row, streams in zip(rows, shut, strict=True):
-            shut_by_fit[row] &= ~np.isin(columns, models.flow_columns[streams])
-    return shut_by_fit
-
-
-def _is_meter(models: RelaxedModels) -> Mask:
-    compiled = models.ordinary
-    return np.isin(compiled.sensor_columns, compiled.equations.kinds.get("flows", ()))
+    shown: dict[UnitRegime, Ints] = {}
+    for regime in models.regimes:
+        if shut[regime.streams].any():
+            on_line = models.flow_columns[shut & np.isin(lines, lines[regime.streams])]
+            shown[regime] = np.flatnonzero(
+                meters.idle[0] & np.isin(compiled.sensor_columns, on_line)
+            )
+    return shown

@@ -12,49 +12,49 @@ from dataclasses import replace
 import numpy as np
 
 from recon_model.errors import SolveError
-from recon_model.least_squares.regimes.evidence import CLEARLY, Solve
-from recon_model.least_squares.regimes.flow_meters import contradicted_meters
-from recon_model.least_squares.result import Result
+from recon_model.least_squares.analysis import CLEARLY, Fit, Solve
+from recon_model.least_squares.regimes.evidence import MOST_SUSPECTS, fits_without, worst_first
+from recon_model.least_squares.regimes.flow_meters import FlowMeters
 from recon_model.least_squares.snapshot import Snapshot
-from recon_model.wording import listing
 from solvers import NoSolution
 from solvers.core.arrays import Floats, Ints
 
 _FLOOR = 0.5  # of a meter's reading
 _DISTRUST = "do not trust these values"
-_MOST_ROUNDS, _MOST_SUSPECTS = 4, 4
+_MOST_ROUNDS = 4
+_NEARLY_ALL = 0.01  # the share of the objective that is left without the one wrong reading
 
 
-def kept_running(snapshot: Snapshot, solve: Solve) -> Result:
+def kept_running(snapshot: Snapshot, solve: Solve) -> Fit:
     """The fit; or if that shuts flows which read as running, the best fit with them kept open."""
-    first = result = solve(snapshot)
-    meters = np.empty(0, int)
-    if not len(shut := _contradicted(snapshot, first.analysis.x)):
+    first = solve(snapshot)
+    if not len(shut := _contradicted(snapshot, first.x)):
         return first
+    fit, floored = first, shut
     with suppress(NoSolution):
-        for _ in range(_MOST_ROUNDS):
-            meters = np.union1d(meters, _contradicted(snapshot, result.analysis.x))
-            result = solve(_with_floors(snapshot, meters))
-            if not len(_contradicted(snapshot, result.analysis.x)):
+        for _ in range(_MOST_ROUNDS):  # With a floor under one flow, the fit may shut another.
+            fit = solve(_with_floors(snapshot, floored))
+            if not len(more := _contradicted(snapshot, fit.x)):
                 break
-    tags = snapshot.compiled.sensors.tags
-    if result is first or (result.objective > first.objective and _is_sized(first, shut)):
-        note = (
-            f"The fit leaves almost no flow at {listing(tags[k] for k in shut)}, which reads as "
+            floored = np.union1d(floored, more)
+    compiled = snapshot.compiled
+    if fit is first or (fit.objective > first.objective and _is_sized(first, shut)):
+        first.add_note(
+            f"The fit leaves almost no flow at {compiled.list_sensors(shut)}, which reads as "
             f"running. That meter or another reading is far wrong, so {_DISTRUST}."
         )
-        return _noted(first, note)
-    columns = snapshot.compiled.sensor_columns[meters]
-    if result.objective <= first.objective and not result.analysis.active[columns].any():
-        return result  # The strategy had only stopped in a false minimum.
+        return first
+    if fit.objective <= first.objective and not fit.active[compiled.sensor_columns[floored]].any():
+        return fit  # The strategy had only stopped in a false minimum.
     note = (
-        f"Least squares would shut the flows at {listing(tags[k] for k in shut)}, as no flow fits "
+        f"Least squares would shut the flows at {compiled.list_sensors(shut)}, as no flow fits "
         "any other reading. The meters read them as running, so each is kept above half its "
         f"reading. Some reading is far wrong, so {_DISTRUST}"
     )
-    if len(suspects := _suspects(snapshot, result, solve)):
-        note += f"; the rest fit far better without {listing(tags[k] for k in suspects)}"
-    return _noted(result, f"{note}.")
+    if suspects := _suspects(snapshot, fit, solve):
+        note += f"; the rest fit far better without {compiled.list_sensors(suspects)}"
+    fit.add_note(f"{note}.")
+    return fit
 
 
 def still_true(notes: Iterable[str], snapshot: Snapshot, x: Floats) -> list[str]:
@@ -66,11 +66,7 @@ def still_true(notes: Iterable[str], snapshot: Snapshot, x: Floats) -> list[str]
 
 
 def _contradicted(snapshot: Snapshot, x: Floats) -> Ints:
-    rows, given = (
-        (x[None], snapshot.readings[None], snapshot.sigmas[None]),
-        snapshot.assuming(()).given,
-    )
-    meters = np.flatnonzero(contradicted_meters(snapshot.models, *rows, given))
+    meters = np.flatnonzero(FlowMeters.of(snapshot).contradicted(x))
     if not len(meters):
         return meters
     # A caller may have fixed such a flow, or given its reading no weight.
@@ -79,14 +75,14 @@ def _contradicted(snapshot: Snapshot, x: Floats) -> Ints:
     return np.intersect1d(meters, snapshot.used[trusted])
 
 
-def _is_sized(result: Result, meters: Ints) -> bool:
+def _is_sized(fit: Fit, meters: Ints) -> bool:
     """Whether other readings really measure one flow as small, so that its meter may be wrong."""
-    analysis, snapshot = result.analysis, result.analysis.snapshot
+    snapshot = fit.snapshot
     if len(columns := np.unique(snapshot.compiled.sensor_columns[meters])) > 1:
         return False
     stated = snapshot.compiled.sensors.to_model(snapshot.sigmas, difference=True)[meters].min()
     try:
-        return bool(1e-3 < analysis.sigmas[columns[0]] / stated < 0.5)
+        return bool(1e-3 < fit.sigmas[columns[0]] / stated < 0.5)
     except SolveError:
         return False
 
@@ -100,16 +96,9 @@ def _with_floors(snapshot: Snapshot, meters: Ints) -> Snapshot:
     return replace(snapshot, problem=replace(problem, lower=lower, start=start))
 
 
-def _suspects(snapshot: Snapshot, result: Result, solve: Solve) -> Ints:
+def _suspects(snapshot: Snapshot, fit: Fit, solve: Solve) -> list[int]:
     """The readings that each account for nearly all of the misfit, and about equally well."""
-    problem, objectives = result.analysis.problem, {}
-    sizes = np.abs(problem.readings - result.analysis.x[problem.measured]) / problem.sigma
-    for sensor in snapshot.used[np.argsort(-sizes)[:_MOST_SUSPECTS]].tolist():
-        with suppress(NoSolution):
-            objectives[sensor] = solve(snapshot.without([sensor])).objective
-    limit = min(min(objectives.values(), default=0.0) + CLEARLY, 0.01 * result.objective)
-    return np.array([sensor for sensor, left in objectives.items() if left < limit], int)
-
-
-def _noted(result: Result, note: str) -> Result:
-    return replace(result, solution=replace(result.solution, notes=(*result.solution.notes, note)))
+    trials = fits_without(snapshot, worst_first(fit)[0][:MOST_SUSPECTS, None], solve)
+    objectives = {trial.snapshot.left_out[-1]: trial.objective for trial in trials}
+    limit = min(min(objectives.values(), default=0.0) + CLEARLY, _NEARLY_ALL * fit.objective)
+    return [sensor for sensor, left in objectives.items() if left < limit]

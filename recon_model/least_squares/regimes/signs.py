@@ -1,60 +1,58 @@
-"""The signs, in a fit or in the raw readings, that a unit may be in another regime."""
+"""The signs, in a fit or in the raw readings, that a unit may be in another regime.
+
+`x` is one solution, or has a row for each of many.
+"""
 
 import numpy as np
 
-from recon_model.least_squares.regimes.evidence import CLEARLY
+from recon_model.least_squares.analysis import CLEARLY
 from recon_model.least_squares.relaxed import Assumption, RelaxedModels, UnitRegime
 from recon_model.least_squares.snapshot import Snapshot
 from solvers.core.arrays import Floats, Mask
 from solvers.core.scaling import entry_places
 
+_LOPSIDED = 0.01  # one variable's distance from its bound, as a share of another's
+_MOST_OF_THE_WAY = 0.85  # from a variable's start to its bound
+
 
 def suggests_another(
     models: RelaxedModels, assumed: tuple[Assumption, ...], x: Floats, objectives: Floats
 ) -> Mask:
-    """By row: whether a fit under these assumptions would make `best_fit` try other regimes."""
-    signs, poor = np.zeros(len(x), bool), objectives > CLEARLY
-    for one in open_regimes(models, assumed):
-        flows = models.flow_columns[one.streams]
-        signs |= on_bound(models, one, x).any(axis=1) | is_strained(models, one, x, objectives)
-        signs |= poor & ((x[:, flows[flows >= 0]] <= 0).any(axis=1) | has_no_sign(one))
+    """By row: whether a fit under these assumptions would make the search try other regimes."""
+    signs = np.zeros(len(x), bool)
+    for regime in models.still_open(assumed):
+        signs |= is_strained(models, regime, x, objectives)
+        signs |= (objectives > CLEARLY) & (has_stopped(regime, x) | regime.has_no_sign)
     return signs
 
 
-def open_regimes(models: RelaxedModels, assumed: tuple[Assumption, ...]) -> list[UnitRegime]:
-    """The regimes that are not yet assumed, and that would still change something."""
-    if not assumed:
-        return models.regimes
-    taken = {one.of for one in assumed}
-    gone = {row for one in taken if not one.regime.replaces for row in one.constraints}
-    return [one for one in models.regimes if one not in taken and set(one.constraints) - gone]
+def on_bound(regime: UnitRegime, x: Floats) -> Mask:
+    """Which of a regime's variables are on their lower bound."""
+    return x[..., regime.bounded] <= regime.lower + 1e-6 * np.abs(regime.lower)
 
 
-def has_no_sign(one: UnitRegime) -> bool:
-    """Whether only a poor fit can suggest it."""
-    return not (len(one.streams) or len(one.bounded))
+def has_stopped(regime: UnitRegime, x: Floats) -> Mask:
+    """Whether one of a regime's flows has come out as 0."""
+    return np.any(x[..., regime.flows[regime.flows >= 0]] <= 0, axis=-1)
 
 
-def on_bound(models: RelaxedModels, one: UnitRegime, x: Floats) -> Mask:
-    """Which of a regime's variables are on their lower bound, in a solution or in each of many."""
-    lower = models.ordinary.lower[one.bounded]
-    return x[..., one.bounded] <= lower + 1e-6 * np.abs(lower)
-
-
-def is_strained(models: RelaxedModels, one: UnitRegime, x: Floats, objectives: Floats) -> Mask:
-    """By row: a poor fit, with one of the regime's variables far nearer its bound than another."""
-    room = x[:, one.bounded] - models.ordinary.lower[one.bounded]
-    lopsided = room.min(axis=1, initial=np.inf) < 0.01 * room.max(axis=1, initial=0.0)
-    return lopsided & (objectives > len(models.ordinary.sensors) + CLEARLY)
+def is_strained(
+    models: RelaxedModels, regime: UnitRegime, x: Floats, objectives: Floats | float
+) -> Mask:
+    """Whether a regime's variable is on its bound, or in a poor fit far nearer it than another."""
+    room = x[..., regime.bounded] - regime.lower
+    lopsided = room.min(axis=-1, initial=np.inf) < _LOPSIDED * room.max(axis=-1, initial=0.0)
+    poor = objectives > len(models.ordinary.sensors) + CLEARLY
+    return on_bound(regime, x).any(axis=-1) | (lopsided & poor)
 
 
 def reads_near_bound(snapshot: Snapshot) -> bool:
     """Whether an equation at the raw readings puts a regime's variable close to its bound."""
-    regimes = open_regimes(snapshot.models, snapshot.assumed)
-    if not (bounded := [k for one in regimes if one.holds_bound for k in one.bounded]):
+    regimes = snapshot.models.still_open(snapshot.assumed)
+    if not (bounded := [k for regime in regimes if regime.fixes_bound for k in regime.bounded]):
         return False
     problem, (rows, columns) = snapshot.problem, entry_places(snapshot.problem.equations)
     residuals, jacobian = problem.evaluate(problem.start)
     entries = np.isin(columns, bounded) & (jacobian != 0)
     room = (problem.start - problem.lower)[columns[entries]]
-    return bool((residuals[rows[entries]] / jacobian[entries] > 0.85 * room).any())
+    return bool((residuals[rows[entries]] / jacobian[entries] > _MOST_OF_THE_WAY * room).any())

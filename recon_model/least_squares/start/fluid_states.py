@@ -32,8 +32,8 @@ class Located(NamedTuple):
 def _located(stream: Any, places: dict[int, int]) -> Located:
     P, h, T = (places.get(id(part), -1) for part in (stream.P, stream.h, stream.T))
     saturated = stream.saturated is not None
-    has_quality = id(stream.quality) in places or stream.quality.fixed
-    return Located(stream.label, stream.fluid, P, h, T, saturated, saturated or has_quality)
+    needs_saturation = saturated or id(stream.quality) in places or stream.quality.fixed
+    return Located(stream.label, stream.fluid, P, h, T, saturated, needs_saturation)
 
 
 class FluidStates:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from recon_model.errors import ModelError
 from recon_model.least_squares.compiled import CompiledModel
 from recon_model.least_squares.result import ReconcilerLike
 from recon_model.reconciliation.batch.key_figures import KeyFigures, key_figures
-from recon_model.statistics.limits import chi_square_tail
+from recon_model.statistics.limits import chi_square_limit, chi_square_tail
 from recon_model.views import Shown
 from solvers.core.arrays import Floats
 from solvers.stacked import Outcome
@@ -103,12 +102,10 @@ class Batch(Shown):
         outcome = self._outcome
         testable = outcome.dof > 0
         dof = np.where(testable, outcome.dof + outcome.bound_dof, 0).astype(np.intp)
-        counts = np.flatnonzero(np.bincount(dof, minlength=1)[1:]) + 1
-        limits = np.full(dof.max(initial=0) + 1, np.nan)
-        limits[counts] = special.chdtri(counts, self.reconciler.alpha)
-        p_values = np.full(len(self), np.nan)
-        for count in counts.tolist():
+        limits, p_values = np.full((2, len(self)), np.nan)
+        for count in np.flatnonzero(np.bincount(dof[testable])).tolist():
             rows = dof == count
+            limits[rows] = chi_square_limit(self.reconciler.alpha, count)
             p_values[rows] = chi_square_tail(outcome.objective[rows], count)
         reasons = np.zeros(len(self), np.intp)
         reasons[list(self._messages)] = 1 + np.arange(len(self._messages))
@@ -117,9 +114,9 @@ class Batch(Shown):
             "dof": outcome.dof.copy(),
             "converged": outcome.solved.copy(),
             "message": pd.Series(["", *self._messages.values()], dtype=str).array.take(reasons),
-            "limit": limits[dof],
+            "limit": limits,
             "p_value": p_values,
-            "passed": pd.arrays.BooleanArray(outcome.objective <= limits[dof], ~testable),
+            "passed": pd.arrays.BooleanArray(outcome.objective <= limits, ~testable),
         }
         return pd.DataFrame(columns, self.readings.index, copy=False)
 

@@ -1,7 +1,6 @@
 """A model's key figures over many snapshots."""
 
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,7 +10,7 @@ import pandas as pd
 from recon_model.errors import SolveError
 from recon_model.least_squares.estimate import is_round_off
 from recon_model.least_squares.result import ReconcilerLike, Result
-from recon_model.least_squares.route import LeastSquares
+from recon_model.least_squares.route import with_sensors
 from recon_model.measurements import as_sensors
 from recon_model.measurements.sensors import joined
 from recon_model.reconciliation.batch.rows import RowSolver, share_size
@@ -78,9 +77,8 @@ def _together(
     A figure that is 0/0 at the solution `x` keeps the solver from it. The mask is false there.
     """
     names = reconciler.least_squares.compiled.key_figures
-    extended = copy(reconciler)
-    extended.sensors = joined(reconciler.sensors, as_sensors(dict.fromkeys(names, 1.0)))
-    extended.least_squares = LeastSquares(extended)
+    sensors = joined(reconciler.sensors, as_sensors(dict.fromkeys(names, 1.0)))
+    extended = with_sensors(reconciler, sensors, reconciler.correlations)
     columns = extended.least_squares.compiled.sensor_columns[-len(names) :]
     free = len(reconciler.least_squares.compiled.free)
     solver, size, parts = RowSolver(extended, True), share_size(extended), []
@@ -89,9 +87,8 @@ def _together(
         out = solver.empty(len(share))
         solver.solve(np.hstack([share, np.full((len(share), len(names)), np.nan)]), out)
         again, before = out.x[:, :free], x[first : first + size, :free]
-        near = (np.abs(again - before) <= 0.01 * out.sigmas[:, :free]) | np.isclose(
-            again, before, atol=0, equal_nan=True
-        )
+        near = np.isclose(again, before, atol=0, equal_nan=True)
+        near |= np.abs(again - before) <= 0.01 * out.sigmas[:, :free]
         agrees = out.solved & (near & ((again == 0) == (before == 0))).all(axis=1)
         agrees &= ~is_round_off(again, out.sigmas[:, :free]).any(axis=1)
         parts.append((out.x[:, columns], out.sigmas[:, columns], agrees))

@@ -149,12 +149,12 @@ class RowSolver:
         with suppress(SolveError):  # values need no statistics
             out.dof[0], out.bound_dof[0] = result.dof, result.global_test.dof - result.dof
         if self.statistics:
-            used, problem = analysis.snapshot.used, analysis.problem
+            used = analysis.snapshot.used
             out.sigmas[0], out.z[0], out.low[0] = sigmas, np.nan, False
             out.z[0, used] = analysis.z
             # Least squares' z takes no bounds into account, and so neither does its sign.
             if self.reconciler.estimator is None and analysis.active.any():
                 out.low[0, used] = analysis.statistics.adjustments < 0
             else:
-                out.low[0, used] = problem.readings < analysis.x[problem.measured]
+                out.low[0, used] = analysis.adjustments < 0
         return out
