@@ -1,7 +1,7 @@
 """PCA and PLS monitoring: what history says of readings, checked against the balances.
 
-Start with `models` (PCA) and `regression` (PLS), whose common methods are in `detection`;
-`training` fits a `latent_model`. `screening.screen` names suspects from history, and
+Start with `models` (PCA) and `regression` (PLS), whose common methods are in `fitted` and
+`detection`; `training` fits a `latent_model`. `screening.screen` names suspects from history, and
 `confirmation` puts them to the balances.
 """
 

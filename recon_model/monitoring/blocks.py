@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from recon_model.monitoring.columns import LARGEST
+from recon_model.statistics.columns import column_means
 
 # The mean and variance of a statistic need no more rows than this.
 _SAMPLED_ROWS = 4_000
@@ -66,9 +67,9 @@ class Blocks:
         count = len(self._values) - int(stop - start)
         if self._moments is None:
             rows = np.delete(self._values, slice(start, stop), axis=0)
-            mean, unread = _mean(rows), np.isnan(rows).all(axis=0)
+            mean, unread = column_means(rows), np.isnan(rows).all(axis=0)
             # A column read only in the block left out keeps its overall mean.
-            mean[unread] = _mean(self._values[:, unread])
+            mean[unread] = column_means(self._values[:, unread])
             return Centred(rows - mean, mean, count)
         kept = np.array([block != without for block in range(len(self))], dtype=float)
         sums, products = (np.tensordot(kept, moment, 1) for moment in self._moments)
@@ -82,9 +83,8 @@ class Blocks:
         at a time, so that the differences stay in the processor's cache.
         """
         width = self._values.shape[1]
-        shifted = np.empty_like(
-            self._values[: max(min(_CACHED_CELLS // width, _LONGEST_STRETCH), width)]
-        )
+        stretch = max(min(_CACHED_CELLS // width, _LONGEST_STRETCH), width)
+        shifted = np.empty_like(self._values[:stretch])
         origin, ones = self._values[0].copy(), np.ones(len(shifted))
         sums, products = np.zeros((len(self), width)), np.zeros((len(self), width, width))
         for block, (start, stop) in enumerate(self._spans):
@@ -107,10 +107,6 @@ def evenly(count: int, most: int) -> np.ndarray:
     # Steps of the golden ratio cover the rows evenly, and keep time with no cycle in the data.
     turns = np.arange(most) * 0.6180339887
     return np.sort(((turns - np.floor(turns)) * count).astype(int))
-
-
-def _mean(rows: np.ndarray) -> np.ndarray:
-    return np.nansum(rows, axis=0) / np.maximum(np.sum(~np.isnan(rows), axis=0), 1)
 
 
 def _root(products: np.ndarray) -> np.ndarray:

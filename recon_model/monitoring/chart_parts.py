@@ -20,6 +20,7 @@ _MOST_VECTOR_POINTS = 2_000
 
 
 def draw_points(ax: "Axes", x: np.ndarray, y: np.ndarray, alarms: pd.Series, position: int) -> None:
+    """A point for each row. Alarms are marked, and the row at `position` is ringed and named."""
     alarm, dense = alarms.to_numpy(), len(x) > _MOST_VECTOR_POINTS
     size = 4 if len(x) < 300 else 2
     ax.plot(x[~alarm], y[~alarm], "o", color=CALM, markersize=size, rasterized=dense)
@@ -44,6 +45,7 @@ def draw_points(ax: "Axes", x: np.ndarray, y: np.ndarray, alarms: pd.Series, pos
 def draw_by_sample(
     ax: "Axes | None", values: pd.Series, alarms: pd.Series, position: int, lines: dict
 ) -> "Axes":
+    """The values along their index, with a line at the limit for each of LEVELS."""
     ax, index = open_axes(ax), values.index
     x = np.arange(1, len(index) + 1)
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
@@ -69,6 +71,7 @@ def from_zero(ax: "Axes", limit: float) -> "Axes":
 def draw_bars(
     ax: "Axes | None", values: pd.Series, suspect: Hashable, normal: np.ndarray | None = None
 ) -> "Axes":
+    """The largest values, with the suspect hatched and whiskers of the `normal` range."""
     ax, sizes = open_axes(ax), np.nan_to_num(np.abs(values.to_numpy()))
     shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_BARS])
     places = np.arange(len(shown))
@@ -90,6 +93,7 @@ def draw_bars(
 
 
 def finish(ax: "Axes", title: str, across: str, up: str) -> "Figure":
+    """Add the title, labels and legend, and return the figure."""
     label_axes(ax, title, across or ax.get_xlabel(), up)
     if ax.get_legend_handles_labels()[0]:
         crowded = any(line.get_rasterized() for line in ax.lines)

@@ -21,7 +21,8 @@ from recon_model.monitoring.chart_parts import (
     finish,
     from_zero,
 )
-from recon_model.monitoring.detection import LatentModel, fit_of
+from recon_model.monitoring.detection import LatentModel
+from recon_model.monitoring.fitted import fit_of
 from recon_model.plotting import LIMIT, open_axes
 from recon_model.statistics.limits import normal_limit
 
@@ -83,9 +84,8 @@ def plot_scores(
         radius = limits.hotelling(2, rows, level) ** 0.5
         x, y = radius * across * np.cos(angle), radius * up * np.sin(angle)
         ax.plot(x, y, style, color=LIMIT, linewidth=1, label=f"{100 * level:g} %")
-    draw_points(
-        ax, scores[pair[0]].to_numpy(), scores[pair[1]].to_numpy(), table["alarm"], position
-    )
+    x, y = (scores[component].to_numpy() for component in pair)
+    draw_points(ax, x, y, table["alarm"], position)
     shares = model.explained["X"].diff().fillna(model.explained["X"])
     return finish(ax, "Score plane", *(f"score {c} ({shares[c]:.0f} % of X)" for c in pair))
 

@@ -24,7 +24,7 @@ class Columns:
     names: tuple[Hashable, ...]
     index: pd.Index
     role: str
-    units: tuple[str, ...] = ()
+    units: tuple[str, ...]
 
     def check(self) -> bool:
         """Refuse an infinite value, and say whether the table is free of gaps."""
@@ -123,10 +123,9 @@ def _numbers(frame: pd.DataFrame, role: str) -> Columns:
     else:
         values = np.column_stack([_column(cells, role) for _, cells in frame.items()])
     stated = frame.attrs.get("units")
-    units = [stated.get(name) if isinstance(stated, Mapping) else "" for name in frame.columns]
-    return Columns(
-        values, tuple(frame.columns), frame.index, role, tuple(str(u or "") for u in units)
-    )
+    stated = stated if isinstance(stated, Mapping) else {}
+    units = tuple(str(stated.get(name) or "") for name in frame.columns)
+    return Columns(values, tuple(frame.columns), frame.index, role, units)
 
 
 def _column(cells: pd.Series, role: str) -> np.ndarray:

@@ -5,7 +5,7 @@ whether either of them prefers one explanation to another.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _AGREEMENT = 0.3
 
 
 def without_balances(history: History, suspects: list[str]) -> Verdict:
+    """The verdict on an alarm where there is no flowsheet to check its suspects."""
     sizes = history.biases(suspects)
     findings = [Finding(tag, said.NO_FLOWSHEET, sizes[tag]) for tag in suspects[:MOST_SUSPECTS]]
     if 0 < len(suspects) <= MOST_SUSPECTS:
@@ -61,24 +62,21 @@ class Confirmation:
             return self._when_they_hold()
         if not (faulty := self._explanation()):
             findings = self._findings((), said.NOT_CONFIRMED)
-            if not self._balances.solved():
+            if not self._balances.has_solution():
                 return Verdict(said.NOT_SOLVED, "", findings)
             lead = "The balances break, and no suspect of history's explains it."
             return Verdict(said.IMBALANCE, imbalance(self._balances.z(), lead), findings)
 
         alternatives = {tag: self._alternatives(tag, faulty) for tag in faulty}
         leaks = self._simpler_leaks(faulty)
-        others = tuple(dict.fromkeys(other for some in alternatives.values() for other in some))
+        others = tuple(dict.fromkeys(chain(*alternatives.values())))
         doubtful = [*others, *(tag for tag in faulty if alternatives[tag] or leaks)]
-        findings = self._findings(
-            faulty, None if self._hold(faulty) else said.NOT_CONFIRMED, doubtful
-        )
-        remarks = [
-            _remark(self._history, finding, alternatives.get(finding.tag)) for finding in findings
-        ]
+        mended = self._hold(faulty)
+        findings = self._findings(faulty, None if mended else said.NOT_CONFIRMED, doubtful)
+        remarks = [_remark(self._history, found, alternatives.get(found.tag)) for found in findings]
         if leaks:
             remarks.append(f"Leaking at {joined(leaks)} would explain it as well, or better.")
-        if not self._hold(faulty):
+        if not mended:
             remarks.append("That does not mend the balances: something else is wrong too.")
         verdict = said.AMBIGUOUS if set(faulty) <= set(doubtful) else said.SENSOR_FAULT
         return Verdict(verdict, " ".join(remarks), findings, others)
@@ -110,11 +108,8 @@ class Confirmation:
         """The fewest suspects without which the balances hold, or else the most that are proved."""
         pool = [tag for tag in self._suspects if self._balances.has(tag)]
         # Where history hardly prefers its suspect to another sensor, the balances may know better.
-        pool += [
-            tag
-            for tag in list(self._balances.z())[:2]
-            if tag not in pool and self._history.watches(tag)
-        ]
+        largest = list(self._balances.z())[:2]
+        pool += [tag for tag in largest if tag not in pool and self._history.watches(tag)]
         partial: tuple[str, ...] = ()
         for size in range(1, MOST_SUSPECTS + 1):
             proved = sorted(self._proved(pool, size), key=self._balances.objective)
@@ -130,10 +125,8 @@ class Confirmation:
         """Sets in which history and the balances both find each reading off, and the same way."""
         history, balances = self._history, self._balances
         for tags in combinations(pool, size):
-            if not all(
-                tag in self._suspects or history.standing_out(tag, tags) > self._limit
-                for tag in tags
-            ):
+            unnamed = set(tags) - set(self._suspects)
+            if not all(history.contribution(tag, tags) > self._limit for tag in unnamed):
                 continue
             sizes = self._sizes(tags)
             if all(
@@ -147,18 +140,14 @@ class Confirmation:
         """History's biases of these, and of the suspects that they do not explain away."""
         if set(faulty) <= set(self._suspects):
             return self._history.biases([*dict.fromkeys([*faulty, *self._named])])
-        still = [
-            tag
-            for tag in self._named
-            if tag not in faulty and self._history.standing_out(tag, faulty) > self._limit
-        ]
+        rest = [tag for tag in self._named if tag not in faulty]
+        still = [tag for tag in rest if self._history.contribution(tag, faulty) > self._limit]
         return self._history.biases([*faulty, *still])
 
     def _sizes_agree(self, tags: tuple[str, ...]) -> bool:
         sizes = self._sizes(tags)
-        return all(
-            abs(self._balances.bias(tag, tags) / sizes[tag] - 1) < _AGREEMENT for tag in tags
-        )
+        ratios = (self._balances.bias(tag, tags) / sizes[tag] for tag in tags)
+        return all(abs(ratio - 1) < _AGREEMENT for ratio in ratios)
 
     def _alternatives(self, tag: str, faulty: tuple[str, ...]) -> list[str]:
         """Sensors that could be at fault in place of `tag`, by the balances and by history."""
@@ -208,7 +197,7 @@ class Confirmation:
                 finding = said.AMBIGUOUS
             elif not balances.has(tag):
                 finding = said.OUTSIDE
-            elif tag not in remaining and balances.solved(faulty):
+            elif tag not in remaining and balances.has_solution(faulty):
                 finding = said.NONREDUNDANT
             elif others is not None:
                 finding = others
@@ -222,16 +211,15 @@ class Confirmation:
 
 
 def _remark(history: History, finding: Finding, alternatives: list[str] | None = None) -> str:
-    claim = f"{finding.tag} {reads(finding.bias, history.unit(finding.tag))}"
+    claim = f"{finding.tag} {reads(finding.bias, history.units[finding.tag])}"
     if finding.finding == said.CONFIRMED:
         size = three_figures(abs(finding.balance_bias))
         return f"{claim} against history, and {size} by the balances."
     if finding.finding == said.CLEARED:
         return f"{claim} against history, and the balances show that the move is real."
     if alternatives:
-        return (
-            f"{claim}, or else {' or '.join(alternatives)} is at fault: nothing tells them apart."
-        )
+        others = " or ".join(alternatives)
+        return f"{claim}, or else {others} is at fault: nothing tells them apart."
     if finding.finding in said.WHY_UNCHECKED:
         return f"{claim} against history, but {said.WHY_UNCHECKED[finding.finding]}."
     return f"{claim} against history."

@@ -15,54 +15,46 @@ if TYPE_CHECKING:
     from recon_model.history import Batch
     from recon_model.reconciliation import Result
 
-_MOST_AHEAD = 512
+_MOST_AHEAD = 512  # rows
+_NEARLY = 0.6  # of the largest squared move
 
 
 class History:
     """One scaled row `z` against the model of normal operation. `columns` has each tag's place."""
 
     def __init__(
-        self, subspace: Subspace, columns: dict[str, int], units: tuple[str, ...], z: np.ndarray
+        self, subspace: Subspace, columns: dict[str, int], units: dict[str, str], z: np.ndarray
     ) -> None:
-        self._subspace, self._columns, self._units, self._z = subspace, columns, units, z
+        self._subspace, self._columns, self.units, self._z = subspace, columns, units, z
 
     def watches(self, tag: str) -> bool:
         return tag in self._columns and not np.isnan(self._z[self._columns[tag]])
 
-    def unit(self, tag: str) -> str:
-        return self._units[self._columns[tag]]
-
     def misfit(self, without: Iterable[str]) -> float:
         """zᵀΩ z, which is −2 log likelihood but for a constant."""
-        filled = self._filled(without)
+        filled = self._subspace.filled(self._without(without))[0]
         return float(filled @ self._subspace.precision @ filled)
 
-    def biases(self, tags: Iterable[str]) -> dict[str, float]:
+    def biases(self, tags: Sequence[str]) -> dict[str, float]:
         """How far each of these reads above what the row's other readings imply."""
-        tags = list(tags)
-        sizes = (self._z - self._filled(tags)) * self._subspace.scale
+        sizes = (self._z - self._subspace.filled(self._without(tags))[0]) * self._subspace.scale
         return {tag: float(sizes[self._columns[tag]]) for tag in tags}
 
-    def standing_out(self, tag: str, without: Iterable[str]) -> float:
+    def contribution(self, tag: str, without: Iterable[str]) -> float:
         """A reading's contribution when some others are set aside."""
         others = self._without(other for other in without if other != tag)
         return float(biases(others, self._subspace.precision)[1][0, self._columns[tag]])
 
     def movers(self) -> list[str]:
         """The readings that are furthest from their means, or nearly so, in their own sigmas."""
-        subspace, tags = self._subspace, list(self._columns)
-        moves = np.nan_to_num(
-            self._z**2 / (subspace.loadings**2 @ subspace.variances + subspace.noise)
-        )
-        return [tags[k] for k in np.argsort(-moves) if moves[k] >= 0.6 * moves.max()]
+        tags = list(self._columns)
+        moves = np.nan_to_num(self._z**2 / self._subspace.column_variances)
+        return [tags[k] for k in np.argsort(-moves) if moves[k] >= _NEARLY * moves.max()]
 
     def _without(self, tags: Iterable[str]) -> np.ndarray:
         others = self._z[None].copy()
         others[0, [self._columns[tag] for tag in tags]] = np.nan
         return others
-
-    def _filled(self, without: Iterable[str]) -> np.ndarray:
-        return self._subspace.filled(self._without(without))[0]
 
 
 @dataclass(frozen=True)
@@ -125,7 +117,7 @@ class Balances:
     def has(self, tag: str) -> bool:
         return tag in self._readings
 
-    def solved(self, without: Iterable[str] = ()) -> bool:
+    def has_solution(self, without: Iterable[str] = ()) -> bool:
         return self.objective(without) < np.inf
 
     def failed(self, without: Iterable[str] = ()) -> bool:

@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solvers.nlp.descent import Proposal, damped_newton
+
 # The degrees, numbers of knots and numbers of neurons among which a curve is chosen.
 SIZES = {"polynomial": range(2, 5), "spline": (3, 4, 5, 7, 9, 12), "network": (1, 2, 4)}
 KINDS = ("linear", *SIZES)
 _NETWORK_ROWS = 1_000
+_WORTH_A_STEP = 0.995  # the most of the sum of squares that a step may leave
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,13 @@ class Curve:
         if self.kind == "spline":
             cubes = np.maximum(s - self.shape, 0) ** 3
             steps = (cubes[:, :-1] - cubes[:, -1:]) / (self.shape[-1] - self.shape[:-1])
-            bends = steps[:, :-1] - steps[:, -1:]
+            nonlinear = steps[:, :-1] - steps[:, -1:]
         elif self.kind == "network":
             gains, offsets = self.shape.reshape(2, -1)
-            bends = np.tanh(s * gains + offsets)
+            nonlinear = np.tanh(s * gains + offsets)
         else:
-            bends = s**self.shape
-        return np.hstack([np.ones_like(s), s, bends])
+            nonlinear = s**self.shape
+        return np.hstack([np.ones_like(s), s, nonlinear])
 
     def refitted(self, t: np.ndarray, u: np.ndarray) -> "Curve":
         """The same terms, with coefficients by least squares."""
@@ -45,7 +48,11 @@ class Curve:
         return replace(curve, coefficients=np.linalg.lstsq(curve.terms(t), u, rcond=1e-8)[0])
 
 
-def bend(x: np.ndarray, u: np.ndarray, w: np.ndarray, *, kind: str) -> tuple[np.ndarray, Curve]:
+# A component's weights w, and its curve along t = X w.
+Relation = tuple[np.ndarray, Curve]
+
+
+def fit_relation(x: np.ndarray, u: np.ndarray, w: np.ndarray, kind: str) -> Relation:
     """Weights and a curve for one component, given the weights `w` of linear PLS.
 
     Every extra parameter must pay its way by the Bayesian information criterion, so on linear
@@ -62,10 +69,8 @@ def bend(x: np.ndarray, u: np.ndarray, w: np.ndarray, *, kind: str) -> tuple[np.
         values, vectors = np.linalg.eigh(x.T @ (x * (u - line(x @ w))[:, None]))
         other = vectors[:, np.argmax(np.abs(values))]
         starts = [(w, curve), (other, _best_curve(x @ other, u, kind))]
-        turned = min(
-            (_turn(x, u, *start) for start in starts),
-            key=lambda found: _criterion(found[1], x @ found[0], u),
-        )[0]
+        tried = [_turned(x, u, start) for start in starts]
+        turned, _ = min(tried, key=lambda pair: _criterion(pair[1], x @ pair[0], u))
         t = x @ turned
         curve = _best_curve(t, u, kind)
         # Turning helps a line too. Only a curve that is clearly better than that may claim it.
@@ -136,22 +141,24 @@ def _neurons(s: np.ndarray, u: np.ndarray, size: int) -> np.ndarray:
     return weights[2 : 2 + 2 * size]
 
 
-def _turn(x: np.ndarray, u: np.ndarray, w: np.ndarray, curve: Curve) -> tuple[np.ndarray, Curve]:
+def _turned(x: np.ndarray, u: np.ndarray, start: Relation) -> Relation:
     """Gauss-Newton steps on w that lessen |u − f(X w)|², damped to keep off X's weak directions."""
-    error = u - curve(x @ w)
-    for _ in range(20):
+
+    def propose(point: Relation) -> Proposal[Relation]:
+        w, curve = point
         t, h = x @ w, 1e-4 * curve.spread
-        jacobian = x * ((curve(t + h) - curve(t - h)) / (2 * h))[:, None]
+        error, jacobian = u - curve(t), x * ((curve(t + h) - curve(t - h)) / (2 * h))[:, None]
         normal = jacobian.T @ jacobian
         normal += (1e-2 * np.trace(normal) / len(w) + 1e-300) * np.eye(len(w))
         step = np.linalg.solve(normal, jacobian.T @ error)
-        for length in (1.0, 0.3):
-            turned = (w + length * step) / np.linalg.norm(w + length * step)
+
+        def trial(length: float) -> tuple[Relation, float]:
+            turned = w + round(length, 1) * step  # the whole step, or 0.3 of it
+            turned /= np.linalg.norm(turned)
             refitted = curve.refitted(x @ turned, u)
             left = u - refitted(x @ turned)
-            if left @ left < 0.995 * (error @ error):
-                w, curve, error = turned, refitted, left
-                break
-        else:
-            break
-    return w, curve
+            return (turned, refitted), left @ left
+
+        return Proposal(_WORTH_A_STEP * (error @ error), None, trial)
+
+    return damped_newton(start, propose, max_steps=20, tries=2)[0]

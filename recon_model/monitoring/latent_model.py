@@ -7,6 +7,7 @@ import numpy as np
 
 from recon_model.monitoring.inner import Curve
 
+Curves = tuple[Curve, ...]  # one for each component, or none if all are linear
 _BATCH_CELLS = 2_000_000
 
 
@@ -44,6 +45,11 @@ class Subspace:
         width = len(self.mean)
         rest = (self.total - self.explained.sum()) / max(width - self.count, 1)
         return max(rest, 1e-10 * self.total / width, 1e-300)
+
+    @property
+    def column_variances(self) -> np.ndarray:
+        """The variance of each column of z that the model implies."""
+        return self.loadings**2 @ self.variances + self.noise
 
     @cached_property
     def spe_form(self) -> np.ndarray:
@@ -101,13 +107,14 @@ class Response:
     mean: np.ndarray
     scale: np.ndarray
     loadings: np.ndarray
-    curves: tuple[Curve, ...]
+    curves: Curves
 
     def __call__(self, scores: np.ndarray) -> np.ndarray:
         return self.mean + self.scale * (inner_scores(scores, self.curves) @ self.loadings.T)
 
 
-def inner_scores(scores: np.ndarray, curves: tuple[Curve, ...]) -> np.ndarray:
+def inner_scores(scores: np.ndarray, curves: Curves) -> np.ndarray:
+    """Each score through its inner relation; without `curves`, as it is."""
     if not curves:
         return scores
     return np.column_stack([curve(t) for curve, t in zip(curves, scores.T, strict=True)])

@@ -57,6 +57,7 @@ def power_sums(root: np.ndarray) -> np.ndarray:
 
 
 def check_confidence(confidence: float) -> None:
+    """Refuse what is no confidence level."""
     if not (isinstance(confidence, numbers.Real) and 0.5 <= confidence < 1):
         raise DataError(
             f"confidence must be at least 0.5 and below 1, such as 0.99; got {confidence!r}."

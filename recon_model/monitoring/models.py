@@ -5,22 +5,12 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
-from recon_model.arguments import checked_choice
 from recon_model.monitoring import storage
 from recon_model.monitoring.columns import training_columns
-from recon_model.monitoring.detection import LatentModel, SpeMethod, with_fit
-from recon_model.monitoring.fitting import (
-    MAX_ITER,
-    TOL,
-    Count,
-    checked_components,
-    checked_iteration,
-    possible_count,
-    principal_algorithm,
-    warn_of,
-)
+from recon_model.monitoring.detection import LatentModel
+from recon_model.monitoring.fitted import with_fit
+from recon_model.monitoring.fitting import MAX_ITER, TOL, Count, SpeMethod, learn
 from recon_model.monitoring.regression import MLR, PCR, PLS
-from recon_model.monitoring.training import Fit, Training
 
 
 class PCA(LatentModel):
@@ -60,13 +50,9 @@ class PCA(LatentModel):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
-        checked_choice(method, "method", ("svd", "nipals"))
+        nipals = {"tol": tol, "max_iter": max_iter}
         super().__init__(
-            n_components=checked_components(n_components),
-            method=method,
-            scale=bool(scale),
-            spe_method=spe_method,
-            **checked_iteration(tol, max_iter),
+            n_components=n_components, method=method, scale=scale, spe_method=spe_method, **nipals
         )
 
     def fit(self, X: Any) -> Self:
@@ -83,9 +69,7 @@ class PCA(LatentModel):
         self
             The fitted model.
         """
-        self.learnt = principal_fit(self, X)
-        warn_of(self.notes)
-        return self
+        return self._keep(learn(self.options, training_columns(X, "X")))
 
     def fit_transform(self, X: Any) -> pd.DataFrame:
         """Fit, and give the scores of the same rows.
@@ -104,14 +88,6 @@ class PCA(LatentModel):
         return self.fit(X).transform(pd.DataFrame(X))
 
 
-def principal_fit(model: PCA, X: Any) -> Fit:
-    """What this model would learn from X, with its notes and without their warnings."""
-    options = model.options
-    algorithm = principal_algorithm(options["method"], options["tol"], options["max_iter"])
-    training = Training(training_columns(X, "X"), None, algorithm, options["scale"])
-    return training.fit(possible_count(options["n_components"], training))
-
-
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a model that `save` wrote. The file is data: reading it runs nothing.
 
@@ -125,11 +101,4 @@ def load(path: str | os.PathLike[str]) -> Any:
     PCA, PLS, PCR or MLR
         The fitted model.
     """
-    kind, options, fit = storage.read(path)
-    try:
-        model = {"PCA": PCA, "PLS": PLS, "PCR": PCR, "MLR": MLR}[kind](**options)
-        if (fit.response is None) != (kind == "PCA"):
-            raise ValueError("it has the wrong parts for its kind")
-    except (KeyError, TypeError, ValueError) as error:
-        raise storage.damaged(path, error) from None
-    return with_fit(model, fit)
+    return with_fit(*storage.read(path, {"PCA": PCA, "PLS": PLS, "PCR": PCR, "MLR": MLR}))

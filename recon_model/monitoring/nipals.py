@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon_model.errors import SolveError
-from recon_model.monitoring.inner import Curve
+from recon_model.monitoring.inner import Curve, fit_relation
 
 # Below this share of a table's sum of squares there is only rounding error.
 EXHAUSTED = 1e-18
 # Across gaps, a row that has almost none of a component would get a score without bound.
 _RIDGE = 1e-3
-
-Bend = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, Curve]]
 
 
 @dataclass(frozen=True)
@@ -39,13 +37,13 @@ class _Residual:
     def exhausted(self) -> bool:
         return bool(np.vdot(self.cells, self.cells) <= self._floor)
 
-    def row_slopes(self, p: np.ndarray) -> np.ndarray:
+    def regress_rows(self, p: np.ndarray) -> np.ndarray:
         """Each row regressed on the unit vector p, over the cells that it has."""
         if self.present is None:
             return self.cells @ p
         return self.cells @ p / (self.present @ (p * p) + _RIDGE)
 
-    def column_slopes(self, t: np.ndarray) -> np.ndarray:
+    def regress_columns(self, t: np.ndarray) -> np.ndarray:
         """Each column regressed on t, over the cells that it has."""
         squares = t @ t
         if self.present is not None:
@@ -56,72 +54,74 @@ class _Residual:
         return self.cells[:, np.argmax(np.einsum("ij,ij->j", self.cells, self.cells))]
 
     def deflate(self, t: np.ndarray) -> np.ndarray:
-        p = self.column_slopes(t)
+        p = self.regress_columns(t)
         part = t[:, None] * p
         self.cells -= part if self.present is None else part * self.present
         return p
 
 
-def nipals_pca(x: np.ndarray, count: int, *, tol: float, max_iter: int) -> Components:
-    """Repeat t = X p, p = Xᵀt / tᵀt until p settles; then take t pᵀ from X."""
+def nipals_pca(
+    x: np.ndarray, y: np.ndarray, count: int, *, tol: float, max_iter: int
+) -> Components:
+    """Repeat t = X p, p = Xᵀt / tᵀt until p settles; then take t pᵀ from X. Y plays no part."""
     left = _Residual(x)
-    found: list[tuple[np.ndarray, np.ndarray]] = []
+    parts: list[tuple[np.ndarray, np.ndarray]] = []
     # A mix of all columns: any single one may be orthogonal to the leading component.
     start = _unit(np.random.default_rng(0).standard_normal(x.shape[1:]))
-    while len(found) < count and not left.exhausted:
-        p = _settle(
-            lambda p: left.column_slopes(left.row_slopes(p)), start, len(found), tol, max_iter
+    while len(parts) < count and not left.exhausted:
+        p = _converged(
+            lambda p: left.regress_columns(left.regress_rows(p)), start, len(parts), tol, max_iter
         )
-        t = left.row_slopes(p)
-        found.append((t, left.deflate(t)))
-    scores, loadings = _stacked(found, x.shape)
+        t = left.regress_rows(p)
+        parts.append((t, left.deflate(t)))
+    scores, loadings = _stacked(parts, x.shape)
     return Components(loadings, loadings, scores=scores)
 
 
 def nipals_pls(
-    x: np.ndarray, y: np.ndarray, count: int, *, tol: float, max_iter: int, bend: Bend | None = None
+    x: np.ndarray, y: np.ndarray, count: int, *, tol: float, max_iter: int, inner: str = "linear"
 ) -> Components:
     """Repeat t = X w, u = Y Yᵀt, w = Xᵀu until w settles; then take from X and Y what t explains.
 
-    `bend(X, u, w)` gives a nonlinear inner relation u = f(t), and the weights that suit it.
+    With another `inner` relation than the linear, u = f(t), and the weights are turned to suit f.
     """
-    left, wanted = _Residual(x), _Residual(y)
+    left, y_left = _Residual(x), _Residual(y)
     # A response with gaps counts as much as one without.
-    boost = 1.0 if wanted.present is None else 1 / np.maximum(wanted.present.mean(axis=0), 1e-9)
-    found: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    boost = 1.0 if y_left.present is None else 1 / np.maximum(y_left.present.mean(axis=0), 1e-9)
+    parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     curves = []
-    while len(found) < count and not left.exhausted:
-        responses = wanted.cells * boost
+    while len(parts) < count and not left.exhausted:
+        responses = y_left.cells * boost
         cross = left.cells.T @ responses
         reach = np.vdot(left.cells, left.cells) * np.vdot(responses, responses)
-        if wanted.exhausted or np.vdot(cross, cross) <= EXHAUSTED * reach:
+        if y_left.exhausted or np.vdot(cross, cross) <= EXHAUSTED * reach:
             # Y asks for nothing more, so the remaining components describe X.
             responses = left.largest_column()[:, None].copy()
             cross = left.cells.T @ responses
 
         def step(w: np.ndarray, responses: np.ndarray = responses) -> np.ndarray:
-            turned = left.column_slopes(responses @ (left.row_slopes(w) @ responses))
+            turned = left.regress_columns(responses @ (left.regress_rows(w) @ responses))
             return turned if turned @ w >= 0 else -turned
 
         # Without gaps this start is already the answer, however close the next component is.
         start = _unit(cross @ np.linalg.eigh(cross.T @ cross)[1][:, -1])
-        w = _settle(step, start, len(found), tol, max_iter)
-        t = explained = left.row_slopes(w)
-        if bend is not None:
-            u = wanted.row_slopes(_unit(wanted.column_slopes(t)))
-            if wanted.present is not None:
-                u[~wanted.present.any(axis=1)] = np.nan
-            w, curve = bend(left.cells, u, w)
-            t = left.row_slopes(w)
+        w = _converged(step, start, len(parts), tol, max_iter)
+        t = explained = left.regress_rows(w)
+        if inner != "linear":
+            u = y_left.regress_rows(_unit(y_left.regress_columns(t)))
+            if y_left.present is not None:
+                u[~y_left.present.any(axis=1)] = np.nan
+            w, curve = fit_relation(left.cells, u, w, inner)
+            t = left.regress_rows(w)
             explained = curve(t)
             curves.append(curve)
-        wanted.deflate(explained)
-        found.append((t, left.deflate(t), w))
-    scores, loadings, weights = _stacked(found, (*x.shape, x.shape[1]))
+        y_left.deflate(explained)
+        parts.append((t, left.deflate(t), w))
+    scores, loadings, weights = _stacked(parts, (*x.shape, x.shape[1]))
     return Components(weights, loadings, tuple(curves), scores)
 
 
-def _settle(
+def _converged(
     step: Callable[[np.ndarray], np.ndarray], w: np.ndarray, done: int, tol: float, max_iter: int
 ) -> np.ndarray:
     for _ in range(max_iter):
@@ -140,8 +140,8 @@ def _unit(vector: np.ndarray) -> np.ndarray:
     return vector / ((vector @ vector) ** 0.5 or 1.0)
 
 
-def _stacked(found: list, lengths: tuple[int, ...]) -> list[np.ndarray]:
+def _stacked(parts: list, lengths: tuple[int, ...]) -> list[np.ndarray]:
     return [
-        np.array([vectors[part] for vectors in found]).reshape(-1, length).T
+        np.array([vectors[part] for vectors in parts]).reshape(-1, length).T
         for part, length in enumerate(lengths)
     ]

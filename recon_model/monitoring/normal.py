@@ -9,9 +9,10 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.monitoring.columns import training_columns, unit_map
-from recon_model.monitoring.detection import LatentModel, fit_of, with_fit
-from recon_model.monitoring.fitting import Count
-from recon_model.monitoring.models import PCA, principal_fit
+from recon_model.monitoring.detection import LatentModel
+from recon_model.monitoring.fitted import fit_of, with_fit
+from recon_model.monitoring.fitting import Count, learn
+from recon_model.monitoring.models import PCA
 from recon_model.monitoring.outliers import described, far_readings
 from recon_model.wording import listing
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from recon_model.reconciliation import Reconciler
 
 
-def fitted(normal: pd.DataFrame, new: pd.DataFrame, count: Count, notes: list[str]) -> PCA:
+def fit_normal(normal: pd.DataFrame, new: pd.DataFrame, count: Count, notes: list[str]) -> PCA:
     """A PCA of the columns that vary and that the new rows have too, without outliers."""
     notes[:0] = normal.attrs.get("notes", ())
     shared = normal.columns.isin(new.columns)
@@ -40,7 +41,7 @@ def fitted(normal: pd.DataFrame, new: pd.DataFrame, count: Count, notes: list[st
     if extra := [name for name in new.columns if name not in normal.columns]:
         notes.append(f"Not monitored (no history of normal operation): {listing(extra)}.")
     model = PCA(count)
-    fit = principal_fit(model, values.loc[:, shared & varying])
+    fit = learn(model.options, training_columns(values.loc[:, shared & varying], "X"))
     return with_fit(model, replace(fit, notes=(*remarks, *fit.notes)))
 
 

@@ -155,13 +155,8 @@ class Screening(Shown):
 
     def _ambiguities(self) -> Iterator[str]:
         rows = self.rows[(self.rows["verdict"] == said.AMBIGUOUS) | self.rows["rivals"].map(bool)]
-        groups = pd.Series(
-            [
-                joined(sorted({*row.suspects, *row.rivals} - {*row.dropped}))
-                for row in rows.itertuples()
-            ],
-            rows.index,
-        )
+        kept = [{*row.suspects, *row.rivals} - {*row.dropped} for row in rows.itertuples()]
+        groups = pd.Series([joined(sorted(tags)) for tags in kept], rows.index)
         for group in groups.value_counts().index[:_MOST_LINES]:
             yield (
                 f"Ambiguous in {_where(groups[groups == group].index)}: the balances break around "
@@ -172,7 +167,7 @@ class Screening(Shown):
 def assembled(
     monitor: LatentModel,
     readings: pd.DataFrame,
-    units: tuple[str, ...],
+    units: dict[str, str],
     statistics: pd.DataFrame,
     verdicts: dict[int, Verdict],
     batch: "Batch | None",
@@ -183,25 +178,20 @@ def assembled(
     normal = Verdict(said.NORMAL)
     every = [verdicts.get(row, normal) for row in range(len(statistics))]
     rows = statistics.assign(
-        verdict=[one.verdict for one in every],
-        suspects=[tuple(found.tag for found in one.findings) for one in every],
-        dropped=[
-            tuple(sorted(f.tag for f in one.findings if f.finding == said.CONFIRMED))
-            for one in every
-        ],
-        rivals=[one.rivals for one in every],
-        reason=[one.reason for one in every],
+        verdict=[row.verdict for row in every],
+        suspects=[tuple(found.tag for found in row.findings) for row in every],
+        dropped=[row.dropped for row in every],
+        rivals=[row.alternatives for row in every],
+        reason=[row.reason for row in every],
     )
     suspects = pd.DataFrame(
-        [vars(found) for one in every for found in one.findings],
-        rows.index.repeat([len(one.findings) for one in every]),
+        [vars(found) for row in every for found in row.findings],
+        rows.index.repeat([len(row.findings) for row in every]),
         [field.name for field in fields(Finding)],
     ).astype(dict.fromkeys(["bias", "balance_bias", "z"], float))
-    by_tag = dict(zip(map(str, monitor.columns), units, strict=True))
-    suspects["unit"] = [by_tag[tag] for tag in suspects["tag"]]
-    return Screening(
-        monitor, readings, rows, suspects, batch, confidence, tuple(dict.fromkeys(notes))
-    )
+    suspects["unit"] = [units[tag] for tag in suspects["tag"]]
+    distinct = tuple(dict.fromkeys(notes))
+    return Screening(monitor, readings, rows, suspects, batch, confidence, distinct)
 
 
 def tables_of(screening: Screening) -> dict[str, pd.DataFrame]:

@@ -40,11 +40,9 @@ def far_readings(values: np.ndarray, blocks: Blocks | None = None) -> list[Far]:
         doubted = np.ones(values.shape[1], dtype=bool)
         if blocks is not None and blocks.condensed and values.size >= _LARGE:
             doubted = ~(blocks.roughest(centre) < 2 * sigma**2)
-        some = values if doubted.all() else values[:, doubted]
-        above, below = (
-            np.fmax.reduce(some) - centre[doubted],
-            centre[doubted] - np.fmin.reduce(some),
-        )
+        part = values if doubted.all() else values[:, doubted]
+        above = np.fmax.reduce(part) - centre[doubted]
+        below = centre[doubted] - np.fmin.reduce(part)
         columns = np.flatnonzero(doubted)[~(np.maximum(above, below) <= _FAR / 2 * sigma[doubted])]
     # A common code inflates the sigma by which it would be found.
     columns = np.union1d(columns, np.flatnonzero(_piled_at_an_end(sample)))
@@ -55,15 +53,15 @@ def described(table: Columns, found: list[Far]) -> str:
     """As in: "FI1" (-9999 in row 500)."""
     parts = []
     for far in found:
-        value = table.values[far.rows[0], far.column]
+        name, first = table.names[far.column], far.rows[0]
         more = f", and {counted(len(far.rows) - 1, 'other')}" if len(far.rows) > 1 else ""
-        parts.append(
-            f'"{table.names[far.column]}" ({value:g} in row {table.index[far.rows[0]]}{more})'
-        )
+        value = table.values[first, far.column]
+        parts.append(f'"{name}" ({value:g} in row {table.index[first]}{more})')
     return listed(parts)
 
 
 def outlier_notes(table: Columns, blocks: Blocks | None = None) -> list[str]:
+    """A warning if the table has outliers."""
     if not (outliers := [far for far in far_readings(table.values, blocks) if far.is_outlier]):
         return []
     return [
@@ -96,9 +94,8 @@ def _in_column(values: np.ndarray, column: int) -> Iterator[Far]:
     if not away.any():
         return
     # Where most readings are equal, the usual step from them serves, unless it dwarfs them.
-    sigma = _SIGMAS_IN_MAD * np.median(away) or min(
-        np.median(away[away > 0]), abs(centre) or np.inf
-    )
+    if not (sigma := _SIGMAS_IN_MAD * np.median(away)):
+        sigma = min(np.median(away[away > 0]), abs(centre) or np.inf)
     few = max(_RARE * len(rows), min(3, len(rows) // 10))
     far, outliers = np.zeros((2, len(rows)), dtype=bool)
     for side in (values > centre, values < centre):

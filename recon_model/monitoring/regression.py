@@ -1,31 +1,16 @@
 """Models of X that also predict Y: PLS, and the two regressions to compare it with."""
 
-from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from recon_model.arguments import checked_choice
 from recon_model.errors import DataError, ModelError
-from recon_model.monitoring import inner as inner_relations
 from recon_model.monitoring import limits
-from recon_model.monitoring.columns import Columns, matching_columns, training_columns
-from recon_model.monitoring.detection import LatentModel, SpeMethod
-from recon_model.monitoring.fitting import (
-    FIRST_TOL,
-    MAX_ITER,
-    TOL,
-    Count,
-    checked_components,
-    checked_iteration,
-    possible_count,
-    principal_algorithm,
-    warn_of,
-)
+from recon_model.monitoring.columns import matching_columns, training_columns
+from recon_model.monitoring.detection import LatentModel
+from recon_model.monitoring.fitting import MAX_ITER, TOL, Count, SpeMethod, learn
 from recon_model.monitoring.latent_model import Response
-from recon_model.monitoring.nipals import nipals_pls
-from recon_model.monitoring.training import Algorithm, Training
 
 
 class _Regression(LatentModel):
@@ -48,16 +33,9 @@ class _Regression(LatentModel):
             The fitted model.
         """
         x, y = training_columns(X, "X"), training_columns(Y, "Y")
-        _check_rows(X, x, Y, y)
-        training = Training(x, y, self._algorithm(), self.options["scale"])
-        count = possible_count(self.options.get("n_components", training.width), training)
-        self.learnt = training.fit(
-            count,
-            at_most="n_components" not in self.options,
-            flat_y=not isinstance(Y, dict) and np.ndim(Y) == 1,
-        )
-        warn_of(self.notes)
-        return self
+        _check_rows(X, x.index, Y, y.index)
+        flat_y = not isinstance(Y, dict) and np.ndim(Y) == 1
+        return self._keep(learn(self.options, x, y, flat_y))
 
     def fit_transform(self, X: Any, Y: Any) -> pd.DataFrame:
         """Fit, and give the scores of the same rows.
@@ -115,7 +93,7 @@ class _Regression(LatentModel):
         if Y is None:
             return self._monitor(z, index, confidence)
         y = matching_columns(Y, self._fit.y_names, self._fit.y_units, "Y")
-        _check_rows(X, Columns(z, self._fit.names, index, "X"), Y, y)
+        _check_rows(X, index, Y, y.index)
         table = self._monitor(z, index, confidence, tests=3)
         squares = pd.DataFrame(((y.values - self._predict(z)) / self._response.scale) ** 2)
         table.insert(2, "spe_y", squares.sum(axis=1, min_count=1).to_numpy())
@@ -150,8 +128,8 @@ class _Regression(LatentModel):
         subspace, response = self._fit.subspace, self._response
         if response.curves:
             raise ModelError("A nonlinear inner relation has no constant coefficients.")
-        slopes = subspace.rotation @ response.loadings.T * response.scale / subspace.scale[:, None]
-        return pd.DataFrame(slopes, self._labels, self._y_labels)
+        gains = subspace.rotation @ response.loadings.T * response.scale / subspace.scale[:, None]
+        return pd.DataFrame(gains, self._labels, self._y_labels)
 
     @property
     def _response(self) -> Response:
@@ -164,9 +142,6 @@ class _Regression(LatentModel):
 
     def _predict(self, z: np.ndarray) -> np.ndarray:
         return self._response(self._fit.subspace.project(z)[0])
-
-    def _algorithm(self) -> Algorithm:
-        return principal_algorithm("svd", TOL, MAX_ITER)
 
 
 class PLS(_Regression):
@@ -199,26 +174,15 @@ class PLS(_Regression):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
-        checked_choice(inner, "inner relation", inner_relations.KINDS)
+        nipals = {"tol": tol, "max_iter": max_iter}
         super().__init__(
-            n_components=checked_components(n_components),
-            inner=inner,
-            scale=bool(scale),
-            spe_method=spe_method,
-            **checked_iteration(tol, max_iter),
+            n_components=n_components, inner=inner, scale=scale, spe_method=spe_method, **nipals
         )
 
     @property
     def weights(self) -> pd.DataFrame:
         """W, with columns of unit length: a row per column of X."""
         return self._by_component(self._fit.subspace.weights, self._labels)
-
-    def _algorithm(self) -> Algorithm:
-        inner, tol, max_iter = (self.options[name] for name in ("inner", "tol", "max_iter"))
-        bend = None if inner == "linear" else partial(inner_relations.bend, kind=inner)
-        final = partial(nipals_pls, tol=tol, max_iter=max_iter, bend=bend)
-        rough = partial(nipals_pls, tol=max(tol, FIRST_TOL), max_iter=max_iter)
-        return Algorithm(final, partial(rough, bend=bend), rough, rough, linear=bend is None)
 
 
 class PCR(_Regression):
@@ -241,8 +205,7 @@ class PCR(_Regression):
         scale: bool = True,
         spe_method: SpeMethod = "cross-validated",
     ) -> None:
-        count = checked_components(n_components)
-        super().__init__(n_components=count, scale=bool(scale), spe_method=spe_method)
+        super().__init__(n_components=n_components, scale=scale, spe_method=spe_method)
 
 
 class MLR(_Regression):
@@ -257,14 +220,14 @@ class MLR(_Regression):
     """
 
     def __init__(self, *, scale: bool = True, spe_method: SpeMethod = "cross-validated") -> None:
-        super().__init__(scale=bool(scale), spe_method=spe_method)
+        super().__init__(scale=scale, spe_method=spe_method)
 
 
-def _check_rows(X: Any, x: Columns, Y: Any, y: Columns) -> None:
-    if len(x.values) != len(y.values):
-        raise DataError(f"X has {len(x.values)} rows and Y has {len(y.values)}; they must match.")
+def _check_rows(X: Any, x_rows: pd.Index, Y: Any, y_rows: pd.Index) -> None:
+    if len(x_rows) != len(y_rows):
+        raise DataError(f"X has {len(x_rows)} rows and Y has {len(y_rows)}; they must match.")
     labelled = all(isinstance(table, pd.DataFrame | pd.Series) for table in (X, Y))
-    if labelled and not x.index.equals(y.index):
+    if labelled and not x_rows.equals(y_rows):
         raise DataError(
             "X and Y have different row labels, so their rows may not belong together. "
             "Use Y.reindex(X.index), or Y.set_axis(X.index) if they are in the same order."

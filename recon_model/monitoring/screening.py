@@ -17,12 +17,13 @@ from recon_model.monitoring.confirmation import (
     imbalance,
     without_balances,
 )
-from recon_model.monitoring.detection import LatentModel, alarms_of, fit_of
+from recon_model.monitoring.detection import LatentModel, alarms_of
 from recon_model.monitoring.evidence import Balances, History, Trials
+from recon_model.monitoring.fitted import fit_of
 from recon_model.monitoring.fitting import Count
 from recon_model.monitoring.limits import check_confidence
 from recon_model.monitoring.models import load
-from recon_model.monitoring.normal import fitted, in_known_units
+from recon_model.monitoring.normal import fit_normal, in_known_units
 from recon_model.monitoring.outcome import Screening, assembled
 from recon_model.monitoring.verdicts import Verdict
 from recon_model.wording import listing
@@ -93,35 +94,27 @@ def screen(
     fit = fit_of(monitor)
     watched = matching_columns(new, fit.names, fit.units, "The new table")
     readings = pd.DataFrame(watched.values, new.index, monitor.loadings.index, copy=True)
-    readings.attrs["units"] = dict(zip(fit.names, fit.units, strict=True))
+    readings.attrs["units"] = trained = dict(zip(fit.names, fit.units, strict=True))
 
     z = fit.subspace.scaled(watched.values)
-    t2, spe, alarm, named = alarms_of(monitor, z, confidence, MOST_SUSPECTS + 1)
-    tags = [str(name) for name in fit.names]
+    table, named = alarms_of(monitor, z, confidence, MOST_SUSPECTS + 1)
+    table.index = new.index
+    stated = new.attrs["units"]
+    units = {str(name): own or stated.get(name, "") for name, own in trained.items()}
+    tags, alarms = [str(name) for name in fit.names], {}
     columns = {tag: column for column, tag in enumerate(tags)}
-    as_read = None
-    if reconciler is not None:
-        as_read, gains = _reconciled(reconciler, new, monitor)
-    units = tuple(
-        own or new.attrs["units"].get(name, "") for name, own in readings.attrs["units"].items()
-    )
-    alarms = {
-        int(row): (
-            History(fit.subspace, columns, units, z[row]),
-            [tags[column] for column in named[row] if column >= 0],
-        )
-        for row in np.flatnonzero(alarm)
-    }
-    table = pd.DataFrame({"t2": t2, "spe": spe, "alarm": alarm}, new.index)
-    batch = None
-    if as_read is None:
+    for row in np.flatnonzero(table["alarm"]).tolist():
+        suspects = [tags[column] for column in named[row] if column >= 0]
+        alarms[row] = History(fit.subspace, columns, units, z[row]), suspects
+    batch, empty = None, table["t2"].isna().to_numpy()
+    if reconciler is None:
         verdicts = {row: without_balances(*case) for row, case in alarms.items()}
-        empty = np.isnan(t2)
     else:
+        as_read, gains = _reconciled(reconciler, new, units)
         verdicts = _checked(as_read, gains, alarms, confidence)
         for name in ("objective", "dof", "p_value"):
             table[name] = as_read.summary[name].to_numpy()
-        empty = np.isnan(t2) & as_read.readings.isna().all(axis=1).to_numpy()
+        empty = empty & as_read.readings.isna().all(axis=1).to_numpy()
         batch = _without_confirmed(as_read, verdicts)
         notes += batch.notes
     verdicts |= {int(row): Verdict(said.NO_READINGS) for row in np.flatnonzero(empty)}
@@ -152,21 +145,18 @@ def _monitor(normal: Any, new: pd.DataFrame, count: Count, notes: list[str]) -> 
         if count != "auto":
             raise DataError("The model is fitted already, so its components cannot be chosen.")
         return normal
-    return fitted(_table(normal), new, count, notes)
+    return fit_normal(_table(normal), new, count, notes)
 
 
 def _reconciled(
-    reconciler: "Reconciler", new: pd.DataFrame, monitor: LatentModel
+    reconciler: "Reconciler", new: pd.DataFrame, units: dict[str, str]
 ) -> tuple["Batch", dict[str, float]]:
     """Every row reconciled as read; and the gains from history's units to the sensors'."""
     from recon_model.measurements.conversion import in_sensor_units
 
     converted = in_sensor_units(new, reconciler.sensors, reconciler.model)
-    gains = {
-        str(name): unit_map(name, unit or new.attrs["units"].get(name, ""), target)[0]
-        for name, unit in zip(monitor.columns, fit_of(monitor).units, strict=True)
-        for target in [converted.attrs["units"].get(name, "")]
-    }
+    of_sensors = {str(name): unit for name, unit in converted.attrs["units"].items()}
+    gains = {tag: unit_map(tag, unit, of_sensors.get(tag, ""))[0] for tag, unit in units.items()}
     known = np.array([str(name) in reconciler.sensors.positions for name in converted.columns])
     if not known.any() or known.all():
         return reconciler.run_many(converted), gains
@@ -192,9 +182,8 @@ def _checked(
     trials = Trials(batch, rows)
     for turn, row in enumerate(rows):
         history, suspects = alarms[row]
-        verdicts[row] = Confirmation(
-            history, Balances(trials, turn, gains), suspects, confidence
-        ).verdict()
+        balances = Balances(trials, turn, gains)
+        verdicts[row] = Confirmation(history, balances, suspects, confidence).verdict()
     for row in np.flatnonzero(~summary["converged"]).tolist():
         found = verdicts.get(row, Verdict(said.NOT_SOLVED))
         if found.verdict != said.SENSOR_FAULT:
@@ -206,9 +195,7 @@ def _without_confirmed(batch: "Batch", verdicts: dict[int, Verdict]) -> "Batch":
     positions = batch.reconciler.sensors.positions
     dropped = np.zeros(batch.readings.shape, dtype=bool)
     for row, verdict in verdicts.items():
-        for finding in verdict.findings:
-            if finding.finding == said.CONFIRMED:
-                dropped[row, positions[finding.tag]] = True
+        dropped[row, [positions[tag] for tag in verdict.dropped]] = True
     if not dropped.any():
         return batch
     clean = batch.reconciler.run_many(batch.readings.mask(dropped))

@@ -23,6 +23,7 @@ _MAX_BYTES = 400_000_000
 
 
 def write(path: str | os.PathLike[str], kind: str, options: dict[str, Any], fit: Fit) -> None:
+    """Save a model of this kind, atomically."""
     _names(fit.names + fit.y_names)
     content = header("monitor") | {"kind": kind, "options": options}
     # The stored format calls the subspace "plane".
@@ -32,7 +33,8 @@ def write(path: str | os.PathLike[str], kind: str, options: dict[str, Any], fit:
         draft.write_text(text + "\n", encoding="utf-8")
 
 
-def read(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fit]:
+def read(path: str | os.PathLike[str], kinds: dict[str, type]) -> tuple[Any, Fit]:
+    """A model of one of these kinds with the file's options, and what it had learnt."""
     file = Path(path).expanduser()
     try:
         if file.stat().st_size > _MAX_BYTES:
@@ -41,14 +43,15 @@ def read(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fit]:
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror or error}.") from None
     try:
-        return content["kind"], content["options"], _fit(content)
+        kind, options, fit = content["kind"], content["options"], _fit(content)
+        model = kinds[kind](**options)
+        if (fit.response is None) != (kind == "PCA"):
+            raise ValueError("it has the wrong parts for its kind")
     except (KeyError, TypeError, ValueError, OverflowError) as error:
-        raise damaged(path, error) from None
-
-
-def damaged(path: str | os.PathLike[str], error: Exception) -> DataError:
-    cause = f"no {error} is known" if isinstance(error, KeyError) else str(error).rstrip(".")
-    return DataError(f"The model in {path} is damaged: {cause}. Fit and save it again.")
+        cause = f"no {error} is known" if isinstance(error, KeyError) else str(error).rstrip(".")
+        message = f"The model in {path} is damaged: {cause}. Fit and save it again."
+        raise DataError(message) from None
+    return model, fit
 
 
 def _names(names: Any) -> tuple[Hashable, ...]:

@@ -6,20 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recon_model.errors import DataError
+from recon_model.monitoring import validation
 from recon_model.monitoring.blocks import Blocks, Centred
 from recon_model.monitoring.columns import Columns
-from recon_model.monitoring.inner import Curve
-from recon_model.monitoring.latent_model import Response, Subspace, inner_scores
+from recon_model.monitoring.latent_model import Curves, Response, Subspace, inner_scores
 from recon_model.monitoring.limits import Spread, Tally, power_sums
 from recon_model.monitoring.nipals import Components
 from recon_model.monitoring.outliers import outlier_notes
-from recon_model.monitoring.validation import (
-    MOST_TRIED,
-    fewest_good,
-    from_the_others,
-    last_strong,
-    press_table,
-)
 from recon_model.wording import listing
 
 _MOST_REFILLS = 100
@@ -63,7 +56,7 @@ class Training:
     def __init__(self, x: Columns, y: Columns | None, algorithm: Algorithm, scale: bool) -> None:
         self._algorithm, self._autoscale = algorithm, scale
         self._names, self._y_names = x.names, y.names if y else ()
-        self._units = x.units, y.units if y else ()
+        self._units, self._y_units = x.units, y.units if y else ()
         self._x, self._y = x.values, y.values if y else np.empty((len(x.values), 0))
         self._condense = (y is None or y.check()) and algorithm.linear
         self._blocks = Blocks(self._joined(self._x), condense=self._condense)
@@ -96,10 +89,19 @@ class Training:
         for size in range(1, subspace.count + 1) if self._y_names else ():
             response, share = self._response(self._all, subspace.first(size), curves[:size])
             explained.append(share)
-        spread = self._spread(subspace)
         return Fit(
-            *(self._names, self._y_names, *self._units, flat_y, self.rows),
-            *(subspace, response, np.array(explained), spread, press, self._notes),
+            names=self._names,
+            y_names=self._y_names,
+            units=self._units,
+            y_units=self._y_units,
+            flat_y=flat_y,
+            rows=self.rows,
+            subspace=subspace,
+            response=response,
+            explained_y=np.array(explained),
+            spread=self._spread(subspace),
+            press=press,
+            notes=self._notes,
         )
 
     def _joined(self, x: np.ndarray) -> np.ndarray:
@@ -128,15 +130,15 @@ class Training:
 
     def _subspace(
         self, centred: Centred, extract: Extract, count: int, scale: np.ndarray | None = None
-    ) -> tuple[Subspace, tuple[Curve, ...]]:
+    ) -> tuple[Subspace, Curves]:
         scale = self._scale if scale is None else scale
         x, y = self._scaled(centred, scale)
-        found = extract(x, y, count)
-        scores = x @ found.weights if found.scores is None else found.scores
+        components = extract(x, y, count)
+        scores = x @ components.weights if components.scores is None else components.scores
         variances = np.sum(scores**2, axis=0) / (centred.count - 1)
         total = float(np.vdot(x, x)) / (centred.count - 1)
         mean = centred.mean[: self.width]
-        subspace = Subspace(mean, scale, found.weights, found.loadings, variances, total)
+        subspace = Subspace(mean, scale, components.weights, components.loadings, variances, total)
         if not self._complete:
             # Filled cells lack the scatter of readings: give it back, to the errors and the scores.
             rest = (total - subspace.explained.sum()) / self._share(subspace)
@@ -144,13 +146,13 @@ class Training:
             scatter = np.isnan(self._x).mean(axis=0) / np.diag(subspace.precision)
             subspace = replace(subspace, variances=variances + scatter @ subspace.rotation**2)
             subspace = replace(subspace, total=subspace.explained.sum() + rest)
-        return subspace, found.curves
+        return subspace, components.curves
 
     def _share(self, subspace: Subspace) -> float:
         return 1.0 if self._complete else max(subspace.spe_share(np.isnan(self._x)).mean(), 0.2)
 
     def _response(
-        self, centred: Centred, subspace: Subspace, curves: tuple[Curve, ...]
+        self, centred: Centred, subspace: Subspace, curves: Curves
     ) -> tuple[Response, float]:
         """Y regressed on all scores at once, and the share of its variance that this explains."""
         x, y = self._scaled(centred, subspace.scale)
@@ -159,10 +161,9 @@ class Training:
             offsets, loadings = np.zeros(y.shape[1]), np.linalg.lstsq(inputs, y)[0].T
         else:
             design, read = np.column_stack([np.ones(len(y)), inputs]), ~np.isnan(y)
-            solved = np.array(
-                [np.linalg.lstsq(design[r], v[r])[0] for v, r in zip(y.T, read.T, strict=True)]
-            )
-            offsets, loadings = solved[:, 0], solved[:, 1:]
+            pairs = zip(y.T, read.T, strict=True)
+            fits = np.array([np.linalg.lstsq(design[has], column[has])[0] for column, has in pairs])
+            offsets, loadings = fits[:, 0], fits[:, 1:]
         left = np.nansum((y - offsets - inputs @ loadings.T) ** 2)
         mean = centred.mean[self.width :] + offsets * self._y_scale
         return Response(mean, self._y_scale, loadings, curves), 1 - left / (np.nansum(y**2) or 1)
@@ -183,9 +184,8 @@ class Training:
         for _ in range(_MOST_REFILLS):
             mean = filled.mean(axis=0)
             rows = np.hstack([filled - mean, self._all.rows[:, self.width :]])
-            subspace, _ = self._subspace(
-                Centred(rows, mean, self.rows), self._algorithm.refill, count
-            )
+            centred = Centred(rows, mean, self.rows)
+            subspace, _ = self._subspace(centred, self._algorithm.refill, count)
             z = subspace.filled(subspace.scaled(self._x))
             change = (z - subspace.scaled(filled))[gaps]
             filled[gaps] = (mean + self._scale * z)[gaps]
@@ -193,9 +193,8 @@ class Training:
                 break
         self._use(filled, condense=self._condense)
 
-    def _folds(
-        self, count: int
-    ) -> Iterator[tuple[np.ndarray, Centred, Subspace, tuple[Curve, ...]]]:
+    def _folds(self, count: int) -> Iterator[tuple[np.ndarray, Centred, Subspace, Curves]]:
+        """Each block's sampled rows, the other blocks, and the model of those."""
         for block in range(len(self._blocks)):
             rest = self._blocks.centred(without=block)
             scale = self._scale
@@ -204,11 +203,11 @@ class Training:
                 # hardly moves outside this block.
                 ratio = _rms(rest) / _rms(self._all)
                 scale = scale * np.maximum(ratio[: self.width], 0.5)
-            found = self._subspace(rest, self._algorithm.fold, count, scale)
-            yield self._blocks.sample(block), rest, *found
+            subspace, curves = self._subspace(rest, self._algorithm.fold, count, scale)
+            yield self._blocks.sample(block), rest, subspace, curves
 
     def _y_errors(
-        self, rows: np.ndarray, rest: Centred, subspace: Subspace, curves: tuple[Curve, ...]
+        self, rows: np.ndarray, rest: Centred, subspace: Subspace, curves: Curves
     ) -> np.ndarray:
         response, _ = self._response(rest, subspace, curves[: subspace.count])
         scores, _ = subspace.project(subspace.scaled(self._x[rows]))
@@ -219,15 +218,14 @@ class Training:
             means = np.where(np.isnan(self._x), self._all.mean[: self.width], self._x)
             self._use(means, condense=self._condense)
         room = self.width if self._y_names else self.width - 1
-        most = max(min(MOST_TRIED, room, self.rows // 2), 1)
+        most = max(min(validation.MOST_TRIED, room, self.rows // 2), 1)
         counts: list[int] = []
         while True:
             press = self._press(most)
-            count = fewest_good(press)
+            count = validation.fewest_good(press)
             if not self._y_names:
-                count = max(
-                    count, last_strong(self._subspace(self._all, self._algorithm.fold, most)[0])
-                )
+                largest, _ = self._subspace(self._all, self._algorithm.fold, most)
+                count = max(count, validation.last_strong(largest))
             if self._complete or count in counts or len(counts) == 3:
                 return count, press
             # The choice depends on how the gaps are filled, and that on the choice.
@@ -247,9 +245,11 @@ class Training:
             else:
                 target, seen = whole.scaled(self._x[rows]), self._scaled(rest, whole.scale)[0]
                 seen /= np.sqrt(rest.count - 1)
-                misses = [from_the_others(subspace, seen, target) for subspace in subspaces]
+                misses = [
+                    validation.from_the_others(subspace, seen, target) for subspace in subspaces
+                ]
             errors.append(np.array([target, *misses]))
-        return press_table(errors)
+        return validation.press_table(errors)
 
     def _spread(self, subspace: Subspace) -> Spread:
         fitted, held_out, held_out_y = Tally(), Tally(), Tally()

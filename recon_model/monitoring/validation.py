@@ -15,9 +15,8 @@ def from_the_others(subspace: Subspace, seen: np.ndarray, z: np.ndarray) -> np.n
     `seen` has the training rows' covariance as its cross products.
     """
     p = subspace.loadings
-    noise = np.sum((seen - seen @ p @ p.T) ** 2, axis=0) / np.maximum(
-        1 - np.sum(p**2, axis=1), 1e-6
-    )
+    off_subspace = np.maximum(1 - np.sum(p**2, axis=1), 1e-6)
+    noise = np.sum((seen - seen @ p @ p.T) ** 2, axis=0) / off_subspace
     noise = np.maximum(noise, 1e-2 * subspace.noise)
     signal = np.maximum(subspace.variances - noise @ p**2, 1e-3 * subspace.variances)
     # (P diag(signal) Pᵀ + diag(noise))⁻¹ by Woodbury's identity.

@@ -44,13 +44,19 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verdict:
-    """One row. `rivals` are sensors that would explain it as well as a suspect does."""
+    """One row. `alternatives` are sensors that would explain it as well as a suspect does."""
 
     verdict: str
     reason: str = ""
     findings: list[Finding] = field(default_factory=list)
-    rivals: tuple[str, ...] = ()
+    alternatives: tuple[str, ...] = ()
+
+    @property
+    def dropped(self) -> tuple[str, ...]:
+        """The sensors that are proved to be at fault."""
+        return tuple(sorted(found.tag for found in self.findings if found.finding == CONFIRMED))
 
 
 def reads(bias: float, unit: str = "") -> str:
+    """As in "reads 12 t/h high" (or low)."""
     return f"reads {three_figures(abs(bias))} {unit}".rstrip() + (" high" if bias > 0 else " low")

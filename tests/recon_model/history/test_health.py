@@ -41,14 +41,14 @@ def test_pooled_sums_are_those_of_single_reconciliations(linear):
     else:
         one, frame = Reconciler(cstr(), CSTR_SIGMAS), cstr_history(12)
         frame.iloc[::3, 1] = np.nan
-    pulls, information = np.zeros(frame.shape[1]), np.zeros((frame.shape[1],) * 2)
+    weighted, information = np.zeros(frame.shape[1]), np.zeros((frame.shape[1],) * 2)
     for _, row in frame.iterrows():
         analysis = one.run(row).analysis
         used, A = analysis.snapshot.used, analysis.projection.A.toarray()
-        pulls[used] += analysis.weighted_adjustments
+        weighted[used] += analysis.weighted_adjustments
         information[np.ix_(used, used)] += A.T @ np.linalg.solve(A @ analysis.projection.Q @ A.T, A)
     found = Pooler(one).pooled(frame.to_numpy(), np.zeros(12, int))
-    assert found[0][0] == pytest.approx(pulls, rel=1e-4, abs=1e-6)
+    assert found[0][0] == pytest.approx(weighted, rel=1e-4, abs=1e-6)
     assert found[1][0] == pytest.approx(information, rel=1e-4, abs=1e-6)
 
 

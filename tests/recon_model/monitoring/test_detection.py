@@ -74,7 +74,7 @@ def test_two_biases_in_one_row_are_both_found():
     assert_allclose(found.loc[["x1", "x6"]], [[100, 3], [100, -2]], rtol=0.03)
 
 
-def test_a_move_within_the_plane_alarms_but_blames_no_sensor():
+def test_a_move_within_the_subspace_alarms_but_blames_no_sensor():
     far = NORMAL.mean() + 8 * MODEL.score_sigmas[1] * MODEL.loadings[1] * NORMAL.std()
     seen = MODEL.monitor(far).iloc[0]
     assert (seen["t2"], seen["alarm"], seen["suspect"]) == (pytest.approx(64), True, None)

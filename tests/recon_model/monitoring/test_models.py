@@ -107,7 +107,7 @@ def test_cross_validation_keeps_a_sensor_that_varies_on_its_own():
 
 
 @pytest.mark.parametrize("share", [0.05, 0.2])
-def test_gaps_hardly_move_the_plane_or_the_predictions(share):
+def test_gaps_hardly_move_the_subspace_or_the_predictions(share):
     table = latent_table(400, noise=0.01)[1]
     whole, gappy = (PCA(3, scale=False).fit(t) for t in (table, with_gaps(table, share)))
     assert subspace_angles(whole.loadings, gappy.loadings).max() < 0.002

@@ -1,11 +1,10 @@
-"""Wild readings among the training rows."""
+"""Outliers among the training rows."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from recon_model.monitoring import PCA, PLS, load, screen
-from recon_model.monitoring import outliers as wild
+from recon_model.monitoring import PCA, PLS, load, outliers, screen
 from tests.watched_plant import NORMAL, readings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -51,7 +50,7 @@ def test_fitting_warns_and_a_saved_model_remembers(tmp_path):
 
 @pytest.mark.parametrize("row", [0, 1234, 4999])
 def test_a_large_table_is_judged_by_its_sums(row, monkeypatch):
-    monkeypatch.setattr(wild, "_LARGE", 0)
+    monkeypatch.setattr(outliers, "_LARGE", 0)
     table = np.random.default_rng(0).normal(1e4, 1, (5000, 100))
     assert PCA(1).fit(table).notes == ()
     table[row, 42] += 30
@@ -68,7 +67,7 @@ def test_steps_switches_and_a_second_way_of_running_are_kept():
 
 
 @pytest.mark.parametrize(
-    ("values", "count", "is_wild"),
+    ("values", "count", "is_outlier"),
     [
         ([-1], 30, True),
         ([-1], 240, True),
@@ -78,8 +77,8 @@ def test_steps_switches_and_a_second_way_of_running_are_kept():
         ([-0.1, 0, 0.1], 60, False),
     ],
 )
-def test_a_code_is_told_from_a_stop(values, count, is_wild):
+def test_a_code_is_told_from_a_stop(values, count, is_outlier):
     flow = np.random.default_rng(0).normal(100, 5, 500)
     flow[:count] = np.resize(values, count)
-    (far,) = wild.far_readings(flow[:, None])
-    assert (far.rows.tolist(), far.is_outlier) == (list(range(count)), is_wild)
+    (far,) = outliers.far_readings(flow[:, None])
+    assert (far.rows.tolist(), far.is_outlier) == (list(range(count)), is_outlier)
