@@ -16,6 +16,8 @@ _ZERO = 1e-9
 
 
 class Belief(NamedTuple):
+    """What is known of the state. `unknown` has a column for each direction that is not."""
+
     mean: Floats
     covariance: Floats
     unknown: Floats
@@ -50,6 +52,8 @@ class Innovation(NamedTuple):
 
 
 class Kalman:
+    """The filter and the smoother for a state of this size."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._splits: dict[Any, tuple[Floats, Floats, Floats]] = {}
@@ -67,13 +71,13 @@ class Kalman:
                 own, noise = noise, np.zeros((count + len(spread),) * 2)
                 noise[:count, :count], noise[count:, count:] = own, spread + np.diag(link.variances)
                 values = np.concatenate([values, link.constant - link.before @ belief.mean])
-                loose = np.zeros((len(values), belief.unknown.shape[1]))
-                loose[count:] = link.before @ belief.unknown
-                rows = np.hstack([np.vstack([rows, link.after]), loose])
-            solved, checks, free = self._split(rows)
+                unknown = np.zeros((len(values), belief.unknown.shape[1]))
+                unknown[count:] = link.before @ belief.unknown
+                rows = np.hstack([np.vstack([rows, link.after]), unknown])
+            inverse, checks, free = self._split(rows)
             whitener, exact = _whitened(checks, noise)
-            gain = solved[:n] - solved[:n] @ noise @ whitener.T @ whitener
-            belief = Belief(gain @ values, gain @ noise @ gain.T, _span(free[:n]))
+            gain = inverse[:n] - inverse[:n] @ noise @ whitener.T @ whitener
+            belief = Belief(gain @ values, gain @ noise @ gain.T, span(free[:n]))
             surprise, misfit = whitener @ values, np.abs(exact @ values).max(initial=0.0)
             misfit -= 1e-11 * np.abs(values).max(initial=0.0)
             yield belief, Innovation(float(surprise @ surprise), len(surprise), misfit)
@@ -84,31 +88,35 @@ class Kalman:
         yield later
         for (mean, P, unknown), link in zip(filtered[-2::-1], links, strict=True):
             H = link.before
-            solved, checks, free = self._split(H @ unknown)
+            inverse, checks, free = self._split(H @ unknown)
             cross = P @ H.T
             spread = H @ cross + np.diag(link.variances)
-            whitener, gain = _whitened(checks, spread)[0], unknown @ solved
+            whitener, gain = _whitened(checks, spread)[0], unknown @ inverse
             gain = gain + (cross - gain @ spread) @ whitener.T @ whitener
             kept, carried = np.eye(self.size) - gain @ H, gain @ link.after
             covariance = kept @ P @ kept.T + (gain * link.variances) @ gain.T
             later = Belief(
                 kept @ mean + gain @ link.constant - carried @ later.mean,
                 covariance + carried @ later.covariance @ carried.T,
-                _span(np.hstack([unknown @ free, carried @ later.unknown])),
+                span(np.hstack([unknown @ free, carried @ later.unknown])),
             )
             yield later
 
     def _split(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        """A pseudo-inverse, the combinations of rows that cancel, and the directions none sees."""
+        """`split`, remembered: most steps have the same sensors and length as an earlier one."""
         key = rows.shape, rows.tobytes()
         if key not in self._splits:
             if len(self._splits) * sum(rows.shape) ** 2 > 2_000_000 or len(self._splits) > 500:
                 self._splits.clear()
-            left, values, right = np.linalg.svd(rows)
-            rank = int((values > _ZERO).sum())
-            solved = right[:rank].T / values[:rank] @ left[:, :rank].T
-            self._splits[key] = solved, left[:, rank:].T, right[rank:].T
+            self._splits[key] = split(rows)
         return self._splits[key]
+
+
+def split(rows: Floats, zero: float = _ZERO) -> tuple[Floats, Floats, Floats]:
+    """A pseudo-inverse, the combinations of rows that cancel, and the directions that none sees."""
+    left, values, right = np.linalg.svd(rows)
+    rank = int((values > zero).sum())
+    return right[:rank].T / values[:rank] @ left[:, :rank].T, left[:, rank:].T, right[rank:].T
 
 
 def _whitened(checks: Floats, covariance: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +128,8 @@ def _whitened(checks: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     return mixed[noisy] / np.sqrt(variances[noisy])[:, None], mixed[~noisy]
 
 
-def _span(directions: Floats) -> Floats:
+def span(directions: Floats) -> Floats:
+    """An orthonormal basis of these columns."""
     if not directions.shape[1]:
         return directions
     left, values, _ = np.linalg.svd(directions, full_matrices=False)

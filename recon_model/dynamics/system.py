@@ -1,16 +1,18 @@
 """The compiled balances as a state, what the sensors read of it, and how it moves in time."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from recon_model.dynamics.kalman import Link, Readings
+from recon_model.dynamics.kalman import Link, Readings, span, split
 from recon_model.errors import DataError, ModelError
 from recon_model.flowsheet import Flowsheet
 from recon_model.reconciliation import Reconciler
-from solvers.core.arrays import Floats, Ints
+from recon_model.statistics.columns import column_means
+from solvers.core.arrays import Floats
 from solvers.core.scaling import scaling_at
 
 MOST_VARIABLES = 1500
@@ -19,7 +21,10 @@ RULES = {"mean": 1.0, "sampled": 0.5, "held": 0.0}
 
 
 class System:
-    """Every set of values that meets the balances of one instant is origin + basis @ state."""
+    """Every set of values that meets the balances of one instant is origin + basis @ state.
+
+    `shape` is the basis in units of each variable's `scale`, and is orthonormal.
+    """
 
     def __init__(
         self,
@@ -33,13 +38,13 @@ class System:
         if flows not in RULES:
             raise DataError(f'flows is "mean", "sampled" or "held", not {flows!r}.')
         self.sensors, self._weight = reconciler.sensors, RULES[flows]
-        self.snapshot = reconciler.least_squares.pose(np.full(len(self.sensors), np.nan))
+        self.snapshot = reconciler.least_squares.blank()
         self.compiled, equations = self.snapshot.compiled, self.snapshot.problem.equations
         if not equations.is_linear:
+            name = equations.names[equations.products()[0].min()]
             raise ModelError(
-                f'Dynamic reconciliation needs linear balances, and "'
-                f'{equations.names[equations.products()[0].min()]}" is not linear. Make the '
-                "flowsheet without species and energy, so that it balances total flows."
+                f'Dynamic reconciliation needs linear balances, and "{name}" is not linear. Make '
+                "the flowsheet without species and energy, so that it balances total flows."
             )
         if equations.shape[1] > MOST_VARIABLES:
             raise ModelError(
@@ -54,10 +59,11 @@ class System:
         self._rates = np.array([self._places.get(id(rate), -1) for _, rate in pairs])
         self._fixed_rates = np.array([rate.value if rate.fixed else 0.0 for _, rate in pairs])
         self.openings = self._openings(readings)
-        self._correlation = reconciler.least_squares.correlation
+        correlation = reconciler.least_squares.correlation
+        self._correlation = None if correlation is None else correlation.toarray()
         self._span_balances(reconciler, readings, step)
         self._walk = self._random_walk({} if drift is None else drift)
-        self._links: dict[float, Link] = {}
+        self.link = lru_cache(maxsize=64)(self._link)
 
     def readings(self, values: Floats, sigmas: Floats) -> Readings:
         """One row of readings and their sigmas, in the sensors' own units."""
@@ -68,32 +74,26 @@ class System:
         spread = self.sensors.to_model(sigmas, difference=True)[used] / scale
         if self._correlation is None:
             return Readings(self.shape[columns], seen, np.diag(spread**2))
-        if not isinstance(self._correlation, np.ndarray):
-            self._correlation = self._correlation.toarray()
         covariance = self._correlation[np.ix_(used, used)] * np.outer(spread, spread)
         return Readings(self.shape[columns], seen, covariance)
 
-    def link(self, step: float) -> Link:
+    def _link(self, step: float) -> Link:
         """inventory[k] − inventory[k − 1] = step × rate, and the random walk of what drifts."""
-        if step not in self._links:
-            if len(self._links) > 64:
-                self._links.clear()
-            free, weight = self._rates >= 0, self._weight
-            stock = self.basis[self._stocks]
-            moved = step * self.basis[self._rates] * free[:, None]
-            constant = step * np.where(free, self.origin[self._rates], self._fixed_rates)
-            size = np.hypot(self.scale[self._stocks], step * self.scale[self._rates] * free)
-            rows, variances = self._walk
-            # A loose walk is scaled by its own noise, so that it does not swamp the rest.
-            shrink = 1 / np.sqrt(np.maximum(variances * step, 1.0))
-            walk = rows * shrink[:, None]
-            self._links[step] = Link(
-                np.vstack([-(stock + (1 - weight) * moved) / size[:, None], -walk]),
-                np.vstack([(stock - weight * moved) / size[:, None], walk]),
-                np.concatenate([constant / size, np.zeros(len(walk))]),
-                np.concatenate([np.zeros(len(size)), variances * step * shrink**2]),
-            )
-        return self._links[step]
+        free, weight = self._rates >= 0, self._weight
+        stock = self.basis[self._stocks]
+        moved = step * self.basis[self._rates] * free[:, None]
+        constant = step * np.where(free, self.origin[self._rates], self._fixed_rates)
+        size = np.hypot(self.scale[self._stocks], step * self.scale[self._rates] * free)
+        rows, variances = self._walk
+        # A loose walk is scaled by its own noise, so that it does not swamp the rest.
+        shrink = 1 / np.sqrt(np.maximum(variances * step, 1.0))
+        walk = rows * shrink[:, None]
+        return Link(
+            np.vstack([-(stock + (1 - weight) * moved) / size[:, None], -walk]),
+            np.vstack([(stock - weight * moved) / size[:, None], walk]),
+            np.concatenate([constant / size, np.zeros(len(walk))]),
+            np.concatenate([np.zeros(len(size)), variances * step * shrink**2]),
+        )
 
     def _inventories(self, given: Mapping[str, str] | None) -> list[tuple[Any, Any]]:
         find = self.compiled.find
@@ -125,39 +125,33 @@ class System:
 
     def _column(self, variable: Any, role: str) -> int:
         if id(variable) not in self._places:
-            raise ModelError(
-                f'"{variable.name}" is fixed or an expression, so it cannot be {role}.'
-            )
+            name = self.compiled.names.name_of(variable) or variable.name
+            raise ModelError(f'"{name}" is fixed or an expression, so it cannot be {role}.')
         return self._places[id(variable)]
 
     def _span_balances(self, reconciler: Reconciler, readings: Floats, step: float) -> None:
         """Scale each variable by the noise that reaches it, and solve the balances for a basis."""
-        counts = (~np.isnan(readings)).sum(axis=0)
-        level = np.nansum(readings, axis=0) / np.where(counts, counts, np.nan)
-        sigma = np.nansum(self.sensors.sigmas(readings), axis=0) / np.maximum(counts, 1)
-        sigma = np.where(sigma > 0, sigma, 0.01 * np.abs(np.nan_to_num(level)))
-        problem = reconciler.least_squares.pose(
-            np.where(sigma > 0, level, np.nan), sigma, self.snapshot
-        ).problem
+        level, sigma = column_means(readings), column_means(self.sensors.sigmas(readings))
+        sigma = np.where(sigma > 0, sigma, 0.01 * np.abs(level))
+        usual = np.where(sigma > 0, level, np.nan)
+        problem = reconciler.least_squares.pose(usual, sigma, self.snapshot).problem
         equations, start = problem.equations, problem.start
         self.scale = scale = scaling_at(problem, start).variables.copy()
         unread = ~np.isin(self._stocks, problem.measured) & (self._rates >= 0)
         scale[self._stocks[unread]] = step * scale[self._rates[unread]]
 
-        held: Ints = np.flatnonzero(problem.fixed)
-        matrix = np.vstack([equations.jacobian(start).toarray(), np.eye(len(start))[held]]) * scale
+        fixed = np.flatnonzero(problem.fixed)
+        matrix = np.vstack([equations.jacobian(start).toarray(), np.eye(len(start))[fixed]]) * scale
         norms = np.linalg.norm(matrix, axis=1)
         norms[norms == 0] = 1.0
         matrix /= norms[:, None]
-        residuals = np.append(equations.residuals(start), np.zeros(len(held))) / norms
-        left, values, right = np.linalg.svd(matrix)
-        rank = int((values > 1e-11).sum())
-        move = right[:rank].T @ (left[:, :rank].T @ residuals / values[:rank])
+        residuals = np.append(equations.residuals(start), np.zeros(len(fixed))) / norms
+        inverse, _, self.shape = split(matrix, 1e-11)
+        move = inverse @ residuals
         if (misfit := np.abs(residuals - matrix @ move)).max(initial=0.0) > 1e-6:
             name = equations.names[int(misfit[: equations.shape[0]].argmax())]
             raise ModelError(f'"{name}" contradicts the other equations and the fixed values.')
-        self.origin, self.shape = start - scale * move, right[rank:].T
-        self.basis = scale[:, None] * self.shape
+        self.origin, self.basis = start - scale * move, scale[:, None] * self.shape
 
     def _random_walk(self, drift: Mapping[str, float]) -> tuple[Floats, Floats]:
         """Independent combinations of what drifts, and the variance each gains in unit time."""
@@ -171,14 +165,9 @@ class System:
             if not (isinstance(size, Real) and 0 <= float(size) < np.inf):
                 raise DataError(f'drift: "{name}" needs a number of 0 or more, not {size!r}.')
         rows, sizes = self.shape[columns], np.array(list(drift.values())) / self.scale[columns]
-        constant = _row_space(rows[sizes == 0])
+        constant = span(rows[sizes == 0].T).T
         rows, sizes = rows[sizes > 0], sizes[sizes > 0]
-        space = _row_space(rows - rows @ constant.T @ constant)
+        space = span((rows - rows @ constant.T @ constant).T).T
         _, values, right = np.linalg.svd(rows @ space.T / sizes[:, None], full_matrices=False)
         variances = np.append(np.zeros(len(constant)), values**-2.0)
         return np.vstack([constant, right @ space]), variances
-
-
-def _row_space(rows: Floats) -> Floats:
-    _, values, right = np.linalg.svd(rows, full_matrices=False)
-    return right[values > 1e-9]

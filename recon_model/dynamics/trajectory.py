@@ -1,6 +1,6 @@
 """Flows and inventories reconciled over time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +17,11 @@ from recon_model.reconciliation import Reconciler
 from recon_model.statistics.classical import GlobalTest, global_test
 from recon_model.statistics.limits import FAILED, sidak_level, verdicts
 from recon_model.views import printed
-from recon_model.wording import listing
 from solvers.core.arrays import Floats
+from solvers.projection.statistics import per_sigma
 
 _MOST_CELLS = 200_000_000
+_CONTRADICTION = 1e-5  # between exact values, in units of their scale
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,10 +136,9 @@ def reconcile_dynamic(
     kalman, beliefs, innovations = Kalman(size), [], []
     links = (system.link(steps[k - 1]) if k else None for k in range(len(line.index)))
     rows = map(system.readings, line.readings, sigmas)
-    for time, (belief, innovation) in zip(
-        line.index, kalman.filter(zip(links, rows, strict=True)), strict=True
-    ):
-        if innovation.contradiction > 1e-5:
+    for belief, innovation in kalman.filter(zip(links, rows, strict=True)):
+        if innovation.contradiction > _CONTRADICTION:
+            time = line.index[len(beliefs)]
             raise SolveError(
                 f"At {time}, exact readings (sigma 0) contradict the balances or earlier exact "
                 'values. A percentage of a zero reading is exact: add a part, as in "0.1 + 1%".'
@@ -175,54 +175,52 @@ def _trajectory(
     compiled, sensors, index = system.compiled, system.sensors, line.index
     columns, noise = compiled.sensor_columns, sensors.sigmas(line.readings)
     # An exact reading is given back as it is, not with the state's rounding.
+    times, exact = np.nonzero((noise == 0) & ~np.isnan(line.readings))
+    given = sensors.to_model(line.readings)[times, exact]
     for table in (filtered, smoothed):
-        times, exact = np.nonzero((noise == 0) & ~np.isnan(line.readings))
-        given = sensors.to_model(line.readings)[times, exact]
         table[0, times, columns[exact]], table[1, times, columns[exact]] = given, 0.0
     reconciled = sensors.from_model(smoothed[0][:, columns])
     spread = sensors.from_model(smoothed[1][:, columns], difference=True)
     gained = noise**2 - spread**2
-    testable = (gained > 1e-9 * noise**2) & (noise > 0)
-    z = np.abs(line.readings - reconciled) / np.sqrt(np.where(testable, gained, np.nan))
+    z = np.abs(line.readings - reconciled) * per_sigma(gained, gained > 1e-9 * noise**2)
+    tags = pd.Index(line.tags, name="tag")
+    by_tag = [pd.DataFrame(part, index, tags) for part in (reconciled, spread, z)]
+
+    fixed = compiled.fixed_values(system.snapshot.given)
+    openings = [compiled.equations.variables[k] for k in system.openings]
+    by_variable = [
+        compiled.by_variable(part, of_fixed, index).drop(columns=openings)
+        for table in (smoothed, filtered)
+        for part, of_fixed in zip(table, (fixed, 0.0), strict=True)
+    ]
+    values = by_variable[0]
+    values.attrs["units"] = {name: compiled.display.in_model(name) for name in values.columns}
 
     squares, dof = np.array(innovations)[:, :2].T
+    tests = pd.DataFrame(_innovation_tests(squares, dof, reconciler), index)
+    test = global_test(float(squares.sum()), int(dof.sum()), reconciler.alpha)
+    notes = [*compiled.notes, *sensors.notes, *line.notes, *remarks, *_notes(system, smoothed[0])]
+    rest: Any = tests, test.statistic, test.dof, test, notes
+    return Trajectory(*by_variable, *by_tag, *rest)
+
+
+def _innovation_tests(squares: Floats, dof: Floats, reconciler: Reconciler) -> dict[str, Any]:
     statistic, counted = np.where(dof > 0, squares, np.nan), np.where(dof > 0, dof, np.nan)
     level = sidak_level(reconciler.alpha, int((dof > 0).sum()) if reconciler.sidak else 1)
-    limit = special.chdtri(counted, level)
-    tests = {"statistic": statistic, "dof": dof.astype(int), "limit": limit}
-    tests |= {"p_value": special.chdtrc(counted, statistic), "verdict": verdicts(statistic, limit)}
+    limit, p_value = special.chdtri(counted, level), special.chdtrc(counted, statistic)
+    tests = {"statistic": statistic, "dof": dof.astype(int), "limit": limit, "p_value": p_value}
+    return tests | {"verdict": verdicts(statistic, limit)}
 
-    notes = [*compiled.notes, *sensors.notes, *line.notes, *remarks]
-    names, listed = np.array(compiled.equations.variables, dtype=object), len(compiled.free)
-    shown = ~np.isin(np.arange(len(names)), system.openings)
-    hidden = (np.isnan(smoothed[0]) & shown)[:, :listed]
-    for chosen, when in (
-        (hidden.all(axis=0), ""),
-        (hidden.any(axis=0) & ~hidden.all(axis=0), " at some times"),
-    ):
-        if chosen.any():
-            notes.append(f"Unobservable{when}, so left as NaN: {listing(names[:listed][chosen])}.")
-    beyond = np.maximum(compiled.lower - smoothed[0], smoothed[0] - compiled.upper)
-    if (outside := (beyond > 1e-6 * system.scale).any(axis=0) & shown).any():
-        notes.append(
-            f"Bounds are not enforced over time, and are crossed by {listing(names[outside])}."
-        )
 
-    def by_variable(table: Floats) -> Iterable[pd.DataFrame]:
-        fixed = system.snapshot.given[len(compiled.equations.inputs) :]
-        every = np.zeros((2, len(index), len(compiled.is_fixed)))
-        every[:, :, ~compiled.is_fixed] = table[:, :, :listed]
-        every[0][:, compiled.is_fixed] = fixed
-        whole = (pd.DataFrame(part, index, compiled.index) for part in every)
-        return (part.drop(columns=list(names[~shown])) for part in whole)
-
-    tables = [*by_variable(smoothed), *by_variable(filtered)]
-    in_model = reconciler.least_squares.compiled.display.in_model
-    tables[0].attrs["units"] = {name: in_model(name) for name in tables[0].columns}
-    tables += [
-        pd.DataFrame(part, index, pd.Index(line.tags, name="tag"))
-        for part in (reconciled, spread, z)
-    ]
-    test = global_test(float(squares.sum()), int(dof.sum()), reconciler.alpha)
-    rest: Any = pd.DataFrame(tests, index), test.statistic, test.dof, test, notes
-    return Trajectory(*tables, *rest)
+def _notes(system: System, values: Floats) -> Iterator[str]:
+    """On the variables that are unobservable, and on those that cross their bounds."""
+    compiled = system.compiled
+    shown = ~np.isin(np.arange(values.shape[1]), system.openings)
+    hidden = (np.isnan(values) & shown)[:, : len(compiled.free)]
+    always, sometimes = hidden.all(axis=0), hidden.any(axis=0) & ~hidden.all(axis=0)
+    for chosen, when in ((always, ""), (sometimes, " at some times")):
+        if names := compiled.list_variables(np.flatnonzero(chosen)):
+            yield f"Unobservable{when}, so left as NaN: {names}."
+    beyond = np.maximum(compiled.lower - values, values - compiled.upper) > 1e-6 * system.scale
+    if names := compiled.list_variables(np.flatnonzero(beyond.any(axis=0) & shown)):
+        yield f"Bounds are not enforced over time, and are crossed by {names}."

@@ -26,7 +26,7 @@ from recon_model.statistics.classical import GlobalTest, global_test
 from recon_model.views import printed
 from recon_model.wording import listing
 from solvers import NoSolution
-from solvers.core.arrays import Floats, Ints, Mask
+from solvers.core.arrays import Floats, Ints, Mask, by_row
 from solvers.projection.statistics import Statistics
 
 _SAMPLE = 16  # rows that choose the start values
@@ -168,29 +168,31 @@ def _estimates(
 ) -> ParameterEstimates:
     solver, columns, rows = fit.solver, fit.columns, len(line.index)
     compiled = solver.blank.compiled
-    curvature, dof, projections = np.zeros((len(columns),) * 2), 0, []
-    for joint in point.joints:
-        projections.append(projection := joint.project())
+    projections = [joint.project() for joint in point.joints]
+    curvature = np.zeros((len(columns), len(columns)))
+    for joint, projection in zip(point.joints, projections, strict=True):
         G = signatures(joint, projection, columns)
-        curvature, dof = curvature + G.T @ projection.factor.solve(G), dof + projection.dof
+        curvature += G.T @ projection.factor.solve(G)
     covariance, null = generalised_inverse(curvature)
-    dof -= len(columns) - null.shape[1]
+    dof = sum(projection.dof for projection in projections) - (len(columns) - null.shape[1])
     sizes = np.where(np.diag(covariance) > 0, np.sqrt(np.diag(covariance)), 1.0)
 
     values, sigmas = np.full((2, rows, solver.equations.shape[1]), np.nan)
     z, objective = np.full((rows, len(line.tags)), np.nan), np.full(rows, np.nan)
     for joint in point.joints:
+        projection = projections.pop(0)  # so that its variances are freed in turn
         # With M = ∂x̂/∂θ, M C Mᵀ adds to the variance at fixed θ.
-        M = sensitivities(joint, projection := projections.pop(0), columns, sizes)
+        M = sensitivities(joint, projection, columns, sizes)
         statistics = Statistics(projection, joint.x, np.einsum("ij,jk,ik->i", M, covariance, M))
-        loose = _undetermined(M, null)
-        loose[joint.problem.measured] = False
-        sigmas[joint.rows] = np.where(loose, np.nan, statistics.sigmas).reshape(joint.points.shape)
+        unknown = _undetermined(M, null)
+        unknown[joint.problem.measured] = False
+        sigmas[joint.rows] = by_row(np.where(unknown, np.nan, statistics.sigmas), len(joint.rows))
         values[joint.rows] = np.where(np.isnan(sigmas[joint.rows]), np.nan, joint.points)
         z[joint.rows[joint.owner], joint.sensor] = np.abs(joint.adjustments) * statistics.z_factors
         objective[joint.rows] = joint.objectives
-    solved = ~np.isnan(objective)
-    messages = ["" if solved[row] else solver.failures[row] for row in range(rows)]
+    failed = np.isnan(objective)
+    messages = [solver.failures[row] if failed[row] else "" for row in range(rows)]
+    summary = {"objective": objective, "converged": ~failed, "message": messages}
 
     # The named variables that are not independent follow the others, alike in every row.
     follows, is_moved = M[named], np.isin(named, columns)
@@ -198,47 +200,34 @@ def _estimates(
     names = pd.Index([solver.equations.variables[k] for k in named], name="parameter")
     hidden, covariance = _undetermined(follows, null), follows @ covariance @ follows.T
     covariance[hidden] = covariance[:, hidden] = np.nan
-    table = pd.DataFrame(
-        {
-            "value": np.where(hidden, np.nan, joint.points[0, named]),
-            "sigma": np.sqrt(np.diag(covariance)),
-            "status": np.where(hidden, "unobservable", "observable"),
-        },
-        names,
-    )
+    estimates = np.where(hidden, np.nan, joint.points[0, named])
+    table = pd.DataFrame({"value": estimates, "sigma": np.sqrt(np.diag(covariance))}, names)
+    table["status"] = np.where(hidden, "unobservable", "observable")
+    table.attrs["units"] = {name: compiled.display.in_model(name) for name in names}
     test = global_test(point.objective, dof, solver.reconciler.alpha)
-    on_bound = (table["value"] == compiled.lower[named]) | (table["value"] == compiled.upper[named])
+    on_bound = (estimates == compiled.lower[named]) | (estimates == compiled.upper[named])
     free = is_moved & ~hidden
     notes = [
         *compiled.notes,
         *compiled.sensors.notes,
         *line.notes,
-        *_on_parameters(names[hidden], names[on_bound.to_numpy()]),
+        *_on_parameters(names[hidden], names[on_bound]),
         *_on_correlations(names[free], covariance[np.ix_(free, free)]),
         *_on_rows(point, rows, test),
         *compiled.valid_ranges.notes(values, solver.blank.given),
     ]
-
-    def by_variable(free: Floats, fixed: Floats | float) -> pd.DataFrame:
-        every = np.empty((rows, len(compiled.is_fixed)))
-        every[:, ~compiled.is_fixed] = free[:, : len(compiled.free)]
-        every[:, compiled.is_fixed], every[~solved] = fixed, np.nan
-        return pd.DataFrame(every, line.index, compiled.index)
-
-    table.attrs["units"] = {name: compiled.display.in_model(name) for name in names}
+    fixed = compiled.fixed_values(solver.blank.given)
     return ParameterEstimates(
-        table,
-        pd.DataFrame(covariance, names, names),
-        by_variable(values, solver.blank.given[len(solver.equations.inputs) :]),
-        by_variable(sigmas, 0.0),
-        pd.DataFrame(z, line.index, pd.Index(line.tags, name="tag")),
-        pd.DataFrame(
-            {"objective": objective, "converged": solved, "message": messages}, line.index
-        ),
-        point.objective,
-        dof,
-        test,
-        notes,
+        parameters=table,
+        covariance=pd.DataFrame(covariance, names, names),
+        values=compiled.by_variable(values, fixed, line.index, failed),
+        sigmas=compiled.by_variable(sigmas, 0.0, line.index, failed),
+        z=pd.DataFrame(z, line.index, pd.Index(line.tags, name="tag")),
+        summary=pd.DataFrame(summary, line.index),
+        objective=point.objective,
+        dof=dof,
+        global_test=test,
+        notes=notes,
     )
 
 

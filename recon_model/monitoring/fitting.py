@@ -26,7 +26,7 @@ def learn(
 ) -> Fit:
     """What a model with these options learns. Without `n_components` it takes all that X has."""
     training = Training(x, y, _algorithm(options), options["scale"])
-    count = options.get("n_components", training.width)
+    count: Any = options.get("n_components", training.width)
     if count == "auto":
         return training.fit(None, flat_y=flat_y)
     if count > training.width:

@@ -217,3 +217,12 @@ def test_a_unit_of_one_s_own_holds_material_as_a_tank_does():
     hours = pd.DataFrame({"a.F": [0, 15], "b.F": [0, 5], "pond.held": [100, 114]})
     found = reconcile_dynamic(Reconciler(fs, dict.fromkeys(hours, 1)), hours)
     assert found.values["pond.held"].tolist() == pytest.approx([101, 113])
+
+
+def test_a_fixed_flow_that_is_given_a_drift_is_called_by_its_users_name():
+    fs = Flowsheet("store", flow_unit="t/h")
+    fs.tank = Tank("feed", "out")
+    fs.streams["out"].F.fix(1)
+    frame = pd.DataFrame({"feed.F": [1.0, 2.0]})
+    with pytest.raises(ModelError, match=r'^"out\.F" is fixed'):
+        reconcile_dynamic(Reconciler(fs, {"feed.F": 1}), frame, drift={"out.F": 1})
