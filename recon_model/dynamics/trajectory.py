@@ -133,7 +133,8 @@ def reconcile_dynamic(
             f"{_MOST_CELLS // (size**2 + 100):,} rows, and there are {len(line.index):,}. "
             "Average them over windows, or take a shorter time."
         )
-    kalman, beliefs, innovations = Kalman(size), [], []
+    beliefs: list[Belief] = []
+    kalman, innovations = Kalman(size), []
     links = (system.link(steps[k - 1]) if k else None for k in range(len(line.index)))
     rows = map(system.readings, line.readings, sigmas)
     for belief, innovation in kalman.filter(zip(links, rows, strict=True)):
@@ -188,13 +189,12 @@ def _trajectory(
 
     fixed = compiled.fixed_values(system.snapshot.given)
     openings = [compiled.equations.variables[k] for k in system.openings]
-    by_variable = [
-        compiled.by_variable(part, of_fixed, index).drop(columns=openings)
-        for table in (smoothed, filtered)
-        for part, of_fixed in zip(table, (fixed, 0.0), strict=True)
-    ]
-    values = by_variable[0]
-    values.attrs["units"] = {name: compiled.display.in_model(name) for name in values.columns}
+    by_variable = []
+    for values, sigmas in (smoothed, filtered):
+        by_variable.append(compiled.by_variable(values, fixed, index).drop(columns=openings))
+        by_variable.append(compiled.by_variable(sigmas, 0.0, index).drop(columns=openings))
+    names = by_variable[0].columns
+    by_variable[0].attrs["units"] = {name: compiled.display.in_model(name) for name in names}
 
     squares, dof = np.array(innovations)[:, :2].T
     tests = pd.DataFrame(_innovation_tests(squares, dof, reconciler), index)
