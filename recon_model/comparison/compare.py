@@ -77,6 +77,7 @@ def compare_solvers(
             raise DataError("A simulation has its own sets and truth. Use simulate(snapshots=...).")
         sensors = measurements.sensors
         readings = measurements.readings[list(sensors.tags)].to_numpy(dtype=float)
+        true = measurements.true_readings.to_numpy()
         correlations = measurements.correlations if correlations is None else correlations
     else:
         sensors, row = as_measurements(measurements, check_model(model))
@@ -86,25 +87,22 @@ def compare_solvers(
 
     judge = Reconciler(model, sensors, correlations=correlations, bounds=bounds)
     notes = [*judge.least_squares.compiled.notes, *sensors.notes]
-    if isinstance(measurements, Simulation):
-        true = measurements.true_readings.to_numpy()
-    else:
+    if not isinstance(measurements, Simulation):
         true = _true_readings(truth, judge)
     if sets is not None:
-        true = _closed(judge, readings[0], true)
+        true = _balanced(judge, readings[0], true)
         readings = noisy(sensors, true, judge.least_squares.correlation, sets, seed)
         source = "readings" if truth is None else "true values"
         notes.append(f"The sets are drawn round the given {source}, reconciled, with seed {seed}.")
 
-    compile_model = partial(
-        Reconciler, model, sensors, correlations=judge.correlations, bounds=bounds
-    )
+    options = {"correlations": judge.correlations, "bounds": bounds}
+    compile_model = partial(Reconciler, model, sensors, **options)
     runners = {label: Runner(one, compile_model) for label, one in strategies.items()}
     rows, histories = [], {}
     for number, row in enumerate(readings):
         snapshot = judge.least_squares.pose(row)
         done = {label: runner.run(row) for label, runner in runners.items()}
-        target = (sensors.gain * true + sensors.offset)[snapshot.used]
+        target = sensors.to_model(true)[snapshot.used]
         for label, figures in scored(done, snapshot.problem, target).items():
             rows.append({"solver": label, "set": number} | figures)
             if (history := done[label].history) is not None:
@@ -133,10 +131,10 @@ def _true_readings(truth: Any, judge: Reconciler) -> Floats:
         if np.isinf(values[str(name)]):
             raise DataError(f'truth: "{name}" is given {value!r}, which is not a finite number.')
     known = [values.get(v, np.nan) if isinstance(v, str) else np.nan for v in sensors.variables]
-    return (np.array(known) - sensors.offset) / sensors.gain
+    return sensors.from_model(known)
 
 
-def _closed(judge: Reconciler, readings: Floats, true: Floats) -> Floats:
+def _balanced(judge: Reconciler, readings: Floats, true: Floats) -> Floats:
     """Error-free readings that close the balances. A sensor without a reading stays without."""
     centre = np.where(np.isnan(true) | np.isnan(readings), readings, true)
     result = judge.solve(judge.least_squares.pose(centre), statistics=False)

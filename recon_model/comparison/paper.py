@@ -51,9 +51,7 @@ def format_table(
         raise DataError(f"Give a comparison or a DataFrame, not this {type(table).__name__}.")
     if frame.index.names != [None] or not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
-    names = [
-        " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame.columns
-    ]
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
     if style == "csv":
         return csv_text(frame.set_axis(names, axis="columns"))
     cell = _latex if style == "latex" else _markdown

@@ -12,6 +12,7 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ConcreteModel, Constraint, Var
 
+from recon_model.arguments import as_list
 from recon_model.comparison.table import FAILED, NOT_APPLICABLE, SOLVED
 from recon_model.errors import DataError, ReconError
 from recon_model.reconciliation import Reconciler, Result, reconcile
@@ -37,13 +38,9 @@ def labelled(solvers: Solvers, time_limit: float | None) -> dict[str, Strategy]:
     """The strategies by their labels in the table. A repeated name gets a number."""
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise DataError(f"The time limit must be a number of seconds above 0, not {time_limit!r}.")
-    entries: list[tuple[Any, Any]]
+    entries: list[tuple[Any, Any]] = [(None, choice) for choice in as_list(solvers)]
     if isinstance(solvers, Mapping):
         entries = list(solvers.items())
-    elif isinstance(solvers, Iterable) and not isinstance(solvers, str):
-        entries = [(None, choice) for choice in solvers]
-    else:
-        entries = [(None, solvers)]
     if not entries:
         raise DataError('Name at least one solver, as in solvers=["ipopt", "sqp"].')
     found: dict[str, Strategy] = {}
@@ -53,11 +50,8 @@ def labelled(solvers: Solvers, time_limit: float | None) -> dict[str, Strategy]:
         except Unsupported as error:
             raise DataError(str(error)) from None
         own = getattr(chosen, "time_limit", 0)
-        if (
-            _is_built_in(chosen)
-            and time_limit
-            and (own is None or (own and isinstance(choice, str)))
-        ):
+        has_no_limit_given = own is None or (own and isinstance(choice, str))
+        if time_limit and _is_built_in(chosen) and has_no_limit_given:
             chosen = replace(chosen, time_limit=time_limit)
         name = label = str(chosen.name if given is None else given)
         number = 1
@@ -73,9 +67,8 @@ def _warm_up(chosen: Strategy) -> None:
         return
     toy = ConcreteModel()
     toy.a, toy.b, toy.c = Var(bounds=(0, None)), Var(), Var()
-    toy.law = Constraint(
-        expr=toy.c == (toy.a + toy.b if chosen.name == "linear" else toy.a * toy.b)
-    )
+    outcome = toy.a + toy.b if chosen.name == "linear" else toy.a * toy.b
+    toy.law = Constraint(expr=toy.c == outcome)
     with suppress(ReconError):  # the real problem will show the same fault
         reconcile(toy, {"a": (2.1, 0.1), "b": (1.9, 0.1), "c": (4.1, 0.1)}, solver=chosen.name)
 
@@ -92,6 +85,7 @@ class Runner:
         self._strategy = chosen
 
     def run(self, readings: Floats, start: Floats | None = None) -> Run:
+        """Solve for these readings, from the usual start or from this one."""
         started = time.perf_counter()
         snapshot = self._least_squares.pose(readings.copy())
         setup = self._compile_seconds + time.perf_counter() - started
@@ -119,9 +113,10 @@ def scored(
     errors = {key: answer - problem.readings for key, answer in answers.items()}
     objectives = {key: float(error @ problem.weighted(error)) for key, error in errors.items()}
     figures = {key: dict(run.figures) for key, run in runs.items()}
-    best = min(objectives, key=objectives.__getitem__, default=None)
+    if not answers:
+        return figures
+    best = min(objectives, key=objectives.__getitem__)
     for key, answer in answers.items():
-        assert best is not None
         figures[key] |= {
             "objective": objectives[key],
             "gap": objectives[key] - objectives[best],

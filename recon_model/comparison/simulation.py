@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recon_model.arguments import as_list
 from recon_model.comparison.noise import drawable, noisy
 from recon_model.comparison.specification import released, steady_state
 from recon_model.errors import DataError, did_you_mean
@@ -73,14 +74,11 @@ class Simulation:
             raise DataError(f"No snapshot {snapshot!r}: they are numbered 0 to {count - 1}.")
         row = self.readings[list(sensors.tags)].iloc[snapshot].to_numpy(dtype=float)
         pairs = zip(row.tolist(), sensors.sigmas(row).tolist(), strict=True)
-        return {
-            tag: pair
-            if isinstance(variable, str) and variable == tag and not unit
-            else Measurement(variable, *pair, tag=tag, unit=unit)
-            for tag, variable, unit, pair in zip(
-                sensors.tags, sensors.variables, sensors.units, pairs, strict=True
-            )
-        }
+        given: dict[str, Any] = dict(zip(sensors.tags, pairs, strict=True))
+        for tag, variable, unit in zip(sensors.tags, sensors.variables, sensors.units, strict=True):
+            if unit or not isinstance(variable, str) or variable != tag:
+                given[tag] = Measurement(variable, *given[tag], tag=tag, unit=unit)
+        return given
 
     def __repr__(self) -> str:
         count = counted(len(self.readings), "simulated snapshot")
@@ -145,23 +143,22 @@ def simulate(
     pairs = as_correlations(correlations, sensors.tags)
     correlation, shifts = correlation_matrix(pairs, sensors), _biases(biases, sensors, count)
     variables = names.variables(model)
-    given, notes = _given(specification, model, sensors), sensors.notes
+    given, notes = _specified(specification, model, sensors), sensors.notes
 
-    unknown = [free] if isinstance(free, str) else list(free)
+    unknown = as_list(free)
     for name in unknown:
         if not isinstance(name, str) or name not in variables:
             raise DataError(f'free: no variable "{name}".{did_you_mean(str(name), variables)}')
-    wanted = dict.fromkeys(
-        [*(v for v in sensors.variables if isinstance(v, str)), *given, *unknown]
-    )
+    sensed = (variable for variable in sensors.variables if isinstance(variable, str))
+    wanted = dict.fromkeys([*sensed, *given, *unknown])
     if fixed := [name for name in wanted if name in variables and variables[name].fixed]:
         present = {name: variables[name].value for name in fixed if name not in given}
-        given |= _given(present, model, sensors)
+        given |= _specified(present, model, sensors)
         model, sensors = released(model, sensors, fixed)
         notes += (f"Fixed in your model, but free in this simulation's .model: {listing(fixed)}.",)
 
     state = steady_state(model, given, solver, bounds)
-    true = (_sensed(state, sensors) - sensors.offset) / sensors.gain
+    true = sensors.from_model(_sensed(state, sensors))
     readings = noisy(sensors, true, correlation, count, seed)
     for position, size in shifts.items():
         readings[:, position] += size
@@ -177,7 +174,7 @@ def simulate(
     )
 
 
-def _given(specification: Any, model: Any, sensors: Sensors) -> dict[str, float]:
+def _specified(specification: Any, model: Any, sensors: Sensors) -> dict[str, float]:
     if specification is None:
         return {}
     if not isinstance(specification, Mapping | pd.Series):
@@ -212,16 +209,11 @@ def _given(specification: Any, model: Any, sensors: Sensors) -> dict[str, float]
 def _sensed(state: Result, sensors: Sensors) -> Floats:
     """The true value of what each sensor is on, in the model's units."""
     truth = state.variables["value"].to_dict()
-    values = np.array(
-        [truth.get(v, np.nan) if isinstance(v, str) else np.nan for v in sensors.variables]
-    )
+    named = [truth.get(v, np.nan) if isinstance(v, str) else np.nan for v in sensors.variables]
+    values = np.array(named)
     if len(others := np.flatnonzero(np.isnan(values))):
-        compiled, parts = state.analysis.snapshot.compiled, []
-        for k in others:
-            target = sensors.variables[k]
-            parts.append(
-                compiled.find(target, sensors.origins[k]) if isinstance(target, str) else target
-            )
+        find = state.analysis.snapshot.compiled.find
+        parts = [find(sensors.variables[k], sensors.origins[k]) for k in others]
         values[others] = linearised(state.analysis, parts)[1]
     for k in np.flatnonzero(np.isnan(values)):
         raise DataError(

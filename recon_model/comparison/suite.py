@@ -4,6 +4,7 @@ import platform
 import secrets
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from recon_model.arguments import check_executor, checked_count
+from recon_model.arguments import as_list, check_executor, checked_count
 from recon_model.comparison.runs import Run, Runner, Solvers, labelled, scored
 from recon_model.comparison.suite_comparison import COLUMNS, SuiteComparison
 from recon_model.comparison.table import messages
@@ -104,10 +105,8 @@ def compare_suite(
     >>> compare_suite(cases, ["linear", "ipopt"], starts=2).summary["optimal"].to_dict()
     {'linear': 2, 'ipopt': 4}
     """
-    suite, strategies = (
-        _checked(cases),
-        labelled(_USUAL if solvers is None else solvers, time_limit),
-    )
+    suite = _checked(cases)
+    strategies = labelled(_USUAL if solvers is None else solvers, time_limit)
     starts = checked_count(starts, "starts", 1, _MOST_STARTS)
     seed = secrets.randbits(32) if seed is None else checked_count(seed, "seed", 0)
     problems, rows, histories = {}, [], dict[_Key, pd.DataFrame]()
@@ -131,7 +130,7 @@ def compare_suite(
 
 
 def _checked(cases: Any) -> list[Case]:
-    suite = list(cases) if isinstance(cases, Iterable) else [cases]
+    suite = as_list(cases)
     if not suite or not all(isinstance(case, Case) for case in suite):
         raise DataError("Give the suite as a list of Case(name, model, measurements).")
     for case in suite:
@@ -146,26 +145,22 @@ def _checked(cases: Any) -> list[Case]:
 
 def _outcomes(tasks: list[tuple[Any, ...]], executor: Any) -> Iterator[_Outcome]:
     if executor is None:
-        yield from (_run_case(*task) for task in tasks)
-        return
+        return (_run_case(*task) for task in tasks)
     check_executor(executor)
+    # The base class's `map` needs only `submit`, as Dask's client has.
+    return Executor.map(executor, _run_packed, [_packed(*task) for task in tasks])
+
+
+def _packed(case: Case, *settings: Any) -> bytes:
     import cloudpickle
 
-    futures = []
     try:
-        for task in tasks:
-            try:
-                packed = cloudpickle.dumps(task)
-            except Exception as error:
-                raise DataError(
-                    f'Case "{task[0].name}" or a strategy cannot be sent to a worker ({error}). '
-                    "Give a model as a function that builds it."
-                ) from None
-            futures.append(executor.submit(_run_packed, packed))
-        yield from (future.result() for future in futures)
-    finally:
-        for future in futures:
-            future.cancel()
+        return cloudpickle.dumps((case, *settings))
+    except Exception as error:
+        raise DataError(
+            f'Case "{case.name}" or a strategy cannot be sent to a worker ({error}). '
+            "Give a model as a function that builds it."
+        ) from None
 
 
 def _run_packed(packed: bytes) -> _Outcome:
@@ -179,9 +174,8 @@ def _run_case(case: Case, strategies: dict[str, Strategy], starts: int, seed: in
         is_builder = callable(case.model) and not hasattr(case.model, "component")
         model = check_model(case.model() if is_builder else case.model)
         sensors, readings = as_measurements(case.measurements, model)
-        compile_model = partial(
-            Reconciler, model, sensors, correlations=case.correlations, bounds=case.bounds
-        )
+        options = {"correlations": case.correlations, "bounds": case.bounds}
+        compile_model = partial(Reconciler, model, sensors, **options)
         problem = compile_model().least_squares.pose(readings).problem
         points = [None, *random_starts(problem, starts - 1, seed)] if starts > 1 else [None]
     except (ReconError, NoSolution) as error:
@@ -200,10 +194,8 @@ def _run_case(case: Case, strategies: dict[str, Strategy], starts: int, seed: in
 
 
 def _versions() -> dict[str, str]:
-    found = {
-        "python": platform.python_version(),
-        "machine": f"{platform.system()} {platform.machine()}",
-    }
+    machine = f"{platform.system()} {platform.machine()}"
+    found = {"python": platform.python_version(), "machine": machine}
     for name in _LIBRARIES.split():
         with suppress(PackageNotFoundError):
             found[name] = version(name)

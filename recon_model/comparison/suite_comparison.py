@@ -213,9 +213,8 @@ class SuiteComparison(Shown):
                 if run["history"] is not None
             }
             settings, versions = dict(saved["settings"]), dict(saved["versions"])
-            return cls(
-                runs, problems, histories, settings, versions, tuple(map(str, saved["notes"]))
-            )
+            notes = tuple(map(str, saved["notes"]))
+            return cls(runs, problems, histories, settings, versions, notes)
         except (KeyError, TypeError, ValueError) as error:
             raise DataError(f"{file.name} is a damaged {_KIND}: {error!s:.100}.") from None
 

@@ -62,12 +62,8 @@ class Comparison(Shown):
         which another solved has no averages, since giving up on the hard sets would lower them.
         """
         runs, solved = self.runs, self.runs[self.runs["status"] == SOLVED]
-        counts = pd.DataFrame(
-            {
-                status: (runs["status"] == status).groupby(runs["solver"], sort=False).sum()
-                for status in (SOLVED, FAILED, NOT_APPLICABLE)
-            }
-        )
+        kinds = {status: runs["status"] == status for status in (SOLVED, FAILED, NOT_APPLICABLE)}
+        counts = pd.DataFrame(kinds).groupby(runs["solver"], sort=False).sum()
         table = counts[[SOLVED, FAILED]].join(solved.groupby("solver").agg(FIGURES))
         table.loc[counts[SOLVED] < solved["set"].nunique(), _AVERAGES] = np.nan
         return table.assign(not_applicable=counts[NOT_APPLICABLE])
@@ -104,8 +100,8 @@ def messages(runs: pd.DataFrame, by: str) -> Iterator[str]:
     count, said = runs[by].nunique(), runs[runs["message"] != ""]
     for (label, status), rows in said.groupby(["solver", "status"], sort=False):
         verb = {FAILED: " failed", NOT_APPLICABLE: " does not apply"}.get(status, "")
-        some = rows[by].nunique()
-        where = f" on {some} of {count} {by}s, first on {by} {rows[by].iloc[0]}"
+        affected = rows[by].nunique()
+        where = f" on {affected} of {count} {by}s, first on {by} {rows[by].iloc[0]}"
         why = rows["message"].iloc[0]
         end = "" if why.endswith((".", "?")) else "."
-        yield f'"{label}"{verb}{"" if some == count else where}: {why}{end}'
+        yield f'"{label}"{verb}{"" if affected == count else where}: {why}{end}'

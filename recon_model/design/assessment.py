@@ -55,16 +55,14 @@ def assessment(
         "detectable_bias": by_sensor(bias) / gain,
     }
     if kpi is not None:
-        slopes = kpi.sensitivities.to_numpy() / compiled.sensors.gain[used]
+        gradient = kpi.sensitivities.to_numpy() / compiled.sensors.gain[used]
         # Rounding times a bias that is never detected would be an infinite shift.
-        slopes = np.where(np.abs(slopes) * sigma <= 1e-9 * kpi.sigma, 0.0, slopes)
-        table["kpi_sensitivity"] = by_sensor(slopes) * compiled.sensors.gain[:count]
-        table["kpi_share"] = by_sensor(
-            kpi.shares[kpi.sensitivities.index].to_numpy() * (slopes != 0)
-        )
-        table["kpi_shift"] = by_sensor(np.abs(slopes) * np.where(slopes == 0, 0.0, bias))
-    table["status"] = by_sensor(
-        np.where(redundant, "redundant", "nonredundant").astype(object), "fixed"
-    )
+        gradient = np.where(np.abs(gradient) * sigma <= 1e-9 * kpi.sigma, 0.0, gradient)
+        shares = kpi.shares[kpi.sensitivities.index].to_numpy()
+        table["kpi_sensitivity"] = by_sensor(gradient) * compiled.sensors.gain[:count]
+        table["kpi_share"] = by_sensor(shares * (gradient != 0))
+        table["kpi_shift"] = by_sensor(np.abs(gradient) * np.where(gradient == 0, 0.0, bias))
+    statuses = np.where(redundant, "redundant", "nonredundant").astype(object)
+    table["status"] = by_sensor(statuses, "fixed")
     table["unit"] = labels["unit"].to_numpy()
     return pd.DataFrame(table, labels.index.copy())

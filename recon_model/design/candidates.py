@@ -15,9 +15,9 @@ from recon_model.flowsheet import Flowsheet, names
 from recon_model.measurements import Measurement, Sensors, as_sensors
 from recon_model.measurements.sensors import cited, joined
 from recon_model.wording import listing
-from solvers.core.arrays import Floats, Mask
+from solvers.core.arrays import Floats
 
-_RELATIVE, _KELVIN = 0.02, 1.0
+_RELATIVE, _KELVIN = 0.02, 1.0  # sigmas, where no installed sensor is of the kind
 
 
 def listed(
@@ -42,28 +42,26 @@ def listed(
     else:
         raise DataError("Give candidates as names, as {variable: sigma}, or as a table.")
     for k in np.flatnonzero((found.absolute == 0) & (found.relative == 0)):
-        raise DataError(
-            f"{cited(found.tags[k], found.origins[k])} is a candidate and needs a sigma above 0."
-        )
+        sensor = cited(found.tags[k], found.origins[k])
+        raise DataError(f"{sensor} is a candidate and needs a sigma above 0.")
     if duplicates:
         own = installed.select(list((installed.absolute > 0) | (installed.relative > 0)))
         found = joined(found, replace(own, tags=tuple(f"second {tag}" for tag in own.tags)))
     return replace(found, origins=tuple(one or "candidates" for one in found.origins)), costs
 
 
-def typical_sigmas(
-    model: Any, variables: list[str], values: Floats, sigmas: Floats, like: Mask
-) -> Floats:
-    """For each variable, the sigma of a typical sensor of its kind among those `like`.
+def typical_sigmas(model: Any, variables: list[str], values: Floats, sigmas: Floats) -> Floats:
+    """For each variable, the sigma of a typical sensor of its kind. The first have these `sigmas`.
 
     That is their median percentage, or for a temperature their median sigma. All in model units.
     """
     is_flowsheet = isinstance(model, Flowsheet)
     kinds = np.array([(is_flowsheet and model.kind_of(name)) or "" for name in variables])
     typical, size = np.empty(len(values)), np.abs(values)
+    sigmas = np.pad(sigmas, (0, len(values) - len(sigmas)))
     for kind in set(kinds):
         alike = kinds == kind
-        peers = alike & like & (sigmas > 0)
+        peers = alike & (sigmas > 0)
         if kind == "temperature":
             typical[alike] = np.median(sigmas[peers]) if peers.any() else _KELVIN
             continue

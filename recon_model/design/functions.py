@@ -68,8 +68,8 @@ class Functions:
         if len(kept) * self._known.shape[0] > _MOST_KEPT:
             kept.clear()
         if new := [k for k in wanted if k not in kept]:
-            slopes = self._projection.sensitivities(self._known[new].toarray())
-            kept.update(zip(new, (self._known @ (self._projection.Q @ slopes.T)).T, strict=True))
+            gradients = self._projection.sensitivities(self._known[new].toarray())
+            kept.update(zip(new, (self._known @ (self._projection.Q @ gradients.T)).T, strict=True))
         return np.array([kept[k] for k in wanted]).T
 
 

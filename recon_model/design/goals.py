@@ -32,6 +32,7 @@ def sketch(rows: Sparse, most: int) -> Floats:
 
 
 def squares(rows: Floats) -> Floats:
+    """The squared length of each row."""
     return np.einsum("ij,ij->i", rows, rows)
 
 
@@ -69,18 +70,20 @@ class Observability:
         return float(self.open[self.count :].any(axis=1).sum())
 
     def useful(self) -> Mask:
+        """The candidates that could still lower the loss."""
         return squares(self.open[: self.count]) > 0
 
     def next_losses(self) -> Floats:
-        """A candidate settles the targets parallel to it, which sorting brings together."""
+        """With each candidate. It settles the targets parallel to it, found by sorting."""
         lengths = np.sqrt(squares(self.open))
         probe = np.sin(np.arange(1, self.open.shape[1] + 1) ** 2)
-        marks = np.abs(self.open @ probe) / np.where(lengths > 0, lengths, np.nan)
-        own, targets = marks[: self.count], np.sort(marks[self.count :])
+        keys = np.abs(self.open @ probe) / np.where(lengths > 0, lengths, np.nan)
+        own, targets = keys[: self.count], np.sort(keys[self.count :])
         found = np.searchsorted(targets, own + 1e-10) - np.searchsorted(targets, own - 1e-10)
         return self.loss - found
 
     def add(self, k: int) -> Self:
+        """The goal once candidate k is installed."""
         if not self.open[k].any():
             return self
         return replace(self, open=without_direction(self.open, self.open[k])[0])
@@ -111,6 +114,7 @@ class Precision:
     def before(
         cls, open: Floats, noise: Floats, variances: Floats, prior: Callable[[Ints], Floats]
     ) -> Self:
+        """With no candidate added. `prior` gives columns of the covariance of all the rows."""
         cross, none = prior(np.array([len(noise)]))[:, 0], np.empty((len(variances), 0))
         return cls(open, noise, np.r_[variances[:-1], cross[-1]], cross, prior, none, none)
 
@@ -136,14 +140,13 @@ class Precision:
         else:
             gain = column / total
         half = column - gain * total / 2
-        return type(self)(
-            left,
-            self.noise,
-            np.maximum(self.variances - 2 * gain * half, 0.0),
-            self.cross - gain * half[-1] - half * gain[-1],
-            self.prior,
-            np.column_stack([self.gains, gain]),
-            np.column_stack([self.halves, half]),
+        return replace(
+            self,
+            open=left,
+            variances=np.maximum(self.variances - 2 * gain * half, 0.0),
+            cross=self.cross - gain * half[-1] - half * gain[-1],
+            gains=np.column_stack([self.gains, gain]),
+            halves=np.column_stack([self.halves, half]),
         )
 
     def floor(self, rest: Ints) -> float:

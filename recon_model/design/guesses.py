@@ -48,6 +48,7 @@ class Guesses:
         return not np.isclose(there, here, _SAME, rounding, equal_nan=True).all()
 
     def refuse(self, what: str, figures: Figures) -> None:
+        """If they do, raise an error that says which nominal values to give."""
         if not self.decide(figures):
             return
         point = self._point
@@ -58,10 +59,9 @@ class Guesses:
         enough = f" ({len(self._free):,} that determine the rest will do)"
         wanted = listing(names, 30) + (enough if len(self._free) < len(names) else "")
         raise NominalError(
-            f"{what} depends on nominal values that were not given. Give them for "
-            f"{wanted}: as the sensors' "
-            f'readings, in a column "value"; or in the model\'s units, as nominal={{"{names[0]}": '
-            f'VALUE}} or on the command line as --nominal "{names[0]}=VALUE".'
+            f"{what} depends on nominal values that were not given. Give them for {wanted}: as the "
+            "sensors' readings, in a column \"value\"; or in the model's units, as nominal="
+            f'{{"{names[0]}": VALUE}} or on the command line as --nominal "{names[0]}=VALUE".'
         )
 
     @cached_property

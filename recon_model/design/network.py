@@ -15,11 +15,12 @@ from recon_model.design.guesses import Guesses, SigmaAlone
 from recon_model.design.operating_point import OperatingPoint, installed_sensors, nominal_values
 from recon_model.design.proposal import Proposal
 from recon_model.design.question import Question
-from recon_model.design.search import Search
+from recon_model.design.search import TIE, Search
 from recon_model.errors import DataError
 from recon_model.least_squares.analysis import STATUSES
 from recon_model.least_squares.compiled import Bounds, check_model
 from recon_model.least_squares.estimate import Estimate, estimate
+from recon_model.measurements import as_correlations
 from recon_model.statistics.limits import checked_alpha
 from recon_model.wording import listing
 from solvers import Strategy
@@ -75,9 +76,9 @@ class SensorNetwork:
         hints = nominal_values(nominal, model)
         installed, readings = installed_sensors(sensors, model, hints[0])
         extra, tabled = offered.listed(model, installed, candidates, duplicates)
-        self._point = OperatingPoint(
-            model, installed, readings, extra, hints, correlations, bounds=bounds, solver=solver
-        )
+        pairs = as_correlations(correlations, installed.tags)
+        options = {"correlations": pairs, "bounds": bounds, "solver": solver}
+        self._point = OperatingPoint(model, installed, readings, extra, hints, options)
         self._guesses = Guesses(self._point)
         self._costs, remarks = offered.priced(extra, costs, tabled)
         self._notes = (*self._point.notes(), *remarks)
@@ -196,7 +197,7 @@ class SensorNetwork:
             The candidates with `kpi_sigma`; or without a KPI `observes`, the number of variables
             that each would make observable.
         """
-        question = self._ask(kpi, observable)
+        question = Question(self._point, kpi, observable)
         goal = question.goal(1)
         table = self.candidates
         if kpi is None:
@@ -238,24 +239,26 @@ class SensorNetwork:
         Proposal
             The sensors to add, what they bring, and whether that is proved the best.
         """
-        count = None if count is None else checked_count(count, "count", 0)
-        costs = self._costs
-        most = 1 if count is None and budget is None else len(costs) if count is None else count
+        if count is None:
+            count = 1 if budget is None else len(self._costs)
+        costs, count = self._costs, checked_count(count, "count", 0)
         money = np.inf if budget is None else checked_amount(budget, "budget")
-        most = min(most, int((np.cumsum(np.sort(costs)) <= money * (1 + 1e-9)).sum()))
+        most = min(count, int((np.cumsum(np.sort(costs)) <= money * (1 + TIE)).sum()))
         seconds = checked_amount(time_limit, "time_limit")
-        question, now = self._ask(kpi, observable), time.perf_counter()
+        question, now = Question(self._point, kpi, observable), time.perf_counter()
 
         seeds = []
         if most > 1 and question.is_open:
             cover = question.cover(costs, now + seconds / 3)
             price = costs[cover.chosen].sum()
-            affordable = price <= money * (1 + 1e-9)
+            affordable = price <= money * (1 + TIE)
             if kpi is None and affordable and len(cover.chosen) <= most:
                 return self._proposal(question, cover.chosen, cover.proved)
-            if kpi is not None and (cover.beyond.any() or (cover.proved and not affordable)):
+            if kpi is not None and cover.beyond.any():
+                why = "All candidates together do not observe it."
+                return self._proposal(question, [], True, why)
+            if kpi is not None and cover.proved and not affordable:
                 why = f"The cheapest way to observe it costs {price:g}."
-                why = "All candidates together do not observe it." if cover.beyond.any() else why
                 return self._proposal(question, [], True, why)
             seeds.append(cover.chosen.tolist())
             if kpi is not None and len(cover.chosen) > most:
@@ -282,7 +285,7 @@ class SensorNetwork:
             The sensors to add, what they bring, and whether that is proved the best.
         """
         seconds = checked_amount(time_limit, "time_limit")
-        question = self._ask(None, observable)
+        question = Question(self._point, observable=observable)
         cover = question.cover(self._costs, time.perf_counter() + seconds)
         if cover.beyond.any():
             names = listing(question.names[k] for k in np.flatnonzero(cover.beyond))
@@ -299,20 +302,11 @@ class SensorNetwork:
             f"{len(point.candidates):,} candidates>"
         )
 
-    def _ask(self, kpi: Any, observable: Any) -> Question:
-        if kpi is None:
-            return Question.of_observability(self._point, observable)
-        if observable is not None:
-            raise DataError(
-                "Give a KPI to make precise, or variables to make observable, not both."
-            )
-        return Question.of_precision(self._point, kpi)
-
     def _refuse_guessed_choice(self, question: Question, most: int) -> None:
         """The KPI's variance with each candidate, and with all if several may go, is no guess."""
 
         def variances(point: OperatingPoint) -> Floats:
-            alone = Question.of_precision(point, question.kpi).goal(1).next_losses()
+            alone = Question(point, question.kpi).goal(1).next_losses()
             if most == 1:
                 return alone
             every = point.with_candidates(range(len(point.candidates)))

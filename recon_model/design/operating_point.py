@@ -10,13 +10,7 @@ import pandas as pd
 from recon_model.design.candidates import typical_sigmas
 from recon_model.errors import DataError
 from recon_model.least_squares.analysis import Analysis
-from recon_model.measurements import (
-    Measurement,
-    Sensors,
-    as_correlations,
-    as_measurements,
-    as_sensors,
-)
+from recon_model.measurements import Measurement, Sensors, as_measurements, as_sensors
 from recon_model.measurements.sensors import joined
 from recon_model.reconciliation import Reconciler
 from recon_model.wording import listing
@@ -27,6 +21,7 @@ class OperatingPoint:
     """One compiled model holds the installed sensors, then the candidates, then nominal values.
 
     `readings` and `sigmas` are what the first two would show here, each in its own unit.
+    `options` are those of a `Reconciler`.
     """
 
     def __init__(
@@ -36,15 +31,13 @@ class OperatingPoint:
         readings: Floats,
         candidates: Sensors,
         nominal: tuple[Sensors, Floats],
-        correlations: Any,
-        **options: Any,
+        options: dict[str, Any],
     ) -> None:
         self.installed, self.candidates = installed, candidates
         hints, hinted = nominal
-        self._given = model, readings, nominal, correlations, options
+        self._given = model, readings, nominal, options
         sensors = joined(installed, _renamed(candidates, "new"), _renamed(hints, "nominal"))
-        pairs = as_correlations(correlations, installed.tags)
-        self._reconciler = reconciler = Reconciler(model, sensors, correlations=pairs, **options)
+        reconciler = Reconciler(model, sensors, **options)
         self.compiled = compiled = reconciler.least_squares.compiled
         self._first, self._last = len(installed), len(installed) + len(candidates)
         columns = compiled.sensor_columns
@@ -52,10 +45,10 @@ class OperatingPoint:
 
         # A nominal value stands in for the reading of any sensor on the same variable.
         given = np.full(len(compiled.lower), np.nan)
-        given[columns[self._last :]] = hints.gain * hinted + hints.offset
-        own = (given[columns] - sensors.offset) / sensors.gain
+        given[columns[self._last :]] = hints.to_model(hinted)
+        own = sensors.from_model(given[columns])[: self._first]
         values = np.full(len(sensors), np.nan)
-        values[: self._first] = np.where(np.isnan(own[: self._first]), readings, own[: self._first])
+        values[: self._first] = np.where(np.isnan(own), readings, own)
         values[self._last :] = hinted
         sigmas = sensors.sigmas(values)
         sigmas[self._last :] = _loose(hinted)
@@ -64,15 +57,15 @@ class OperatingPoint:
         self.as_given = Analysis(self._snapshot, self.x)
         self.guessed = self.as_given.unobservable
 
-        self.readings = (self.x[columns] - sensors.offset) / sensors.gain
+        self.readings = sensors.from_model(self.x[columns])
         self.sigmas = np.where(np.isnan(values), sensors.sigmas(self.readings), sigmas)
         self._assumed = np.zeros(len(sensors), bool)
         self._assumed[self._first : self._last] = ~(self.sigmas[self._first : self._last] > 0)
         if self._assumed.any():
             names = [compiled.equations.variables[k] for k in columns]
-            spread, like = self.sigmas * np.abs(sensors.gain), np.arange(len(names)) < self._first
-            typical = typical_sigmas(model, names, self.x[columns], spread, like)
-            self.sigmas[self._assumed] = (typical / np.abs(sensors.gain))[self._assumed]
+            spread = sensors.to_model(self.sigmas, difference=True)
+            typical = typical_sigmas(model, names, self.x[columns], spread[: self._first])
+            self.sigmas[self._assumed] = sensors.from_model(typical, difference=True)[self._assumed]
         self.present = self.with_candidates([])
 
     @property
@@ -82,12 +75,10 @@ class OperatingPoint:
 
     def with_nominal(self, more: dict[str, float]) -> "OperatingPoint":
         """The point that these further nominal values lead to."""
-        model, readings, (hints, hinted), correlations, options = self._given
+        model, readings, (hints, hinted), options = self._given
         extra, values = nominal_values(more, model)
         nominal = joined(hints, _renamed(extra, "guess")), np.r_[hinted, values]
-        return OperatingPoint(
-            model, self.installed, readings, self.candidates, nominal, correlations, **options
-        )
+        return OperatingPoint(model, self.installed, readings, self.candidates, nominal, options)
 
     def with_candidates(self, chosen: Iterable[int]) -> Analysis:
         """The statistics of the installed sensors and these candidates."""
@@ -97,17 +88,15 @@ class OperatingPoint:
         # An exact sensor holds its variable at the very number that it was given.
         exact = self._snapshot.exact
         readings[exact] = self._snapshot.readings[exact]
-        return Analysis(
-            self._reconciler.least_squares.pose(readings, self.sigmas, like=self._snapshot), self.x
-        )
+        return Analysis(self._snapshot.with_readings(readings, self.sigmas), self.x)
 
     def notes(self) -> Iterator[str]:
+        """What was assumed or guessed."""
         compiled, sensors = self.compiled, self.compiled.sensors
         yield from (*compiled.notes, *sensors.notes)
         if self._assumed.any():
-            tags = listing(
-                self.candidates.tags[k - self._first] for k in np.flatnonzero(self._assumed)
-            )
+            assumed = np.flatnonzero(self._assumed) - self._first
+            tags = listing(self.candidates.tags[k] for k in assumed)
             yield (
                 "Candidates with no sigma, or a percentage of 0, are taken to be as precise as the "
                 f"installed sensors of their kind, or else to 2 % or 1 K: {tags}."
@@ -115,11 +104,11 @@ class OperatingPoint:
         depends = np.zeros(len(self.x), bool)
         depends[compiled.sensor_columns[self._assumed | (sensors.relative > 0)]] = True
         depends[np.concatenate(compiled.equations.products()[1:])] = True
-        if len(guessed := np.flatnonzero(self.guessed & depends).tolist()):
+        if len(guessed := np.flatnonzero(self.guessed & depends)):
             yield (
                 "The nominal values leave these open, so the sigmas listed for variables and "
                 "candidates may rest on a guess of their size: "
-                f"{listing(compiled.equations.variables[k] for k in guessed)}."
+                f"{compiled.list_variables(guessed)}."
             )
 
 
@@ -138,13 +127,13 @@ def installed_sensors(source: Any, model: Any, hints: Sensors) -> tuple[Sensors,
     kept = sensors.select(list(working))
     if not working.all():
         absent = listing(sensors.tags[k] for k in np.flatnonzero(~working))
-        kept = replace(
-            kept, notes=(*kept.notes, f"No reading, so treated as unmeasured: {absent}.")
-        )
+        note = f"No reading, so treated as unmeasured: {absent}."
+        kept = replace(kept, notes=(*kept.notes, note))
     return kept, readings[working]
 
 
 def nominal_values(source: Any, model: Any) -> tuple[Sensors, Floats]:
+    """`{variable: value}` as if it were sensors and their readings."""
     if not (source is None or isinstance(source, Mapping | pd.Series)):
         raise DataError(f"Give nominal as {{variable: value}}, not this {type(source).__name__}.")
     entries = () if source is None else source.items()

@@ -1,12 +1,12 @@
 """A KPI to make precise, or variables to make observable, as rows beside the candidates'."""
 
-from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from recon_model.arguments import as_list
 from recon_model.design.cover import Cover, cheapest_cover
 from recon_model.design.functions import Functions
 from recon_model.design.goals import Goal, Observability, Precision, sketch
@@ -19,30 +19,23 @@ from solvers.linalg.echelon import jitter
 
 
 class Question:
-    def __init__(self, point: OperatingPoint, names: list[str], targets: Sparse, kpi: Any) -> None:
-        self.point, self.names, self.targets, self.kpi = point, names, targets, kpi
-        self._count = len(point.candidates)
-        rows = sparse.vstack([_unit_rows(point.candidate_columns, len(point.x)), targets], "csr")
-        self._functions = Functions(point.present, rows)
+    """Its `targets` are the gradients of the KPI or, if there is none, of the `observable` ones."""
 
-    @classmethod
-    def of_precision(cls, point: OperatingPoint, kpi: Any) -> Self:
-        return cls(point, *_targets(point, [kpi]), kpi)
-
-    @classmethod
-    def of_observability(cls, point: OperatingPoint, wanted: Any) -> Self:
-        if wanted is None:
+    def __init__(self, point: OperatingPoint, kpi: Any = None, observable: Any = None) -> None:
+        if kpi is not None and observable is not None:
+            raise DataError(
+                "Give a KPI to make precise, or variables to make observable, not both."
+            )
+        self.point, self.kpi, self._count = point, kpi, len(point.candidates)
+        if kpi is None and observable is None:
             names = list(point.compiled.free)
             hidden = np.flatnonzero(point.present.projection.unobservable[: len(names)])
-            return cls(point, [names[k] for k in hidden], _unit_rows(hidden, len(point.x)), None)
-        is_one = isinstance(wanted, str) or not isinstance(wanted, Iterable)
-        if hasattr(wanted, "is_indexed"):
-            wanted, is_one = (wanted.values(), False) if wanted.is_indexed() else (wanted, True)
-        unique = {
-            one if isinstance(one, str) else id(one): one
-            for one in ([wanted] if is_one else wanted)
-        }
-        return cls(point, *_targets(point, list(unique.values())), None)
+            self.names, self.targets = [names[k] for k in hidden], _unit_rows(hidden, len(point.x))
+        else:
+            wanted = _distinct(observable) if kpi is None else [kpi]
+            self.names, self.targets = _targets(point, wanted)
+        candidates = _unit_rows(point.candidate_columns, len(point.x))
+        self._functions = Functions(point.present, sparse.vstack([candidates, self.targets], "csr"))
 
     @cached_property
     def is_open(self) -> bool:
@@ -56,10 +49,12 @@ class Question:
         return np.isin(parts[: self._count], parts[self._count :])
 
     def observed(self, analysis: Analysis) -> Mask:
+        """The targets that these sensors make observable."""
         blocks = analysis.projection.in_readings(self.targets)
         return np.concatenate([np.empty(0, bool), *(known for _, known in blocks)])
 
     def cover(self, costs: Floats, deadline: float) -> Cover:
+        """The cheapest candidates that make the targets observable."""
         rows, alone = self._functions.open, np.diff(self.targets.indptr) == 1
         direct = np.isin(self.point.candidate_columns, self.targets[alone].indices)
         return cheapest_cover(rows[: self._count], rows[self._count :], costs, direct, deadline)
@@ -69,9 +64,8 @@ class Question:
         functions, point = self._functions, self.point
         rows = sketch(functions.open, most)
         if self.kpi is None:
-            return Observability(
-                rows * np.r_[self.related, [1] * len(self.names)][:, None], self._count
-            )
+            relevant = np.r_[self.related, np.ones(len(self.names))]
+            return Observability(rows * relevant[:, None], self._count)
         # Each candidate's row is rescaled to match its open part; the KPI keeps its own unit.
         lengths = np.where(functions.lengths > 0, functions.lengths, 1.0)
         scale = lengths[-1] / lengths
@@ -83,11 +77,17 @@ class Question:
         return Precision.before(rows, noise, functions.variances * scale**2, prior)
 
 
+def _distinct(wanted: Any) -> list[Any]:
+    """One name or expression, an indexed variable, or a list of them, each once."""
+    if hasattr(wanted, "is_indexed"):
+        wanted = wanted.values() if wanted.is_indexed() else [wanted]
+    return list({one if isinstance(one, str) else id(one): one for one in as_list(wanted)}.values())
+
+
 def _targets(point: OperatingPoint, wanted: list[Any]) -> tuple[list[str], Sparse]:
     for one in wanted:
-        if not isinstance(one, str) and (
-            not hasattr(one, "is_expression_type") or one.is_indexed()
-        ):
+        is_expression = hasattr(one, "is_expression_type") and not one.is_indexed()
+        if not (isinstance(one, str) or is_expression):
             raise DataError(f"Give a variable's name or one Pyomo expression, not {one!r:.60}.")
     if not wanted:
         return [], _unit_rows(np.empty(0, int), len(point.x))

@@ -10,31 +10,36 @@ import numpy as np
 from recon_model.design.goals import Goal
 from solvers.core.arrays import Floats, Ints, Mask
 
-_TIE = 1e-9
-_MOST_IN_BOUND = 120
-_SHORT_LIST = 20
+TIE = 1e-9  # losses or costs that differ by this share are equal
+_MOST_IN_BOUND = 120  # candidates for which a bound is worth working out
+_SHORT_LIST = 20  # candidates that are searched first
+_MOST_FOR_PAIRS = 12  # sensors chosen, up to which two at a time are exchanged
 
 
 class Choice(NamedTuple):
+    """A set of candidates, by their places."""
+
     loss: float
     cost: float
     chosen: tuple[int, ...]
 
     def beats(self, other: "Choice") -> bool:
         """Of equally good sets the cheaper wins, and then the smaller."""
-        if self.loss < other.loss * (1 - _TIE) or self.loss > other.loss * (1 + _TIE):
+        if self.loss < other.loss * (1 - TIE) or self.loss > other.loss * (1 + TIE):
             return self.loss < other.loss
-        if abs(self.cost - other.cost) > _TIE * other.cost:
+        if abs(self.cost - other.cost) > TIE * other.cost:
             return self.cost < other.cost
         return len(self.chosen) < len(other.chosen)
 
 
 class Search:
+    """For at most `count` candidates. The `deadline` is a time of `time.perf_counter`."""
+
     def __init__(
         self, goal: Goal, costs: Floats, count: int, budget: float, deadline: float
     ) -> None:
         self.goal, self.costs, self.count, self.deadline = goal, costs, count, deadline
-        self.budget = budget * (1 + _TIE)
+        self.budget = budget * (1 + TIE)
         self.best = Choice(goal.loss, 0.0, ())
 
     def run(self, seeds: Iterable[Sequence[int]], likely: Mask) -> tuple[tuple[int, ...], bool]:
@@ -80,7 +85,7 @@ class Search:
         if not len(rest) or len(chosen) >= self.count:
             return
         losses, costs = goal.next_losses()[rest], self.costs[rest]
-        k = int(np.where(losses <= losses.min() * (1 + _TIE), costs, np.inf).argmin())
+        k = int(np.where(losses <= losses.min() * (1 + TIE), costs, np.inf).argmin())
         if Choice(losses[k], spent + costs[k], (*chosen, 0)).beats(self.best):
             self._offer(Choice(goal.add(rest[k]).loss, spent + costs[k], (*chosen, int(rest[k]))))
         cheapest = np.minimum.accumulate(costs[::-1])[::-1]
@@ -104,17 +109,14 @@ class Search:
         self._offer(Choice(goal.loss, spent, chosen))
         while len(chosen) < self.count:
             losses = goal.next_losses()
-            allowed = (self.costs <= self.budget - spent) & (losses < goal.loss * (1 - _TIE))
+            allowed = (self.costs <= self.budget - spent) & (losses < goal.loss * (1 - TIE))
             allowed[[*chosen, *banned]] = False
             if not len(options := np.flatnonzero(allowed)):
                 return
-            merit = (
-                goal.loss - losses[options]
-                if np.isfinite(goal.loss)
-                else 1 / (losses[options] + 1e-150)
-            )
+            losses = losses[options]
+            merit = goal.loss - losses if np.isfinite(goal.loss) else 1 / (losses + 1e-150)
             if per_cost:
-                merit = merit / np.maximum(self.costs[options], _TIE * self.costs.max() or 1.0)
+                merit = merit / np.maximum(self.costs[options], TIE * self.costs.max() or 1.0)
             k = int(options[merit.argmax()])
             goal, chosen, spent = goal.add(k), (*chosen, k), spent + self.costs[k]
             self._offer(Choice(goal.loss, spent, chosen))
@@ -124,7 +126,7 @@ class Search:
         before = None
         while self.best is not before:
             before = self.best
-            for size in (1, 2) if len(before.chosen) <= 12 else (1,):
+            for size in (1, 2) if len(before.chosen) <= _MOST_FOR_PAIRS else (1,):
                 for dropped in combinations(before.chosen, size):
                     if time.perf_counter() > self.deadline:
                         return

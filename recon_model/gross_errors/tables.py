@@ -17,7 +17,7 @@ from recon_model.reconciliation import Result
 from recon_model.statistics import vdi2048
 from recon_model.statistics.likelihood_ratio import likelihood_ratio
 from recon_model.statistics.limits import normal_columns, normal_p_value, verdicts
-from recon_model.statistics.maximum_power import maximum_power_constraint, maximum_power_measurement
+from recon_model.statistics.maximum_power import maximum_power
 from recon_model.statistics.principal_components import principal_components
 from recon_model.views import printed
 from solvers.core.arrays import Floats, scale_rows
@@ -52,7 +52,7 @@ def maximum_power_measurement_test(result: Result) -> pd.DataFrame:
     independent errors it equals the measurement test.
     """
     analysis = checked_result(result).analysis
-    z = maximum_power_measurement(analysis.weighted_adjustments, analysis.projection.information)
+    z = maximum_power(analysis.weighted_adjustments, analysis.projection.information)
     return pd.DataFrame(_columns(result, _by_sensor(result, z)), result.measurements.index)
 
 
@@ -85,7 +85,7 @@ def maximum_power_constraint_test(result: Result) -> pd.DataFrame:
     multipliers = signatures @ projection.factor.solve(analysis.residuals)
     names, order = analysis.balance_names
     z = np.full(len(names), np.nan)
-    z[balances] = maximum_power_constraint(multipliers, projection.factor.forms(signatures))
+    z[balances] = maximum_power(multipliers, projection.factor.forms(signatures))
     return pd.DataFrame(_columns(result, z), pd.Index(names, name="balance", dtype=str)).take(order)
 
 

@@ -14,6 +14,7 @@ VERDICTS = np.array([PASSED, FAILED, NOT_TESTABLE], dtype=object)
 
 
 def checked_alpha(alpha: float) -> float:
+    """A test's chance of a false alarm, as the user gave it."""
     if not (isinstance(alpha, Real) and 0 < alpha < 1):
         raise DataError(f"alpha is a probability between 0 and 1, such as 0.05, not {alpha!r}.")
     return float(alpha)
@@ -42,6 +43,7 @@ def normal_p_value(z: Floats) -> Floats:
 
 
 def chi_square_limit(alpha: float, dof: int) -> float:
+    """The value that χ² exceeds with probability alpha."""
     return float(special.chdtri(dof, alpha))
 
 
