@@ -95,8 +95,8 @@ def compare_solvers(
         source = "readings" if truth is None else "true values"
         notes.append(f"The sets are drawn round the given {source}, reconciled, with seed {seed}.")
 
-    options = {"correlations": judge.correlations, "bounds": bounds}
-    compile_model = partial(Reconciler, model, sensors, **options)
+    pairs = judge.correlations
+    compile_model = partial(Reconciler, model, sensors, correlations=pairs, bounds=bounds)
     runners = {label: Runner(one, compile_model) for label, one in strategies.items()}
     rows, histories = [], {}
     for number, row in enumerate(readings):

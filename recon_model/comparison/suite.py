@@ -3,8 +3,7 @@
 import platform
 import secrets
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -22,6 +21,7 @@ from recon_model.least_squares.compiled import Bounds, check_model
 from recon_model.measurements import as_measurements
 from recon_model.progress import progress_bar
 from recon_model.reconciliation import Reconciler
+from recon_model.reconciliation.tasks import in_order, portable
 from recon_model.wording import listing
 from solvers import NoSolution, Strategy
 from solvers.nlp.starts import random_starts
@@ -111,7 +111,7 @@ def compare_suite(
     seed = secrets.randbits(32) if seed is None else checked_count(seed, "seed", 0)
     problems, rows, histories = {}, [], dict[_Key, pd.DataFrame]()
     with progress_bar("Problems", len(suite), progress) as advance:
-        outcomes = _outcomes([(case, strategies, starts, seed) for case in suite], executor)
+        outcomes = in_order(_tasks(suite, executor, strategies, starts, seed), executor)
         for case, (sizes, own_rows, own_histories) in zip(suite, outcomes, strict=True):
             problems[case.name] = sizes | dict(case.traits)
             rows += own_rows
@@ -143,30 +143,16 @@ def _checked(cases: Any) -> list[Case]:
     return suite
 
 
-def _outcomes(tasks: list[tuple[Any, ...]], executor: Any) -> Iterator[_Outcome]:
+def _tasks(suite: list[Case], executor: Any, *settings: Any) -> list[Callable[[], _Outcome]]:
+    tasks: list[Callable[[], _Outcome]] = [partial(_run_case, case, *settings) for case in suite]
     if executor is None:
-        return (_run_case(*task) for task in tasks)
+        return tasks
     check_executor(executor)
-    # The base class's `map` needs only `submit`, as Dask's client has.
-    return Executor.map(executor, _run_packed, [_packed(*task) for task in tasks])
-
-
-def _packed(case: Case, *settings: Any) -> bytes:
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps((case, *settings))
-    except Exception as error:
-        raise DataError(
-            f'Case "{case.name}" or a strategy cannot be sent to a worker ({error}). '
-            "Give a model as a function that builds it."
-        ) from None
-
-
-def _run_packed(packed: bytes) -> _Outcome:
-    import cloudpickle
-
-    return _run_case(*cloudpickle.loads(packed))
+    advice = "Give a model as a function that builds it."
+    return [
+        portable(task, executor, f'Case "{case.name}" or a strategy', advice)
+        for case, task in zip(suite, tasks, strict=True)
+    ]
 
 
 def _run_case(case: Case, strategies: dict[str, Strategy], starts: int, seed: int) -> _Outcome:

@@ -59,7 +59,7 @@ class Plant:
     sigmas: Floats
 
 
-def run_batch(plant: Plant, tested: list[MethodUnderTest], batch: Batch) -> list[Any]:
+def run_batch(plant: Plant, batch: Batch, tested: list[MethodUnderTest]) -> list[Any]:
     """For an executor: each task compiles its own copy, so that threads share nothing."""
     return Simulator(plant).run(batch, tested)
 

@@ -16,6 +16,7 @@ from recon_model.gross_errors.detections import MethodUnderTest
 from recon_model.gross_errors.simulator import Batch, Scenario, Scores, Simulator, run_batch
 from recon_model.least_squares.compiled import Bounds
 from recon_model.progress import Advance
+from recon_model.reconciliation.tasks import in_order, portable
 from recon_model.statistics.limits import checked_alpha
 from recon_model.views import Shown
 from solvers import Strategy
@@ -190,11 +191,12 @@ def _run(
     executor: Executor | None,
     advance: Advance,
 ) -> list[list[Any]]:
-    running: Any = (simulator.run(batch, tested) for batch in batches)
-    if executor is not None:  # The base class's `map` needs only `submit`, as Dask's client has.
-        running = Executor.map(executor, partial(run_batch, simulator.plant, tested), batches)
+    run: Callable = simulator.run
+    if executor is not None:
+        run = partial(run_batch, simulator.plant)
+        run = portable(run, executor, "The model or the solver", "Run without an executor.")
     outcomes = []
-    with closing(running):  # which cancels the rest
+    with closing(in_order([partial(run, one, tested) for one in batches], executor)) as running:
         for batch, outcome in zip(batches, running, strict=True):
             outcomes.append(outcome)
             advance(batch.trials)

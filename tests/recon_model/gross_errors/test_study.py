@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -141,6 +142,22 @@ def test_any_executor_gives_the_same_result(pool):
     pd.testing.assert_frame_equal(alone.table, together.table)
     assert seen[-1] == (1200, 1200)
     assert not alone.table.equals(power_study(bypass.flowsheet(), TRUE, trials=600).table)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_model_that_plain_pickle_cannot_send():
+    class LocalSplitter(Splitter):
+        pass
+
+    fs, options = bypass.flowsheet(), {"methods": "global_test", "trials": 20}
+    fs.tee = LocalSplitter("S6", ["product", "purge"])
+    alone = power_study(fs, TRUE, **options).table
+    with ProcessPoolExecutor(1) as processes, ThreadPoolExecutor(1) as threads:
+        assert power_study(fs, TRUE, executor=processes, **options).table.equals(alone)
+        fs.lock = threading.Lock()
+        assert power_study(fs, TRUE, executor=threads, **options).table.equals(alone)
+        with pytest.raises(DataError, match="cannot be sent to a worker"):
+            power_study(fs, TRUE, executor=processes, **options)
 
 
 @pytest.mark.parametrize(
