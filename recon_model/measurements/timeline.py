@@ -16,6 +16,7 @@ from recon_model.files.cells.values import to_reading
 from recon_model.files.histories.flags import without_flagged
 from recon_model.measurements.conversion import in_sensor_units
 from recon_model.measurements.sensors import Sensors
+from recon_model.units_of_measure.durations import as_duration
 from recon_model.wording import listing
 from solvers.core.arrays import Floats, Ints
 
@@ -174,15 +175,10 @@ def by_tag(given: Any, tags: Sequence[str], what: str, default: float, most: flo
 
 
 def _microseconds(window: Any) -> int:
-    # pandas would read a bare number as nanoseconds, and "1M" or "1m" in ways easily mistaken.
-    text = isinstance(window, str) and window.strip()[-1:].isalpha() and window.strip()[-1] != "M"
-    try:
-        if text or isinstance(window, timedelta | np.timedelta64):
-            spelt = f"1{window}" if text and window[0].isalpha() else window
-            if (length := pd.Timedelta(spelt) // pd.Timedelta(1, "us")) > 0:
-                return int(length)
-    except ValueError:
-        pass
+    is_bare_unit = isinstance(window, str) and window[:1].isalpha()  # as in "day"
+    length = as_duration(f"1{window}" if is_bare_unit else window)
+    if length and (microseconds := length // pd.Timedelta(1, "us")):
+        return int(microseconds)
     raise DataError(
         f'A window is a number of rows, a span such as "15min", "8h" or "1D", or "month"; '
         f"not {window!r}."

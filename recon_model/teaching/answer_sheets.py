@@ -15,9 +15,8 @@ import pandas as pd
 
 from recon_model.errors import DataError
 from recon_model.files.cells.numerals import CellError, Numerals, marks_of
-from recon_model.files.cells.sheet import Row, is_empty
-from recon_model.files.tables.headings import squeezed
-from recon_model.files.tables.table import Kind, Table, as_text, first_row, open_table
+from recon_model.files.cells.sheet import Row, as_text, filled, is_empty, squeezed
+from recon_model.files.tables.table import Kind, Table, first_row, open_table
 from recon_model.teaching.assignment import QUESTIONS
 
 WORDS = "smearing"
@@ -123,7 +122,7 @@ def _read(path: Path, name: str) -> HandIn:
 
 
 def _fill(hand_in: HandIn, table: Table) -> None:
-    headings = [squeezed(cell) for cell in table.header.cells]
+    headings = table.words
     item_at, answer_at = headings.index("item"), headings.index("answer")
     below = (row for row in table.sheet.rows() if row.number > table.header.number)
     rows = list(islice(below, _MOST_ROWS + 1))
@@ -132,7 +131,7 @@ def _fill(hand_in: HandIn, table: Table) -> None:
     for row in rows:
         cells = row.cells + [""] * len(headings)
         answer = cells[answer_at]
-        beyond = [as_text(cell) for cell in cells[len(headings) :] if not is_empty(cell)]
+        beyond = [as_text(cell) for cell in filled(cells[len(headings) :])]
         if beyond and table.sheet.separator and answer_at == len(headings) - 1:
             # Typed into a text editor, a comma in a sentence or a number is not in quotes.
             gap = "" if beyond[0][0].isdigit() else " "

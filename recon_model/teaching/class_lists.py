@@ -11,9 +11,9 @@ from recon_model.files.cells.date_order import settle_order
 from recon_model.files.cells.dates import Order, parse_stamp
 from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import CellError
-from recon_model.files.cells.sheet import Row
-from recon_model.files.tables.headings import is_summary, squeezed
-from recon_model.files.tables.table import Kind, Table, as_text, first_row, open_table
+from recon_model.files.cells.sheet import Row, squeezed
+from recon_model.files.tables.headings import is_summary
+from recon_model.files.tables.table import Kind, Table, first_row, open_table
 
 MOST_STUDENTS = 2_000
 
@@ -46,11 +46,9 @@ def read_class_list(
 ) -> tuple[dict[str, str], list[str]]:
     """Each student's identifier with their name, which may be empty; and notes on the file."""
     table, position = _opened(path, "a class list", column, how)
-    headings = table.header.cells
-    others = (k for k in range(len(headings)) if k != position)
-    named = [k for k in others if squeezed(headings[k]) in _NAMES.split()]
+    named = [k for k, word in enumerate(table.words) if k != position and word in _NAMES.split()]
     students, rows = dict[str, str](), dict[str, int]()
-    notes = [*table.notes, f'The students are those of the column "{headings[position]}".']
+    notes = [*table.notes, f'The students are those of the column "{table.headings[position]}".']
     for row in table.all_rows():
         student = table.text(row, position)
         if is_summary(student) or (not student and any(map(_is_no_student, row.cells))):
@@ -64,7 +62,7 @@ def read_class_list(
         if len(students) > MOST_STUDENTS:
             raise DataError(f"{table.name} has more than the limit of {MOST_STUDENTS:,} students.")
     if not students:
-        raise DataError(f"{table.name} has a header but no students under it.")
+        raise table.lacks("students")
     return students, notes
 
 
@@ -78,12 +76,10 @@ def read_times(
     rows = [row for row in table.all_rows() if not means_missing(table.text(row, when) or "-")]
     times: dict[str, datetime.datetime] = {}
     for row in rows:
-        try:
+        with table.at(row, when):
             if row is rows[0]:
                 order = settle_order([one.cells[when] for one in rows], order)[0]
             time = moment(row.cells[when], order)
-        except CellError as error:
-            raise table.refuse(row, when, error) from None
         student = comparable(table.text(row, position))
         times[student] = max(time, times.get(student, time))
     return times
@@ -111,8 +107,9 @@ def moment(cell: Any, order: Order | None) -> datetime.datetime:
 
 def _opened(path: Path, noun: str, column: str | None, how: dict[str, Any]) -> tuple[Table, int]:
     groups = _IDENTIFIERS if column is None else (squeezed(column),)
-    usual = 'a column "student id", or --column to name another'
-    needs = usual if column is None else f'"{column}"'
+    needs = (
+        'a column "student id", or --column to name another' if column is None else f'"{column}"'
+    )
     locate = first_row(lambda row: _column(row, groups) is not None)
     table = open_table(path, Kind(noun, locate, needs, ("students", "class", "class list")), **how)
     return table, _column(table.header, groups) or 0
@@ -125,4 +122,4 @@ def _column(header: Row, groups: Sequence[str]) -> int | None:
 
 
 def _is_no_student(cell: Any) -> bool:
-    return is_summary(cell) or squeezed(as_text(cell)) == "pointspossible"
+    return is_summary(cell) or squeezed(cell) == "pointspossible"

@@ -17,6 +17,7 @@ from recon_model.files.cells.sheet import Block, Row, column_of, filled
 from recon_model.files.histories.auxiliary_columns import (
     UNIT_WORDS,
     Cells,
+    Names,
     flag_columns,
     headed_as_flags,
     unit_columns,
@@ -24,7 +25,7 @@ from recon_model.files.histories.auxiliary_columns import (
 from recon_model.files.histories.blocks import blocks_after
 from recon_model.files.histories.flags import texts_in
 from recon_model.files.histories.header import has_figure, read_header
-from recon_model.files.histories.long_exports import about_values, long_export, numbered_tags_note
+from recon_model.files.histories.long_exports import long_export, numbered_tags_note, value_columns
 from recon_model.files.histories.time_columns import (
     TIME_WORDS,
     label_columns,
@@ -61,7 +62,7 @@ class Layout:
     labels: list[int]  # no column, one, or a date and a time
     label_name: str | None
     label_unit: str
-    tags: dict[int, str]  # the columns of readings
+    tags: Names  # the columns of readings
     units: dict[str, str]
     numerals: Numerals
     keys: list[int]  # in a long export, the columns that name each row's tag
@@ -95,9 +96,10 @@ def find_layout(table: Table, has_good_flags: bool) -> Layout:
     times = [] if long.keys else own_time_columns(names, labels, sample)
     others = _without(others, [*times, *long.keys])
     if long.values:
-        spare, others = others, about_values(others, long, sample)
-        if unused := list(filter(None, _without(spare, others).values())):
+        kept = value_columns(others, long.values, sample)
+        if unused := filled(_without(others, kept).values()):
             table.note(f"other columns are left out: {listing(unused)}.")
+        others = kept
     cells = _cells(table, others, sample, later())
     flags, own_units = _auxiliary(table, others, cells, has_good_flags or bool(long.values))
     tags = _tag_columns(table, cells, _without(others, [*flags, *own_units]))
@@ -137,12 +139,12 @@ def find_layout(table: Table, has_good_flags: bool) -> Layout:
     )
 
 
-def _without(names: dict[int, str], positions: Any) -> dict[int, str]:
+def _without(names: Names, positions: Any) -> Names:
     taken = set(positions)
     return {n: name for n, name in names.items() if n not in taken}
 
 
-def _refuse_transposed(table: Table, names: dict[int, str]) -> None:
+def _refuse_transposed(table: Table, names: Names) -> None:
     dates = [name for name in names.values() if is_stamp(name) and date_in(name)]
     if len(dates) > 1 and 2 * len(dates) >= len(names):
         raise DataError(
@@ -162,7 +164,7 @@ def _refuse_shared_unit(table: Table, position: int, tags: list[str]) -> None:
 
 def _names_and_units(
     table: Table, labels: list[int], units_row: Row | None
-) -> tuple[dict[int, str], dict[int, list[str]]]:
+) -> tuple[Names, dict[int, list[str]]]:
     """Each column's name, and its unit wherever the header may state one."""
     rows = [row for row in (units_row, units_above(table, labels)) if row is not None]
     headings = {n: table.text(table.header, n) for n in range(len(table.header.cells))}
@@ -174,7 +176,7 @@ def _names_and_units(
     return names, stated
 
 
-def _cells(table: Table, names: dict[int, str], sample: list[Row], later: Iterator[Block]) -> Cells:
+def _cells(table: Table, names: Names, sample: list[Row], later: Iterator[Block]) -> Cells:
     """Enough of each column to judge it by. The first flag may come long after the sample."""
     first, headings = partial(column_of, sample), table.headings
     rest = texts_in(later, [n for n in headed_as_flags(names) if not are_telling(first(n))])
@@ -182,7 +184,7 @@ def _cells(table: Table, names: dict[int, str], sample: list[Row], later: Iterat
 
 
 def _auxiliary(
-    table: Table, names: dict[int, str], cells: Cells, of_readings: bool
+    table: Table, names: Names, cells: Cells, of_readings: bool
 ) -> tuple[dict[int, FlagColumn], dict[int, list[int]]]:
     """Flags and units. Each is sought without the other, so that a bare heading finds its tag."""
     flags, notes = flag_columns(_without(names, unit_columns(names, cells)), cells, of_readings)
@@ -213,7 +215,7 @@ def _numerals(
     return table.numerals(rows, columns)
 
 
-def _tag_columns(table: Table, column: Cells, names: dict[int, str]) -> dict[int, str]:
+def _tag_columns(table: Table, column: Cells, names: Names) -> Names:
     tags: dict[str, int] = {}
     textual, flagging = [], []
     for position, name in names.items():
@@ -234,9 +236,9 @@ def _tag_columns(table: Table, column: Cells, names: dict[int, str]) -> dict[int
                 f"repeated from column {tags[name] + 1}. Rename or remove one."
             )
     if textual:
-        table.note(f"columns of text are left out: {listing(textual)}.")
-    if len(tags) == 1 and set(textual) - set(flagging):
-        table.notes[-1] += ' If one names the tag of each row, head it "tag".'
+        may_be_long = len(tags) == 1 and set(textual) - set(flagging)
+        advice = ' If one names the tag of each row, head it "tag".' if may_be_long else ""
+        table.note(f"columns of text are left out: {listing(textual)}.{advice}")
     notes = (f"{table.name}: {note}" for note in unheeded(flagging))
     table.notes += [note for note in notes if note not in table.notes]
     if not tags:

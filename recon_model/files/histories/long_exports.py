@@ -44,6 +44,7 @@ _VALUE = (
 # These tell apart the rows of one day, or speak of them, but all such rows have the same tags.
 _OF_A_ROW = re.compile(r"shift|schicht|turno|crew|operator|batch|period|remark|comment|note|조$")
 _TOP_ROWS = 20  # enough to tell names from numbers
+_ONE_ROW_IN = 10  # that a column must tell apart from the others of its time, to name tags
 _MOST_ROWS = 20_000
 
 
@@ -64,37 +65,35 @@ def long_export(
     if not labels:
         return Long([], [])
     words = {n: squeezed(name) for n, name in names.items()}
-    values = _value_columns(words)
+    values = _headed_as_values(names)
     flags = headed_as_flags(names)
-    texts = [
-        n
-        for n, word in words.items()
-        if n not in values
-        and n not in flags
-        and word not in UNIT_WORDS
-        and not _OF_A_ROW.match(word)
-        if _holds_names(sample, n, bool(_PLACE.fullmatch(word) or (values and _ID.fullmatch(word))))
-    ]
-    ids = [n for n in _headed(words, _ID) if n in texts]
-    tags = [n for heading in _TAG for n in _headed(words, heading)]
+    texts = []
+    for position, word in words.items():
+        if position in values or position in flags or word in UNIT_WORDS or _OF_A_ROW.match(word):
+            continue
+        may_be_numbered = bool(_PLACE.fullmatch(word) or (values and _ID.fullmatch(word)))
+        if _holds_names(_top(sample, position), may_be_numbered):
+            texts.append(position)
+    ids = [n for n in _matching(names, _ID) if n in texts]
+    tags = [n for heading in _TAG for n in _matching(names, heading)]
     # "Signal, Value" may be two tags; but numbers under "tag" are names.
     tags = [n for n in tags if n in texts or re.search("tag|id$", words[n])]
     keys = tags[:1] if values else []
-    spare = sorted((n for n in texts if n not in keys), key=lambda n: n not in tags)
-    headed = [n for n in spare if role_of(names[n]).name == "tag"]
-    rows = sample + _at_the_same_times(sample, labels[0], later()) if spare else sample
-    for position in spare:
+    candidates = sorted((n for n in texts if n not in keys), key=lambda n: n not in tags)
+    headed = [n for n in candidates if role_of(names[n]).name == "tag"]
+    rows = sample + _at_the_same_times(sample, labels[0], later()) if candidates else sample
+    for position in candidates:
         told_apart = _count(rows, [*labels, *keys, position]) - _count(rows, [*labels, *keys])
         is_named = position in (*tags, *ids, *headed) or _PLACE.fullmatch(words[position])
         recurs = is_named or keys or _count(rows, [position]) < len(rows)
         takes_turns = not keys and is_named and _alternates(rows, position)
-        if takes_turns or (recurs and 10 * told_apart > len(rows)):
+        if takes_turns or (recurs and told_apart > len(rows) / _ONE_ROW_IN):
             keys.append(position)
     if keys:
         return Long(sorted(keys), values if set(keys) & {*tags, *ids} else [])
     figures = [n for n in names if n not in flags and any(map(has_figure, _top(sample, n)))]
-    candidates = headed or (spare if len(figures) == 1 else [])
-    key = _unaligned_key(candidates, sample, later(), 2 if headed else len(values))
+    unaligned = headed or (candidates if len(figures) == 1 else [])
+    key = _unaligned_key(unaligned, sample, later(), 2 if headed else len(values))
     return Long([], []) if key is None else Long([key], values)
 
 
@@ -103,17 +102,17 @@ def numbered_tags_note(tags: Names, sample: list[Row]) -> str:
 
     Such numbers may as well be a pump's state, so only their heading can settle it.
     """
-    values = _value_columns({n: squeezed(name) for n, name in tags.items()})
+    if not (values := _headed_as_values(tags)):
+        return ""
     for position, name in tags.items():
         cells = [as_text(cell) for cell in filled(column_of(sample, position))]
-        are_ids = all(map(str.isdigit, cells)) and len(set(cells)) < len(cells)
-        if values and position not in values and are_ids:
+        if position not in values and all(map(str.isdigit, cells)) and len(set(cells)) < len(cells):
             return f'"{name}" is read as a tag. If its numbers name each row\'s tag, head it "tag".'
     return ""
 
 
-def _value_columns(words: Names) -> list[int]:
-    return next(filter(None, (_headed(words, heading) for heading in _VALUE)), [])
+def _headed_as_values(names: Names) -> list[int]:
+    return next(filter(None, (_matching(names, heading) for heading in _VALUE)), [])
 
 
 def _unaligned_key(
@@ -136,12 +135,12 @@ def _unaligned_key(
     return best if best is not None and signs[best] >= 2 else None
 
 
-def about_values(names: Names, long: Long, sample: list[Row]) -> dict[int, str]:
+def value_columns(names: Names, values: list[int], sample: list[Row]) -> dict[int, str]:
     """The columns of values, and those of their flags and units. Any other is of no use.
 
     Here a column of Good and Bad, or of t/h, can be about nothing else, whatever its heading.
     """
-    kept = {n: names[n] for n in (*long.values, *headed_by(names, {*HEADINGS, *UNIT_WORDS}))}
+    kept = {n: names[n] for n in (*values, *headed_by(names, {*HEADINGS, *UNIT_WORDS}))}
     has_units = bool(headed_by(names, UNIT_WORDS))
     for position in names.keys() - kept:
         cells = {as_text(row.cells[position]) for row in sample} - {""}
@@ -160,13 +159,12 @@ def _top(sample: list[Row], position: int) -> list[Any]:
     return column_of(sample[:_TOP_ROWS], position)
 
 
-def _headed(words: Names, heading: re.Pattern[str]) -> list[int]:
-    return [n for n, word in words.items() if heading.fullmatch(word)]
+def _matching(names: Names, heading: re.Pattern[str]) -> list[int]:
+    return [n for n, name in names.items() if heading.fullmatch(squeezed(name))]
 
 
-def _holds_names(sample: list[Row], position: int, numbered: bool) -> bool:
+def _holds_names(cells: list[Any], numbered: bool) -> bool:
     """Whether nearly every row has text here, or a whole number if things may be `numbered`."""
-    cells = _top(sample, position)
     names = [
         cell
         for cell in cells

@@ -1,14 +1,13 @@
 """Which columns of a history hold the rows' times, and which a tag's own."""
 
 import re
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from recon_model.files.cells.dates import date_in, is_stamp
 from recon_model.files.cells.missing import means_missing
 from recon_model.files.cells.numerals import is_number
 from recon_model.files.cells.sheet import Row, as_text, column_of, filled, mostly, squeezed
-from recon_model.files.histories.auxiliary_columns import headed_by
+from recon_model.files.histories.auxiliary_columns import Names, headed_by
 from recon_model.files.histories.header import bare, has_figure, is_time_heading
 from recon_model.files.tables.headings import is_summary, split_unit
 
@@ -26,57 +25,75 @@ _TOP_ROWS = 30  # enough to tell times from readings
 _COUNTER = re.compile(r"index|id|samples?|row|snapshot|run|obs|case|step|day|hour|unnamed0|")
 
 
+class _Column(NamedTuple):
+    """A heading, its two parts, and the first cells under it."""
+
+    heading: str
+    name: str
+    unit: str
+    cells: list[Any]
+
+    @property
+    def has_times(self) -> bool:
+        return any(_HAS_TIME.search(as_text(cell)) for cell in self.cells)
+
+
 def label_columns(header: Row, sample: list[Row]) -> list[int]:
     """The column that labels the rows; or two, a date and a time of day; or none."""
-
-    @cache
-    def cells(position: int) -> list[Any]:
-        return [c for c in filled(column_of(sample[:_TOP_ROWS], position)) if not is_summary(c)]
-
-    used = [position for position in range(len(header.cells)) if cells(position)]
-    names, units = {}, {}
-    for n in used:
-        names[n], units[n] = split_unit(as_text(header.cells[n]))
-    dated = [n for n in used if mostly(is_stamp, cells(n))]
-    clocks = [n for n in dated if not date_in(cells(n)[0])]
-    days = [n for n in dated if n not in clocks]
+    columns = {}
+    for position, heading in enumerate(map(as_text, header.cells)):
+        top = filled(column_of(sample[:_TOP_ROWS], position))
+        if cells := [cell for cell in top if not is_summary(cell)]:
+            columns[position] = _Column(heading, *split_unit(heading), cells)
+    stamps = [n for n, column in columns.items() if mostly(is_stamp, column.cells)]
+    days = [n for n in stamps if date_in(columns[n].cells[0])]
+    clocks = [n for n in stamps if n not in days]
     if days:  # Beside a date, 2:12 may be a duration.
-        clocks = [n for n in clocks if _may_be_clock(header.cells[n], {n - 1, n + 1} & {*days})]
-    clocks.sort(key=lambda n: not is_time_heading(header.cells[n]))
+        clocks = [n for n in clocks if _may_be_clock(columns[n].heading, {n - 1, n + 1} & {*days})]
+    days.sort(key=lambda n: _doubts(columns[n].heading))
+    clocks.sort(key=lambda n: not is_time_heading(columns[n].heading))
+    return _day_and_time(columns, days, clocks) or (days or clocks or _undated(columns))[:1]
 
-    def has_times(position: int) -> bool:
-        return any(_HAS_TIME.search(as_text(cell)) for cell in cells(position))
 
-    def numbers_under(heading: re.Pattern[str]) -> list[int]:
-        headed = [n for n in used if heading.fullmatch(bare(names[n])) and not units[n]]
-        return [n for n in headed if all(map(is_number, cells(n)))]
-
-    def rank(position: int) -> tuple[bool, bool]:
-        heading = header.cells[position]
-        return not is_time_heading(heading), bool(_SECONDARY.search(bare(heading)))
-
-    days.sort(key=rank)
+def _day_and_time(columns: dict[int, _Column], days: list[int], clocks: list[int]) -> list[int]:
+    """Where the likeliest dates have no time of day: the labels that have one, if there are any."""
     # Either half may be a number, as in 20240313,0800.
-    day, clock = (days or numbers_under(_DAY))[:1], (clocks or numbers_under(_CLOCK))[:1]
-    if day and not has_times(day[0]):
-        repeats = len(set(cells(day[0]))) < len(cells(day[0]))
-        hours = [n for n in used if repeats and counts_hours(header.cells[n], cells(n))]
-        stamps = [n for n in days if repeats and has_times(n) and not any(rank(n))]
-        if stamps or clock or hours:
-            return stamps[:1] or day + (clock or hours)[:1]
-    if days:
-        return days[:1]
-    epochs = [n for n in used if is_epoch(header.cells[n], cells(n))]
-    timed = clocks or [n for n in used if is_time_heading(header.cells[n])] or epochs
-    if not timed and used:  # "A time, A, B time, B", with numbers for times
-        named = [n for n, (_, owner) in headed_by(names, TIME_WORDS).items() if owner is not None]
-        timed = named if len(named) > 1 and 2 * len(named) == len(used) else []
-    if timed or not used:
-        return timed[:1]
-    first, name = used[0], squeezed(names[used[0]])
-    is_text = not any(has_figure(c) or means_missing(as_text(c)) for c in cells(first))
-    elapsed = name == "t" and as_text(header.cells[first]).startswith("t")
-    return [first] if _COUNTER.fullmatch(name) or is_text or elapsed else []
+    day = (days or _numbers_under(columns, _DAY))[:1]
+    if not day or columns[day[0]].has_times:
+        return []
+    clocks = clocks or _numbers_under(columns, _CLOCK)
+    if len(set(dates := columns[day[0]].cells)) < len(dates):
+        for position in days:
+            if columns[position].has_times and not any(_doubts(columns[position].heading)):
+                return [position]
+        clocks = clocks or [n for n, one in columns.items() if counts_hours(one.heading, one.cells)]
+    return day + clocks[:1] if clocks else []
+
+
+def _undated(columns: dict[int, _Column]) -> list[int]:
+    """The columns of numbers or names that may label the rows, the likeliest first."""
+    timed = [n for n, column in columns.items() if is_time_heading(column.heading)]
+    timed += [n for n, column in columns.items() if is_epoch(column.heading, column.cells)]
+    if timed or not columns:
+        return timed
+    headed = headed_by({n: column.name for n, column in columns.items()}, TIME_WORDS)
+    named = [n for n, (_, owner) in headed.items() if owner is not None]
+    if len(named) > 1 and 2 * len(named) == len(columns):  # "A time, A, B time, B"
+        return named
+    position, first = next(iter(columns.items()))
+    is_text = not any(has_figure(cell) or means_missing(as_text(cell)) for cell in first.cells)
+    is_elapsed = squeezed(first.name) == "t" and first.heading.startswith("t")
+    return [position] if _COUNTER.fullmatch(squeezed(first.name)) or is_text or is_elapsed else []
+
+
+def _numbers_under(columns: dict[int, _Column], heading: re.Pattern[str]) -> list[int]:
+    headed = [n for n, one in columns.items() if heading.fullmatch(bare(one.name)) and not one.unit]
+    return [n for n in headed if all(map(is_number, columns[n].cells))]
+
+
+def _doubts(heading: str) -> tuple[bool, bool]:
+    """What speaks against dates as the rows' own: no heading of times, or one such as "end"."""
+    return not is_time_heading(heading), bool(_SECONDARY.search(bare(heading)))
 
 
 def _may_be_clock(heading: Any, beside_date: Any) -> bool:
@@ -98,7 +115,7 @@ def is_epoch(heading: Any, cells: list[Any]) -> bool:
     return all(re.fullmatch(r"[1-3]\d{9}(?:\d{3}){0,3}(?:[.,]\d*)?", as_text(c)) for c in cells)
 
 
-def own_time_columns(names: dict[int, str], labels: list[int], sample: list[Row]) -> list[int]:
+def own_time_columns(names: Names, labels: list[int], sample: list[Row]) -> list[int]:
     """The further columns of times that belong to tags, unlike the end of a period or a remark."""
     if not labels:
         return []
@@ -126,7 +143,7 @@ def own_time_columns(names: dict[int, str], labels: list[int], sample: list[Row]
 
 
 def times_by_tag(
-    names: dict[int, str], labels: list[int], own: list[int], tags: list[int], sample: list[Row]
+    names: Names, labels: list[int], own: list[int], tags: list[int], sample: list[Row]
 ) -> dict[int, list[int]]:
     """In a compressed export, the columns of each tag's times: those named for it, or beside it."""
     if not own:
@@ -141,9 +158,8 @@ def times_by_tag(
         else:
             has_date = len(labels) == 2 or date_in(sample[0].cells[labels[0]])
             groups[position] = [labels[0], position] if has_date else [position]
-    named = {
-        owner: groups[n] for n, (_, owner) in headed_by(names, TIME_WORDS).items() if n in groups
-    }
+    headed = headed_by(names, TIME_WORDS)
+    named = {owner: groups[n] for n, (_, owner) in headed.items() if n in groups}
     times_lead = min(groups) < tags[0]
     found = {}
     for tag in tags:
