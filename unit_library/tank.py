@@ -8,6 +8,7 @@ from pyomo.core import Constraint
 
 from unit_library.base.levels import Levels
 from unit_library.base.regime import Holdup
+from unit_library.base.stream import enthalpy_within
 from unit_library.base.unit import Unit
 from unit_library.checks.arguments import Names, Quantity, as_number
 from unit_library.checks.durations import Duration, as_seconds
@@ -139,8 +140,9 @@ class Tank(Levels, Unit):
         mixed = bool(self.outlets)
         self.balance_material(made=made, mixed=mixed)
         if self.basis.energy:
-            enthalpy = self.basis.properties.specific_enthalpy
-            self.balance_energy(heat=-sum(rate * enthalpy(s) for rate, s in parts), mixed=mixed)
+            streams = self.sides[""].streams
+            stored = sum(rate * enthalpy_within(state, streams) for rate, state in parts)
+            self.balance_energy(heat=-stored, mixed=mixed)
 
     def _stock(self, end: str) -> Any:
         """Add the stock's state at one end of the period, in the shape that a stream has."""

@@ -1,4 +1,5 @@
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from recon_model import Flowsheet, ModelError, reconcile
-from unit_library import Flash, Heater, Mixer, Species, Splitter
+from unit_library import Flash, Heater, Mixer, Species, Splitter, Tank
 
 CASE = json.loads(Path(__file__).with_name("ideal_flash.json").read_text())
 TRUE, NAMES = CASE["true"], list(CASE["species"])
@@ -79,6 +80,40 @@ def test_duties_count_the_latent_heat_where_it_is_given_and_taken():
     result = reconcile(fs, readings)
     assert result.estimate("condenser.duty").value == pytest.approx(-latent, rel=1e-6)
     assert not any("Taken to be" in note for note in result.notes)
+
+
+def steam_line(unit, phases):
+    """The phases are stated only after the unit has written its equations."""
+    fs = Flowsheet("line", [Species("water", cp=75, heat_of_vaporization=4e4)], energy=True)
+    fs.unit = unit
+    for stream, phase in zip(fs.streams.values(), phases, strict=True):
+        stream.set_phase(phase)
+    return fs
+
+
+@pytest.mark.parametrize(
+    ("phases", "boiled"),
+    [(("vapor", "vapor"), 0), (("vapor", "liquid"), -10), (("liquid", "vapor"), 9)],
+)
+@pytest.mark.parametrize("tracked", [False, True])
+def test_a_stock_is_vapor_where_all_streams_are(phases, boiled, tracked):
+    tank = Tank("A", "B", period=1, track_contents=tracked, duty="estimate")
+    readings = {"A.F": (10, 0.1), "B.F": (9, 0.1), "A.T": (400, 1), "B.T": (400, 1)}
+    readings |= {"unit.opening": (5, 0.1)}
+    if tracked:
+        readings |= {"unit.opening_T": (400, 1), "unit.closing_T": (400, 1)}
+    duty = reconcile(steam_line(tank, phases), readings).estimate("unit.duty")
+    assert duty.value == pytest.approx(4e4 * boiled, abs=1e-3)
+
+
+@pytest.mark.parametrize("copied", [Flowsheet.clone, lambda fs: pickle.loads(pickle.dumps(fs))])
+def test_a_leak_follows_the_phase_that_its_stream_is_given_later(copied):
+    vapor = steam_line(Heater("A", "B", leak=1, heat_loss=0), ("vapor", "vapor"))
+    condensed = copied(vapor)
+    condensed.streams["B"].set_phase("liquid")
+    readings = {"A.F": (10, 0.1), "A.T": (400, 1), "B.T": (400, 1)}
+    duties = [reconcile(fs, readings).estimate("unit.duty").value for fs in (vapor, condensed)]
+    assert duties == pytest.approx([0, -10 * 4e4], abs=1e-3)
 
 
 @pytest.mark.parametrize("metered", [False, True])

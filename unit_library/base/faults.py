@@ -22,7 +22,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 
 from unit_library.base.balances import Side
 from unit_library.base.conserving import Conserving, on_side
-from unit_library.base.stream import Stream
+from unit_library.base.stream import Stream, enthalpy_within, named_parts
 from unit_library.checks.arguments import Quantity, quoted
 from unit_library.checks.errors import ModelError
 
@@ -131,10 +131,10 @@ class Tap:
             moved = [(stream.F, sign)]
             moved += [(stream.flow[j], sign * stream.x[j]) for j in stream.species]
             if stream.basis.energy:
-                moved.append((stream.enthalpy, sign * stream.specific_enthalpy()))
+                moved.append((stream.enthalpy, sign * enthalpy_within(stream, [stream])))
         self._moved = {id(quantity): (quantity, rate) for quantity, rate in moved}
         # Mapping the streams' named expressions to themselves keeps them whole and shared.
-        self._named = {id(part): part for stream in streams for part in _named_parts(stream)}
+        self._named = {id(part): part for stream in streams for part in named_parts(stream)}
 
     def apply(self, expression: Any, size: Any) -> Any:
         """The expression as it reads with a fault of this size."""
@@ -179,8 +179,3 @@ def _calls_a_function(node: Any) -> bool:
     if isinstance(node, ExternalFunctionExpression):
         return True
     return any(map(_calls_a_function, getattr(node, "args", ())))
-
-
-def _named_parts(stream: Stream) -> list[Any]:
-    flows = [stream.flow[j] for j in stream.species]
-    return [*flows, stream.enthalpy] if stream.basis.energy else flows

@@ -1,7 +1,9 @@
 """A stream: it exists once and owns its variables, so no equations join units."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +12,7 @@ from pyomo.core.base.block import ScalarBlock
 
 from unit_library.base.deferred import Recipe, defer
 from unit_library.base.metered import Metered
+from unit_library.base.quantity import Derived
 from unit_library.base.valid_range import ValidRange
 from unit_library.checks.errors import ModelError
 from unit_library.properties.basis import Basis
@@ -73,10 +76,7 @@ class Stream(Metered, ScalarBlock):
     def specific_enthalpy(self) -> Any:
         """The enthalpy of a unit of flow: in J/mol or kJ/kg, and for a fluid in J/kg."""
         sensible = self.basis.properties.specific_enthalpy(self)
-        if self.phase != "vapor":
-            return sensible
-        latent = self.basis.heat_of_vaporization
-        return sensible + sum(x * latent(j, self.T) for j, x in self.x.items())
+        return sensible + _latent_heat(self) if self.phase == "vapor" else sensible
 
     def heat_capacity(self) -> Any:
         """Σ x Cp, in J/(mol K) or kJ/(kg K)."""
@@ -103,6 +103,7 @@ class Stream(Metered, ScalarBlock):
             self.basis.heat_of_vaporization(name, self.T)  # Refuses before anything has changed.
         self.phase, self.phase_is_stated = phase, stated
         self.enthalpy.set_value(self.F * self.specific_enthalpy())
+        self._is_vapor.set_value(float(phase == "vapor"))
 
     def saturate(self, quality: float | None) -> None:
         """Refuse, as only a `FluidStream` can be declared to be at its boiling point.
@@ -127,6 +128,11 @@ class Stream(Metered, ScalarBlock):
                 )
                 yield ValidRange(self.T, *ends, note)
 
+    @cached_property
+    def _is_vapor(self) -> Derived:
+        """1 or 0, for equations that may be written before `set_phase` is called."""
+        return Derived(self, "is_vapor", None, 0.0)
+
     def _add_enthalpy(self) -> None:
         if not self.basis.is_ideal or len(self.species) < 2:
             self.enthalpy = Expression(expr=self.F * self.specific_enthalpy())
@@ -147,6 +153,35 @@ class Stream(Metered, ScalarBlock):
             self.x.fix(1.0)
         elif not partial:
             self.fractions = Constraint(expr=sum(self.x.values()) - 1 == 0)
+
+
+def enthalpy_within(state: Any, streams: Iterable[Stream]) -> Any:
+    """The specific enthalpy of a leak or a stock, which is vapour while all these streams are.
+
+    `state` is a stream, or has the `basis`, `species`, `x` and `T` of one.
+    """
+    sensible = state.basis.properties.specific_enthalpy(state)
+    if not _may_boil(state):
+        return sensible
+    is_vapor = math.prod(stream._is_vapor for stream in streams)  # noqa: SLF001
+    return sensible + is_vapor * _latent_heat(state)
+
+
+def named_parts(stream: Stream) -> list[Any]:
+    """The stream's named expressions that a unit's balances may hold."""
+    parts = [stream.flow[j] for j in stream.species]
+    if stream.basis.energy:
+        parts.append(stream.enthalpy)
+    return [*parts, stream._is_vapor] if _may_boil(stream) else parts  # noqa: SLF001
+
+
+def _may_boil(state: Any) -> bool:
+    species = state.basis.species
+    return bool(state.species) and all(species[j].heat_of_vaporization for j in state.species)
+
+
+def _latent_heat(state: Any) -> Any:
+    return sum(x * state.basis.heat_of_vaporization(j, state.T) for j, x in state.x.items())
 
 
 @dataclass(frozen=True, slots=True)
