@@ -10,7 +10,7 @@ from recon_model.units_of_measure.rates import amount_and_time
 from recon_model.units_of_measure.spelling import UnitError
 from recon_model.units_of_measure.units import linear_map
 from unit_library import Basis, Stream, Unit
-from unit_library.base.quantity import Amount, Derived, counts, derived_on
+from unit_library.base.quantity import Amount, Derived, derived_on, flow_kind
 
 _OF_STREAM = {"F": "flow", "T": "temperature", "enthalpy": "duty", "x": "fraction", "flow": "flow"}
 _BROADER = {"extent": "flow", "temperature difference": "temperature", "ratio": "fraction"}
@@ -98,7 +98,7 @@ def _measure(owner: Any, word: str) -> Measure | None:
     if (formula := derived_on(owner, word)) is None:
         return None
     # What is on the stream's own basis is its F or its x by another name.
-    if formula.kind.endswith(" flow") and formula.kind == f"{counts(owner)} flow":
+    if formula.kind.endswith(" flow") and formula.kind == f"{flow_kind(owner)} flow":
         return Measure("flow", basis)
     own_fraction = "mass fraction" if basis.mass else "mole fraction"
     return Measure("fraction" if formula.kind == own_fraction else formula.kind, basis)

@@ -13,7 +13,7 @@ from recon_model.least_squares.compiled import CompiledModel
 from recon_model.least_squares.estimate import values_and_sigmas
 from recon_model.measurements.display import Scale
 from solvers.core.arrays import Floats
-from unit_library.base.quantity import UndefinedQuantity, counts
+from unit_library.base.quantity import UndefinedQuantity, flow_kind
 
 _FLOWS = ("F", "mass_flow", "molar_flow", "dry_flow", "volumetric_flow", "standard_volumetric_flow")
 _STATE = ("T", "P", "h", "quality", "entropy", "density", "solids")
@@ -103,7 +103,7 @@ def _cells(compiled: CompiledModel, streams: list[Any]) -> Iterator[tuple[str, S
 
 
 def _has(compiled: CompiledModel, stream: Any, word: str, name: str) -> bool:
-    if word.endswith("_flow") and word == f"{counts(stream)}_flow":  # That is F.
+    if word.endswith("_flow") and word == f"{flow_kind(stream)}_flow":  # That is F.
         return False
     with suppress(UndefinedQuantity):
         return hasattr(stream, word) and compiled.names.get(name) is not None

@@ -1,7 +1,7 @@
 """One snapshot of readings, put in the order of known sensors."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,6 +16,7 @@ from recon_model.files.cells.values import to_reading
 from recon_model.measurements.conversion import sensor_maps
 from recon_model.measurements.sensors import Sensors, cited
 from recon_model.wording import listing
+from unit_library.checks.arguments import repeated
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class _Layout:
     keys: Any
     sources: NDArray[np.intp]
     targets: NDArray[np.intp]
-    notes: tuple[str, ...]
+    notes: list[str]
 
 
 # How each set of sensors' last readings were laid out; the next are usually the same.
@@ -103,20 +104,24 @@ def check_readings(readings: NDArray[np.float64], sensors: Sensors) -> None:
         raise DataError(f'Sensor "{sensors.tags[position]}" has a reading but was given no sigma.')
 
 
+def check_tags(given: Sequence[str], known: Collection[str], what: str) -> list[str]:
+    """Refuse a known tag that is given twice, or only unknown ones. Returns a note on those."""
+    if twice := [tag for tag in repeated(given) if tag in known]:
+        raise DataError(f"The readings hold the tag {listing(twice)} twice. Keep one.")
+    if not (unknown := [tag for tag in given if tag not in known]):
+        return []
+    if len(unknown) == len(given):
+        hint = did_you_mean(unknown[0], known)
+        raise DataError(f"None of these {what} has a sensor: {listing(unknown)}.{hint}")
+    present = set(given)
+    hint = did_you_mean(unknown[0], (tag for tag in known if tag not in present))
+    hint = hint if "Did you mean" in hint else ""
+    return [f"Left out, because no sensor has the tag: {listing(unknown)}.{hint}"]
+
+
 def _layout(keys: Any, sensors: Sensors) -> _Layout:
     tags = [str(key) for key in (keys if isinstance(keys, list) else keys.tolist())]
+    notes = check_tags(tags, sensors.positions, "readings' tags")
     positions = np.array([sensors.positions.get(tag, -1) for tag in tags], dtype=np.intp)
     sources = np.flatnonzero(positions >= 0)
-    targets = positions[sources]
-    for position in np.flatnonzero(np.bincount(targets) > 1):
-        raise DataError(f'The readings hold the tag "{sensors.tags[position]}" twice. Keep one.')
-    if not (strangers := [tags[position] for position in np.flatnonzero(positions < 0)]):
-        return _Layout(keys, sources, targets, ())
-    if not len(sources):
-        hint = did_you_mean(strangers[0], sensors.tags)
-        raise DataError(f"None of these readings' tags has a sensor: {listing(strangers)}.{hint}")
-    given = set(tags)
-    hint = did_you_mean(strangers[0], (tag for tag in sensors.tags if tag not in given))
-    hint = hint if "Did you mean" in hint else ""
-    note = f"Left out, because no sensor has the tag: {listing(strangers)}.{hint}"
-    return _Layout(keys, sources, targets, (note,))
+    return _Layout(keys, sources, positions[sources], notes)

@@ -34,9 +34,10 @@ class Shares:
     def __init__(self, inference: Inference) -> None:
         self._inference = inference
         self._sensed: set[int] = set()
+        # By variable, the terms of each equation that it is in; None for one that is no polynomial.
         self._equations: dict[int, list[list[Term] | None]] = {}
         self._searched: set[int] = set()
-        self._of_group: dict[int, str] = {}
+        self._group_units: dict[int, str] = {}
 
     def expect(self, variables: Iterable[Any]) -> None:
         """These are read as shares. Unlike a flow's, their bounds and values are signs."""
@@ -54,46 +55,48 @@ class Shares:
         if whole.powers or whole.complete or self._inference.dimension(variable) != UNKNOWN:
             return FRACTION
         self._sensed.add(id(variable))
-        if (declared := _declared(variable)) is not None:
+        if (declared := _declared_unit(variable)) is not None:
             return declared
-        self._search(variable)
-        if id(variable) not in self._of_group:
-            group = self._linked(variable)
-            self._of_group |= dict.fromkeys(map(id, group), self._judged(group))
-        own = _wholes(variable, self._of(variable), alone=True)
-        return next(own, self._of_group[id(variable)])
+        self._index_equations(variable)
+        if id(variable) not in self._group_units:
+            group = self._group_of(variable)
+            self._group_units |= dict.fromkeys(map(id, group), self._unit_of_group(group))
+        own = _units_shown(variable, self._rows_of(variable), alone=True)
+        return next(own, self._group_units[id(variable)])
 
-    def _judged(self, group: list[Any]) -> str:
+    def _unit_of_group(self, group: list[Any]) -> str:
         """By the strongest sign in the group."""
         sensed = [variable for variable in group if id(variable) in self._sensed]
         together = set(map(id, sensed))
         telling = [
-            (one, [terms for terms in self._of(one) if not _is_scale_free(terms, together)])
+            (one, [terms for terms in self._rows_of(one) if not _is_scale_free(terms, together)])
             for one in sensed
         ]
         signs = (
-            (unit for one in sensed if (unit := _declared(one))),
-            (unit for one, rows in telling for unit in _wholes(one, rows, alone=True)),
-            (unit for one, rows in telling for unit in _wholes(one, rows, alone=False)),
+            (unit for one in sensed if (unit := _declared_unit(one))),
+            (unit for one, rows in telling for unit in _units_shown(one, rows, alone=True)),
+            (unit for one, rows in telling for unit in _units_shown(one, rows, alone=False)),
             (AS_READ for one in sensed if max(one.lb or 0, one.value or 0) > ABOUT_ONE),
-            (unit for one in group for unit in _wholes(one, self._of(one), alone=True)),
+            (unit for one in group for unit in _units_shown(one, self._rows_of(one), alone=True)),
             (FRACTION for one in group if self._suggests_fractions(one)),
         )
         if (sign := next((unit for kind in signs for unit in kind), None)) is not None:
             return sign
         fits = all(terms and _may_be_as_read(one, terms) for one, rows in telling for terms in rows)
-        return AS_READ if fits and any(map(self._of, sensed)) else FRACTION
+        return AS_READ if fits and any(map(self._rows_of, sensed)) else FRACTION
 
     def _suggests_fractions(self, variable: Any) -> bool:
         """A stream's fraction does. So does a Pyomo unit: to Pyomo, none means dimensionless."""
         dimension = self._inference.dimension(variable)
         return dimension.by_pyomo or (dimension.complete and not dimension.powers)
 
-    def _linked(self, variable: Any) -> list[Any]:
+    def _group_of(self, variable: Any) -> list[Any]:
         """With all that share an equation with it whose terms have as many factors, or shares."""
         group, seen = [variable], {id(variable)}
         for member in group:
-            for terms in (terms for terms in self._of(member) if terms and id(terms) not in seen):
+            for terms in (
+                terms for terms in self._rows_of(member) if terms and id(terms) not in seen
+            ):
                 seen.add(id(terms))
                 parts = {id(v): v for _, factors in terms for v in factors}
                 if len({len(factors) for _, factors in terms}) > 1:
@@ -104,10 +107,10 @@ class Shares:
                 seen.update(parts)
         return group
 
-    def _of(self, variable: Any) -> list[list[Term] | None]:
+    def _rows_of(self, variable: Any) -> list[list[Term] | None]:
         return self._equations.get(id(variable), [])
 
-    def _search(self, variable: Any) -> None:
+    def _index_equations(self, variable: Any) -> None:
         if id(model := variable.model()) in self._searched:
             return
         self._searched.add(id(model))
@@ -119,7 +122,8 @@ class Shares:
                     self._equations.setdefault(id(part), []).append(terms)
 
 
-def _declared(variable: Any) -> str | None:
+def _declared_unit(variable: Any) -> str | None:
+    """What its upper bound or its name says."""
     if variable.ub is not None and 0 < variable.ub <= ABOUT_ONE:
         return FRACTION
     if variable.ub == 100:
@@ -132,7 +136,7 @@ def _is_scale_free(terms: list[Term] | None, shares: set[int]) -> bool:
     return len({sum(id(v) in shares for v in factors) for _, factors in terms or ()}) == 1
 
 
-def _wholes(variable: Any, equations: list[list[Term] | None], alone: bool) -> Iterator[str]:
+def _units_shown(variable: Any, equations: list[list[Term] | None], alone: bool) -> Iterator[str]:
     """The units that equations show, as F x = 100 A does; if `alone`, only as 100 − x does."""
     for terms in filter(None, equations):
         for own, factors in terms:
@@ -156,19 +160,19 @@ def _may_be_as_read(variable: Any, terms: list[Term]) -> bool:
 def _multiplied_out(node: Any) -> list[Term] | None:
     """None for what is no polynomial, or too long a one. A ratio is put over one denominator."""
     try:
-        return [term for term in _ratio(node)[0] if term[0]]
+        return [term for term in _as_ratio(node)[0] if term[0]]
     except (ArithmeticError, RecursionError):
         return None
 
 
-def _ratio(node: Any) -> tuple[list[Term], list[Term]]:
+def _as_ratio(node: Any) -> tuple[list[Term], list[Term]]:
     """Numerator and denominator. A fixed variable stays a variable."""
     one: list[Term] = [(1.0, ())]
     if isinstance(node, Real) or not node.is_potentially_variable():
         return [(float(node if isinstance(node, Real) else node(exception=False) or 0), ())], one
     if node.is_variable_type():
         return [(1.0, (node,))], one
-    parts = [_ratio(argument) for argument in node.args]
+    parts = [_as_ratio(argument) for argument in node.args]
     if node.is_named_expression_type():
         return parts[0]
     if isinstance(node, nodes.NegationExpression):

@@ -15,9 +15,9 @@ from recon_model.files.cells.missing import missing_note
 from recon_model.files.cells.values import to_reading
 from recon_model.files.histories.flags import without_flagged
 from recon_model.measurements.conversion import in_sensor_units
+from recon_model.measurements.readings import check_tags
 from recon_model.measurements.sensors import Sensors
 from recon_model.units_of_measure.durations import as_duration
-from recon_model.wording import listing
 from solvers.core.arrays import Floats, Ints
 
 Window = int | str | timedelta
@@ -57,13 +57,7 @@ def as_timeline(
     given = [str(column) for column in frame.columns]
     tags = tuple(given) if sensors is None else sensors.tags
     positions = {tag: k for k, tag in enumerate(tags)}
-    if twice := [tag for tag, count in Counter(given).items() if count > 1 and tag in positions]:
-        raise DataError(f"The readings hold the tag {listing(twice)} twice. Keep one.")
-    if strangers := [tag for tag in given if tag not in positions]:
-        if len(strangers) == len(given):
-            hint = did_you_mean(strangers[0], tags)
-            raise DataError(f"None of these columns has a sensor: {listing(strangers)}.{hint}")
-        notes.append(f"Left out, because no sensor has the tag: {listing(strangers)}.")
+    notes += check_tags(given, positions, "columns")
     for tag, kind in zip(given, frame.dtypes, strict=True):
         if tag in positions and kind.kind in "mM":
             raise DataError(

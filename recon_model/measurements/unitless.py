@@ -37,8 +37,8 @@ class Definitions:
 
     def dimension(self, variable: Any) -> Dimension:
         """From the equations of its own block and of the whole model's top level; never certain."""
-        found = UNKNOWN
-        for terms in self.equations(variable):
+        percentage = UNKNOWN
+        for terms in self._rows_of(variable):
             own = sum(factor for factor, term in terms if term is variable)
             others = [(factor, term) for factor, term in terms if own and term is not variable]
             try:
@@ -47,19 +47,19 @@ class Definitions:
                 continue
             if rest.powers or rest.complete:
                 return replace(rest, complete=False, by_pyomo=False)
-            found = rest if 100 in rest.factors else found
-        return found
+            percentage = rest if 100 in rest.factors else percentage
+        return percentage
 
-    def equations(self, variable: Any) -> list[list[tuple[float, Any]]]:
+    def _rows_of(self, variable: Any) -> list[list[tuple[float, Any]]]:
         """The coefficients and terms of each equation in which the variable is a term."""
         for block in (variable.parent_block(), variable.model()):
             if block is not None and id(block) not in self._searched:
-                self._search(block)
+                self._index_equations(block)
         return self._equations[id(variable)]
 
     def clash(self, variable: Any) -> str | None:
         """How one of those equations mixes units, if it surely does. Each is checked once."""
-        for terms in self.equations(variable):
+        for terms in self._rows_of(variable):
             if id(terms) in self._checked:
                 continue
             self._checked.add(id(terms))
@@ -71,7 +71,7 @@ class Definitions:
 
     def check_zeros(self, variable: Any, shifted: Container[int]) -> None:
         """In T2 = T1 + g, not all three can count from absolute zero. `shifted` are so read."""
-        for terms in self.equations(variable):
+        for terms in self._rows_of(variable):
             parts = [(factor, term) for factor, term in terms if not isinstance(term, Real)]
             plain = all(abs(factor) == 1 and id(term) in shifted for factor, term in parts)
             if plain and len(parts) > 2 and math.fsum(factor for factor, _ in parts):
@@ -80,7 +80,7 @@ class Definitions:
                     f"them is a difference, yet all are read from a zero of their own. {_AS_SIZE}"
                 )
 
-    def _search(self, block: Any) -> None:
+    def _index_equations(self, block: Any) -> None:
         self._searched.add(id(block))
         for row in block.component_data_objects(Constraint, active=True, descend_into=False):
             if row.equality:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core import Var
 
-from unit_library.base.quantity import WithDerived, amount_counted, counts, derived
+from unit_library.base.quantity import WithDerived, amount_counted, derived, flow_kind
 from unit_library.checks.arguments import Quantity, as_number, quoted
 from unit_library.checks.errors import ModelError
 from unit_library.properties.constants import ATMOSPHERE, GAS_CONSTANT, STANDARD_TEMPERATURE
@@ -86,17 +86,17 @@ class Metered(WithDerived):
     @derived("mass flow")
     def mass_flow(self: Any) -> Any:
         """The flow by mass."""
-        return self.F if counts(self) == "mass" else self._kilograms()
+        return self.F if flow_kind(self) == "mass" else self._kilograms()
 
     @derived("molar flow")
     def molar_flow(self: Any) -> Any:
         """The flow in moles."""
-        return self.F if counts(self) == "molar" else self._kilomoles()
+        return self.F if flow_kind(self) == "molar" else self._kilomoles()
 
     @derived("volumetric flow")
     def volumetric_flow(self: Any) -> Any:
         """The actual volume that flows."""
-        if counts(self) == "volumetric":
+        if flow_kind(self) == "volumetric":
             return self.F
         if self.is_ideal_gas:
             return self._kilomoles() * self._molar_volume()

@@ -22,7 +22,7 @@ def amount_counted(stream: Any) -> Amount:
     return stream.parent_block().parent_block().flow_amount()
 
 
-def counts(stream: Any) -> str:
+def flow_kind(stream: Any) -> str:
     """The kind of that amount, which the basis says where no unit does."""
     try:
         return amount_counted(stream).kind

@@ -47,14 +47,24 @@ _OUTSIDE = Point(_NO_STATE, _NO_STATE, _NO_STATE)
 H, S = State._fields.index("h"), State._fields.index("s")
 
 
+class _PerThread(threading.local):
+    """CoolProp's objects keep their last state, so each thread has its own."""
+
+    def __init__(self, library: Any, name: str) -> None:
+        self.flash = library.AbstractState("HEOS", name)
+        # With a phase imposed, it evaluates the equation and searches nothing.
+        self.surface = library.AbstractState("HEOS", name)
+        self.surface.specify_phase(library.iphase_gas)
+
+
 class EquationOfState:
     """One fluid, by CoolProp's name for it. Outside its range, every answer is NaN."""
 
     def __init__(self, name: str) -> None:
         from CoolProp import CoolProp
 
-        self.name, self._library, self._thread = name, CoolProp, threading.local()
-        fluid = self._flash
+        self.name, self._library, self._local = name, CoolProp, _PerThread(CoolProp, name)
+        fluid = self._local.flash
         self.molar_mass = 1000 * fluid.molar_mass()  # g/mol
         self.critical_pressure, self.critical_temperature = fluid.p_critical(), fluid.T_critical()
         self._critical_density = fluid.rhomass_critical()
@@ -65,22 +75,7 @@ class EquationOfState:
         self._cell = {H: gas_constant * fluid.T_critical() / _CELLS, S: gas_constant / _CELLS}
         self.point = lru_cache(_REMEMBERED)(self._point)
         self.saturation = lru_cache(_REMEMBERED)(self._saturation)
-        self._grid_start = lru_cache(_REMEMBERED)(self._rough)
-
-    @property
-    def _flash(self) -> Any:
-        """CoolProp's object keeps its last state, so each thread has its own."""
-        if not hasattr(self._thread, "flash"):
-            self._thread.flash = self._library.AbstractState("HEOS", self.name)
-        return self._thread.flash
-
-    @property
-    def _surface(self) -> Any:
-        """The same with a phase imposed: it then evaluates the equation and searches nothing."""
-        if not hasattr(self._thread, "surface"):
-            self._thread.surface = self._library.AbstractState("HEOS", self.name)
-            self._thread.surface.specify_phase(self._library.iphase_gas)
-        return self._thread.surface
+        self._grid_start = lru_cache(_REMEMBERED)(self._flash_start)
 
     def at_temperature(self, P: float, T: float) -> State:
         """The single phase at this pressure and temperature."""
@@ -93,12 +88,16 @@ class EquationOfState:
     def rough_enthalpy(self, P: float, density: float) -> float:
         """The enthalpy at this density by CoolProp's flash, well enough for a start."""
         found = self._update(self._library.DmassP_INPUTS, density, P)
-        return self._flash.hmass() if found else math.nan
+        return self._local.flash.hmass() if found else math.nan
 
     def vapor_pressure(self, T: float, quality: float = 0.0) -> float:
         """The pressure at which it boils. Only a blend's depends on the quality."""
         inputs = self._library.QT_INPUTS, int(quality > 0.5), T
-        return self._flash.p() if self.temperatures[0] <= T and self._update(*inputs) else math.nan
+        return (
+            self._local.flash.p()
+            if self.temperatures[0] <= T and self._update(*inputs)
+            else math.nan
+        )
 
     def _saturation(self, P: float) -> tuple[Line, Line] | None:
         """The saturated liquid and vapour, if there are any at this pressure."""
@@ -110,7 +109,7 @@ class EquationOfState:
             return None
 
     def _pure_lines(self, P: float) -> tuple[Line, Line]:
-        flash, density = self._flash, self._library.iDmass
+        flash, density = self._local.flash, self._library.iDmass
         flash.update(self._library.PQ_INPUTS, P, 0)
         T, liquid = flash.T(), flash.saturated_liquid_keyed_output(density)
         vapor = flash.saturated_vapor_keyed_output(density)
@@ -120,7 +119,7 @@ class EquationOfState:
 
     def _blend_lines(self, P: float) -> tuple[Line, Line]:
         """A blend such as R410A or air has fitted bubble and dew lines."""
-        flash, lines = self._flash, []
+        flash, lines = self._local.flash, []
         for quality in (0, 1):
             temperatures = []
             for share in (1 - 1e-6, 1 + 1e-6, 1):
@@ -141,11 +140,11 @@ class EquationOfState:
             liquid, vapor = lines[0].state, lines[1].state
             quality = (value - liquid[given]) / (vapor[given] - liquid[given])
             if -_ON_THE_LINE <= quality <= 1 + _ON_THE_LINE:
-                return _wet(*lines, quality)
+                return _two_phase(*lines, quality)
             nearest = liquid if quality < 0 else vapor
         for density, T in self._starts(P, value, given, nearest):
             point = self._newton(P, value, given, density, T)
-            if point and (not nearest or _beyond(point.state, nearest, given)):
+            if point and (not nearest or _is_outside_dome(point.state, nearest, given)):
                 return point if self.in_range(P, point.state.T) else _OUTSIDE
         return _OUTSIDE
 
@@ -159,19 +158,19 @@ class EquationOfState:
             yield start
         if nearest:
             yield 1 / nearest.v, nearest.T
-        if start := self._rough(P, value, given):
+        if start := self._flash_start(P, value, given):
             yield start
         if 0.9 * self.critical_pressure < P:
             yield self._critical_density, 1.01 * self.critical_temperature
 
-    def _rough(self, P: float, value: float, given: int) -> tuple[float, float] | None:
+    def _flash_start(self, P: float, value: float, given: int) -> tuple[float, float] | None:
         """Density and temperature by CoolProp's own flash, if that finds a single phase."""
         library = self._library
         inputs = (
             (library.HmassP_INPUTS, value, P) if given == H else (library.PSmass_INPUTS, P, value)
         )
-        if self._update(*inputs) and self._flash.phase() != library.iphase_twophase:
-            return self._flash.rhomass(), self._flash.T()
+        if self._update(*inputs) and self._local.flash.phase() != library.iphase_twophase:
+            return self._local.flash.rhomass(), self._local.flash.T()
         return None
 
     def _newton(self, P: float, value: float, given: int, density: float, T: float) -> Point | None:
@@ -195,13 +194,13 @@ class EquationOfState:
 
     def _refined_density(self, P: float, T: float) -> float:
         """That of the last flash, after one Newton step."""
-        rough = self._flash.rhomass()
+        rough = self._local.flash.rhomass()
         (pressure, by_density, _), _, _ = self._evaluate(rough, T)
         return rough + (P - pressure) / by_density
 
     def _evaluate(self, density: float, T: float) -> tuple[tuple[float, float, float], ...]:
         """P, h and s, each with its derivatives by density and by temperature."""
-        surface, library = self._surface, self._library
+        surface, library = self._local.surface, self._library
         surface.update(library.DmassT_INPUTS, density, T)
         p_d = surface.first_partial_deriv(library.iP, library.iDmass, library.iT)
         p_t = surface.first_partial_deriv(library.iP, library.iT, library.iDmass)
@@ -214,9 +213,9 @@ class EquationOfState:
 
     def _update(self, *inputs: Any) -> bool:
         try:
-            self._flash.update(*inputs)
+            self._local.flash.update(*inputs)
         except ValueError:
-            self._flash.unspecify_phase()  # a failed flash can leave one imposed
+            self._local.flash.unspecify_phase()  # a failed flash can leave one imposed
             return False
         return True
 
@@ -239,7 +238,7 @@ def _line(density: float, T: float, rise: float, *parts: tuple[float, float, flo
     return Line(State(T, 1 / density, h, s), along)
 
 
-def _wet(liquid: Line, vapor: Line, quality: float) -> Point:
+def _two_phase(liquid: Line, vapor: Line, quality: float) -> Point:
     """CoolProp's partial derivatives do not hold here: ∂T/∂h must be exactly 0."""
     latent = vapor.state.h - liquid.state.h
     by_enthalpy = State(*[(b - a) / latent for a, b in zip(liquid.state, vapor.state, strict=True)])
@@ -258,7 +257,7 @@ def _single_phase(state: State, p_d: float, p_t: float, h_d: float, h_t: float) 
     )
 
 
-def _beyond(state: State, saturated: State, given: int) -> bool:
+def _is_outside_dome(state: State, saturated: State, given: int) -> bool:
     """Whether a root is on the right side of the dome; the equation has false ones inside."""
     side = math.copysign(1.0, state[given] - saturated[given])
     return side * (state.T - saturated.T) > -1e-6 and side * (state.v / saturated.v - 1) > -1e-3
