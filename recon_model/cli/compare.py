@@ -160,7 +160,7 @@ def _strategies(given: list[str] | None) -> list[Any] | None:
 
 
 def _own(choice: str, modules: dict[Path, ModuleType]) -> Any:
-    from recon_model.cli.scripts import portable, run_script, users_code
+    from recon_model.cli.scripts import run_script, users_code
     from solvers.registry import instance
 
     file, _, name = choice.rpartition(":")
@@ -169,7 +169,7 @@ def _own(choice: str, modules: dict[Path, ModuleType]) -> Any:
     if not (path := Path(file).expanduser()).is_file():
         raise DataError(f"There is no file {file}.")
     if path not in modules:
-        modules[path] = portable(run_script(path))
+        modules[path] = run_script(path)
     if name not in (space := vars(modules[path])):
         raise DataError(f'{file} has no "{name}".{did_you_mean(name, space)}')
     with users_code(modules[path]):

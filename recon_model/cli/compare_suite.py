@@ -22,7 +22,7 @@ def cases_of(name: str) -> list[Case]:
         except Exception as error:
             raise ModelError(f'The suite "{name}" cannot be loaded: {error}') from error
     elif path.suffix.lower() == ".py" and path.is_file():
-        module = scripts.portable(scripts.run_script(path))
+        module = scripts.run_script(path)
     else:
         raise DataError(
             f'There is no suite "{name}". Name an installed one ({listing(installed.names)}), a '

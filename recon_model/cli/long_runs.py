@@ -75,13 +75,10 @@ def load_reconciler(
     """The `choices` are the reconciler's options."""
     from recon_model import Reconciler
     from recon_model.cli.loading import load
-    from recon_model.cli.scripts import portable
 
     problem = load(model, sensors, correlations, reading.of_sensors, readings=False)
     if problem.measurements is None:
         raise DataError(f"{model} has no sensors. Name a table of their sigmas with --sensors.")
-    if problem.module is not None and model.lower().endswith(".py"):
-        portable(problem.module)
     given = problem.model, problem.measurements
     return problem, Reconciler(*given, correlations=problem.correlations, **choices)
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from recon_model.errors import DataError, ModelError, ReconError, SolveError
 from recon_model.wording import listing
 
@@ -28,19 +30,12 @@ def run_script(path: Path) -> ModuleType:
     module = ModuleType(path.stem if free else f"_recon_script_{path.stem.replace('.', '_')}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
+    cloudpickle.register_pickle_by_value(module)  # Workers need not have the file, nor run it.
     # Last on the path: its neighbours can be imported, but cannot shadow a package.
     if folder not in sys.path:
         sys.path.append(folder)
     with users_code(module):
         exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
-    return module
-
-
-def portable(module: ModuleType) -> ModuleType:
-    """Let the file's classes and functions reach a worker that cannot import it."""
-    import cloudpickle
-
-    cloudpickle.register_pickle_by_value(module)
     return module
 
 

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from contextlib import ExitStack, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -58,8 +58,7 @@ def study(
 
     The true values are the model's truth(), or else its readings reconciled.
     """
-    from concurrent.futures import ProcessPoolExecutor
-
+    from recon_model.cli.executors import executor_for
     from recon_model.cli.loading import load
     from recon_model.files.writing.documents import header
     from recon_model.gross_errors import power_study
@@ -73,7 +72,7 @@ def study(
     }
     problem = load(model, measurements, correlations, reading)
     outputs.check(problem.inputs, output, beside=["by_fault"])
-    with redirect_stdout(sys.stderr), ExitStack() as stack:
+    with redirect_stdout(sys.stderr), executor_for(workers, None) as executor:
         found = power_study(
             problem.model,
             problem.measurements,
@@ -84,7 +83,7 @@ def study(
             false_alarms=false_alarms,
             correlations=problem.correlations,
             solver=solver,
-            executor=stack.enter_context(ProcessPoolExecutor(workers)) if workers > 1 else None,
+            executor=executor,
             progress=sys.stderr.isatty(),
             **plan,
         )

@@ -61,3 +61,19 @@ def test_bad_input(recon, line, message):
     code, _, err = recon(line)
     assert code == 2
     assert message in err
+
+
+def test_a_study_sends_a_scripts_own_unit_to_workers_that_cannot_import_it(recon, tmp_path):
+    (tmp_path / "my-plant.py").write_text(
+        "from recon_model import Flowsheet\n"
+        "from unit_library import Unit\n"
+        "class Tee(Unit):\n"
+        "    def build(self):\n"
+        "        self.balance_material()\n"
+        "fs = Flowsheet('tee')\n"
+        "fs.tee = Tee('A', ['B', 'C'])\n"
+        "readings = {'A.F': (100, 1), 'B.F': (60, 1), 'C.F': (40, 1)}\n"
+    )
+    alone, shared = (recon(f"study my-plant.py --trials 20 --json --workers {n}") for n in (1, 2))
+    assert shared[0] == 0, shared[2]
+    assert json.loads(shared[1])["table"] == json.loads(alone[1])["table"]
