@@ -124,14 +124,10 @@ def wrapped(text: str, width: int, first: str = "", rest: str = "") -> list[str]
     return wrapper.wrap(text)
 
 
-def shortened(name: str, most: int) -> str:
-    """Cut in the middle, because names tend to differ at their ends."""
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
-
-
 def short(name: object, most: int = 28) -> str:
-    """Any name as one short line, for a picture or a heading."""
-    return shortened(escaped(name), most)
+    """One line of so many letters. It is cut in the middle, as names tend to differ at the ends."""
+    text = escaped(name)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
 
 def unit_symbol(unit: str | None) -> str:

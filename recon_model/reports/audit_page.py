@@ -13,9 +13,9 @@ from recon_model.history.health import LOSSES, NAMED
 from recon_model.plotting import ALARM, CALM, LIMIT, time_axis
 from recon_model.reports import axes as style
 from recon_model.reports.digest import Digest
+from recon_model.reports.highlights import DOUBTFUL, SUSPECT
 from recon_model.reports.history_pages import digest_page, place_of
-from recon_model.reports.page import BAD, DOUBT, GOOD, Page, Plot, Table, Verdict
-from recon_model.reports.parts import DOUBTFUL, SUSPECT
+from recon_model.reports.page import BAD, DOUBT, GOOD, LEVEL, Page, Plot, Table, Verdict
 from recon_model.reports.verdicts import names
 from recon_model.statistics.limits import normal_limit
 from recon_model.wording import counted, figure, short, unit_symbol, with_sigma
@@ -67,8 +67,7 @@ def audit_page(
     about = (
         "Faults that go on come first. Times are estimates; a slow drift may have begun earlier."
     )
-    levels = np.where(to_check["probability"] > NAMED, SUSPECT, DOUBTFUL)
-    first = Table("To check", about, _check_list(to_check), levels=levels, glance=len(levels))
+    first = Table("To check", about, _check_list(to_check), glance=len(to_check))
     totals = digest.periods.sum()
     details = [
         f"With the faults allowed for, the global test fails in {totals['alarms']:,} of the "
@@ -112,6 +111,7 @@ def _check_list(to_check: pd.DataFrame) -> pd.DataFrame:
     ]
     columns = ["check", "what", "since", "until", "by how much", "probability", "or else"]
     table = pd.DataFrame(rows, to_check.index.rename("no."), columns)
+    table[LEVEL] = np.where(to_check["probability"] > NAMED, SUSPECT, DOUBTFUL)
     return table.loc[:, (table != "").any()]
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from recon_model.reports.page import ROUNDING, Table
-from recon_model.reports.parts import SYMBOLS
-from recon_model.wording import escaped, figure, is_round_off, shortened, unit_symbol
+from recon_model.reports.highlights import SYMBOLS
+from recon_model.reports.page import HIDDEN, PARTS, Table
+from recon_model.wording import escaped, figure, is_round_off, short, unit_symbol
 
 BLANK = "–"
 
@@ -53,7 +53,7 @@ def columns(table: Table, most: int | None, digits: int = 2) -> Iterator[Column]
     before = ""
     for label, column in frame.items():
         name, values = str(label), column.infer_objects()
-        if name == ROUNDING or (name == "variable" and values.tolist() == frame.index.tolist()):
+        if name in HIDDEN or (name == "variable" and values.tolist() == frame.index.tolist()):
             continue
         is_sigma = sigmas.get(before) == name
         if values.dtype.kind != "f":
@@ -92,14 +92,13 @@ def html_table(table: Table, most: int, shown: int | None = None) -> str:
         look = ' class="n"' if column.numeric else look
         heads.append(f'<th scope="col"{look}>{heading}</th>')
         cells.append([f"<td{look}>{escape(text)}</td>" for text in column.texts])
-    rows = []
-    for k, row in enumerate(zip(*cells, strict=True)):
-        level = 0 if table.levels is None else int(table.levels[k])
+    rows, parts = [], list(table.frame.get(PARTS, []))
+    for k, (level, *row) in enumerate(zip(table.levels[:most], *cells, strict=True)):
         about = f' data-mark="{SYMBOLS[level]}"' if level else ""
-        if shown is not None:
-            if table.owners is not None:
-                about += f' data-parts="{" ".join(p.key for p in table.owners[k] if p)}"'
-            about += " hidden" if k >= shown else ""
+        if shown is not None and parts:
+            about += f' data-parts="{" ".join(part.key for part in parts[k] if part)}"'
+        if shown is not None and k >= shown:
+            about += " hidden"
         rows.append(f"<tr{about}>{''.join(row)}</tr>\n")
     return (
         f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>\n{''.join(rows)}</tbody></table>"
@@ -132,4 +131,4 @@ def _text(cell: Any) -> str:
     if isinstance(cell, bool | np.bool_):
         return "yes" if cell else "no"
     text = cell if isinstance(cell, str) else BLANK if pd.isna(cell) is True else str(cell)
-    return escaped(shortened(text, _MOST_LETTERS))
+    return short(text, _MOST_LETTERS)

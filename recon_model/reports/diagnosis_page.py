@@ -9,9 +9,9 @@ from recon_model.gross_errors import Diagnosis
 from recon_model.least_squares.result import with_statistics
 from recon_model.reconciliation import Result
 from recon_model.reports import result_pages, value_tables, verdicts
-from recon_model.reports.highlights import Mark, diagnosis_marks, levels
-from recon_model.reports.page import Page, Table
-from recon_model.reports.parts import DOUBTFUL, SUSPECT, SYMBOLS, Owners
+from recon_model.reports.highlights import DOUBTFUL, SUSPECT, SYMBOLS, Mark, diagnosis_marks, levels
+from recon_model.reports.page import LEVEL, PARTS, Page, Table, appendix
+from recon_model.reports.parts import Owners
 
 _WORTH_A_ROW = 0.05  # the probability of a fault that is not named
 _MISSING = "No reading, so"
@@ -101,33 +101,26 @@ def _reasoning(diagnosis: Diagnosis) -> list[Table]:
 def _faults(diagnosis: Diagnosis, owners: Owners, marks: list[Mark], units: pd.Series) -> Table:
     frame = diagnosis.faults
     frame = frame.assign(unit=units.reindex(frame.index).fillna(frame["unit"]))
+    frame[LEVEL] = frame.index.map(levels(marks)).astype(int)
+    frame[PARTS] = [[owners.fault(name)] for name in frame.index]
     strength = frame["probability"].fillna((frame["size"] / frame["sigma"]).abs())
-    marked = frame.index.map(levels(marks)).to_numpy(dtype=int)
-    order = np.lexsort((-strength.to_numpy(), frame["size"].isna(), -marked))
+    order = np.lexsort((-strength, frame["size"].isna(), -frame[LEVEL]))
     frame = frame.iloc[order].drop(columns="suspect").dropna(axis="columns", how="all")
     about = (
         "Every fault considered, likeliest first. A size is the reading less the truth, or what a "
         "unit loses. One without a size is beyond what the balances can see."
     )
-    parts = [[owners.fault(name)] for name in frame.index]
-    return Table("Faults", about, frame, parts, marked[order], most=2000, glance=0, home="faults")
+    return appendix("Faults", about, frame, "faults")
 
 
 def _likeliest(faults: Table) -> Table:
     """The marked faults, and any other that is not improbable."""
-    frame, marked = faults.frame, np.asarray(faults.levels)
-    rows = marked > 0
+    frame, marked = faults.frame, faults.levels
+    rows = np.array(marked, dtype=bool)
     if "probability" in frame and "size" in frame:
         rows |= ((frame["probability"] > _WORTH_A_ROW) & frame["size"].notna()).to_numpy()
     meanings = {SUSPECT: "is a suspect", DOUBTFUL: "is possible"}
-    legend = [f"{SYMBOLS[level]} {words}." for level, words in meanings.items() if level in marked]
-    legend.append("A size is the reading less the truth, or what a unit loses.")
-    return Table(
-        "Likeliest faults",
-        "",
-        frame[rows],
-        levels=marked[rows],
-        glance=max(8, int((marked == SUSPECT).sum())),
-        home="faults",
-        legend=" ".join(legend),
-    )
+    keys = [f"{SYMBOLS[level]} {words}." for level, words in meanings.items() if level in marked]
+    legend = " ".join([*keys, "A size is the reading less the truth, or what a unit loses."])
+    glance = max(8, marked.count(SUSPECT))
+    return Table("Likeliest faults", "", frame[rows], "faults", glance, legend=legend)

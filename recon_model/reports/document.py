@@ -15,7 +15,7 @@ from pathlib import Path
 
 from recon_model.files.writing.atomic import atomic_write
 from recon_model.reports.cells import html_table, safe
-from recon_model.reports.page import SIGNS, Page, Plot, Table
+from recon_model.reports.page import HIDDEN, PARTS, SIGNS, Page, Plot, Table
 
 _FIRST_ROWS = 50
 _PORTRAIT = 1300  # pixels; a wider drawing is printed on a page turned sideways
@@ -98,7 +98,7 @@ def _flowsheet(page: Page) -> Iterator[str]:
     across, down = drawing.size
     sideways = ' class="landscape"' if across > max(_PORTRAIT, 1.3 * down) else ""
     yield f'<section id="flowsheet"{sideways}><h2>Flowsheet</h2>'
-    if any(table.owners is not None for table in page.tables):
+    if any(PARTS in table.frame for table in page.tables):
         yield '<p class="about hint">Pick a stream or a unit to see its rows in the tables, '
         yield "or the name of a row to find it here.</p>"
     # Below this scale its text could not be read, so it scrolls instead.
@@ -119,14 +119,14 @@ def _plot(plot: Plot) -> str:
 
 
 def _table(table: Table) -> str:
-    if table.frame.empty:
+    if table.frame.drop(columns=list(HIDDEN), errors="ignore").empty:
         return ""
     about, name = f"{table.about} {table.legend}".strip(), safe(table.title)
     if len(table.frame) > table.most:
         about += f" This report holds the first {table.most:,} of {len(table.frame):,} rows."
     return (
         f'<section class="table" id="{name.lower().replace(" ", "-")}"'
-        f"{'' if table.owners is None else ' data-linked'}>"
+        f"{' data-linked' if PARTS in table.frame else ''}>"
         f'<div class="top"><h2>{name}</h2><input type="search" aria-label="Filter {name}" '
         'placeholder="Filter" title="Words, or a column and a bound, such as z &gt; 2"></div>'
         f'<p class="about">{safe(about)}</p>'

@@ -18,8 +18,8 @@ from recon_model.reports.diagram.cards import Values, add_values, bare_cards
 from recon_model.reports.diagram.neighbourhood import all_parts, neighbourhood
 from recon_model.reports.diagram.scene import compose
 from recon_model.reports.diagram.shapes import Scene
-from recon_model.reports.highlights import Mark, diagnosis_marks, result_marks
-from recon_model.reports.parts import DOUBTFUL, STREAM, SUSPECT, UNIT, Owners, Part
+from recon_model.reports.highlights import DOUBTFUL, SUSPECT, Mark, diagnosis_marks, result_marks
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part
 from recon_model.reports.scales import Scales
 from recon_model.wording import counted, escaped, listed, short
 

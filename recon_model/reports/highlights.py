@@ -9,16 +9,7 @@ import numpy as np
 
 from recon_model.flowsheet.measures import Measure
 from recon_model.reconciliation import Result
-from recon_model.reports.parts import (
-    CLEAR,
-    DOUBTFUL,
-    OF_SENSORS,
-    SUSPECT,
-    UNIT,
-    Owners,
-    Part,
-    balance_owners,
-)
+from recon_model.reports.parts import OF_SENSORS, UNIT, Owners, Part, balance_owners
 from recon_model.reports.scales import Scales
 from recon_model.statistics.limits import FAILED
 from recon_model.wording import chance, short, unit_symbol, with_sigma
@@ -26,6 +17,9 @@ from recon_model.wording import chance, short, unit_symbol, with_sigma
 if TYPE_CHECKING:
     from recon_model.gross_errors import Diagnosis, Group
 
+#: How strongly a part, or a row of a table, is marked.
+CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
+SYMBOLS = {CLEAR: "", DOUBTFUL: "△", SUSPECT: "▲"}
 _WORTH_A_MARK = 0.2  # the probability of a fault that is not named
 
 

@@ -17,9 +17,21 @@ from recon_model.plotting import CALM
 from recon_model.reports import axes as style
 from recon_model.reports.digest import MOST_ROWS, Digest
 from recon_model.reports.drawing import Subject
-from recon_model.reports.highlights import Mark, levels
-from recon_model.reports.page import BAD, DOUBT, GOOD, ROUNDING, UNKNOWN, Page, Plot, Table, Verdict
-from recon_model.reports.parts import DOUBTFUL, SUSPECT, Owners
+from recon_model.reports.highlights import DOUBTFUL, SUSPECT, Mark, levels
+from recon_model.reports.page import (
+    BAD,
+    DOUBT,
+    GOOD,
+    LEVEL,
+    PARTS,
+    ROUNDING,
+    UNKNOWN,
+    Page,
+    Plot,
+    Table,
+    Verdict,
+)
+from recon_model.reports.parts import Owners
 from recon_model.reports.sensor_plots import MOST_ROWS as MOST_SENSORS
 from recon_model.reports.sensor_plots import plot_health
 from recon_model.reports.value_tables import in_users_units
@@ -206,30 +218,29 @@ def _faults(health: Health, owners: Owners | None) -> Table:
         "A rate is by the day, or by the row if there are no times. A fault with no end goes on. "
         "The probability is that it is this fault, rather than an alternative or none."
     )
-    tags = [(tag, *others) for tag, others in frame["alternatives"].items()]
-    parts = None if owners is None else [[owners.fault(tag) for tag in row] for row in tags]
-    marked = np.where(_is_placed(frame), SUSPECT, DOUBTFUL)
-    frame = frame.dropna(axis="columns", how="all")
-    return Table("Sensor faults", about, frame, parts, marked, home="faults")
+    frame[LEVEL] = np.where(_is_placed(frame), SUSPECT, DOUBTFUL)
+    if owners is not None:
+        rows = frame["alternatives"].items()
+        frame[PARTS] = [list(map(owners.fault, (tag, *others))) for tag, others in rows]
+    return Table("Sensor faults", about, frame.dropna(axis="columns", how="all"), "faults")
 
 
 def _sensors(digest: Digest, health: Health | None, owners: Owners, marks: list[Mark]) -> Table:
     frame = digest.sensors.sort_values("rms z", ascending=False, kind="stable")
     if not frame["tested"].any():
-        frame = frame[[]]
+        frame = pd.DataFrame(index=frame.index)
     if health is not None:
-        frame = frame.assign(
-            readings=health.sensors["readings"], at_the_end=health.sensors["status"]
-        )
+        frame["readings"] = health.sensors["readings"]
+        frame["at the end"] = health.sensors["status"]
     about = (
         f"How often z is beyond {digest.limit:.2f}, which by chance is "
         f"{100 * digest.reconciler.alpha:g} %, and its root mean square, which by chance is 1. "
         "One bad sensor raises its neighbours' figures too."
     )
-    parts = [[owners.sensors[tag]] for tag in frame.index]
-    marked = frame.index.map(levels(marks)).tolist()
     glance = 8 if len(frame.columns) else 0
-    return Table("Sensors", "", frame, parts, marked, glance=glance, home="z", legend=about)
+    frame[LEVEL] = frame.index.map(levels(marks))
+    frame[PARTS] = [[owners.sensors[tag]] for tag in frame.index]
+    return Table("Sensors", "", frame, "z", glance, legend=about)
 
 
 def _variables(digest: Digest, owners: Owners) -> Table:
@@ -238,9 +249,9 @@ def _variables(digest: Digest, owners: Owners) -> Table:
     frame = in_users_units(display, digest.variables, values)
     frame[ROUNDING] = (frame["highest"] - frame["lowest"]) / 4
     about = "Reconciled values over the snapshots in which they are known."
-    parts = [[owners.variables[name]] for name in frame.index]
+    frame[PARTS] = [[owners.variables[name]] for name in frame.index]
     sigmas = dict.fromkeys(values, ROUNDING)
-    return Table("Variables", about, frame, parts, glance=12, home="values", sigmas=sigmas)
+    return Table("Variables", about, frame, "values", glance=12, sigmas=sigmas)
 
 
 def _plot_alarms(digest: Digest, ax: "Axes") -> None:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from recon_model.plotting import SIZE
@@ -12,12 +11,12 @@ from recon_model.wording import counted, joined
 
 if TYPE_CHECKING:
     from recon_model.reports.drawing import Subject
-    from recon_model.reports.parts import Part
 
 GOOD, DOUBT, BAD, UNKNOWN = "good", "doubt", "bad", "unknown"
 SIGNS = {GOOD: "✓", DOUBT: "△", BAD: "▲", UNKNOWN: "?"}
-#: A column that is not shown, but that others are rounded by.
-ROUNDING = "rounding"
+#: Columns that are not shown: a row's level of mark, the parts whose picking shows the row, and
+#: what other columns are rounded by.
+HIDDEN = LEVEL, PARTS, ROUNDING = "_level", "_parts", "_rounding"
 
 
 @dataclass(frozen=True)
@@ -31,21 +30,21 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Table:
-    """A table is cut from the end if it is too long, so what matters most comes first.
-
-    For each row, `owners` has the parts whose picking shows it, and `levels` its mark.
-    """
+    """A table is cut from the end if it is too long, so what matters most comes first."""
 
     title: str
     about: str
     frame: pd.DataFrame
-    owners: "Sequence[Sequence[Part | None]] | None" = None
-    levels: Sequence[int] | np.ndarray | None = None
-    most: int = 20_000  # rows in a file
-    glance: int = 20  # rows in a terminal or a notebook; with 0 it is only mentioned there
     home: str = ""  # the record's attribute that holds all of it
+    glance: int = 20  # rows in a terminal or a notebook; with 0 it is only mentioned there
+    most: int = 20_000  # rows in a file
     legend: str = ""  # what a glance cannot be understood without
     sigmas: Mapping[str, str] = field(default_factory=dict)  # the column that rounds each column
+
+    @property
+    def levels(self) -> list[int]:
+        """How strongly each row is marked."""
+        return self.frame[LEVEL].tolist() if LEVEL in self.frame else [0] * len(self.frame)
 
     def remainder(self, flag: str = "") -> str:
         """What stands under a glance that cuts the table short. `flag` would show it all."""
@@ -59,7 +58,7 @@ class Table:
 
 def appendix(title: str, about: str, frame: pd.DataFrame, home: str) -> Table:
     """A long table of details, which a file holds the start of and a glance only mentions."""
-    return Table(title, about, frame, most=2000, glance=0, home=home)
+    return Table(title, about, frame, home, glance=0, most=2000)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,6 @@ from unit_library import Stream, Unit
 from unit_library.base.quantity import Derived
 
 STREAM, UNIT = "stream", "unit"
-#: How strongly a part, or a row of a table, is marked.
-CLEAR, DOUBTFUL, SUSPECT = 0, 1, 2
-SYMBOLS = {CLEAR: "", DOUBTFUL: "△", SUSPECT: "▲"}
 #: The kinds of fault that are named by a sensor's tag.
 OF_SENSORS = (BIAS, PRIOR)
 

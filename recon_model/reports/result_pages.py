@@ -11,19 +11,17 @@ from recon_model.least_squares.result import with_statistics
 from recon_model.least_squares.tables import DISAGREES
 from recon_model.reconciliation import Result
 from recon_model.reports import value_tables, verdicts
-from recon_model.reports.highlights import Mark, levels, result_marks
-from recon_model.reports.page import Page, Plot, Table
-from recon_model.reports.parts import (
+from recon_model.reports.highlights import (
     CLEAR,
     DOUBTFUL,
     SUSPECT,
     SYMBOLS,
-    UNIT,
-    Owners,
-    Part,
-    balance_owners,
-    streams_of,
+    Mark,
+    levels,
+    result_marks,
 )
+from recon_model.reports.page import LEVEL, PARTS, Page, Plot, Table
+from recon_model.reports.parts import UNIT, Owners, Part, balance_owners, streams_of
 from recon_model.statistics.limits import FAILED
 from recon_model.wording import counted
 
@@ -58,12 +56,7 @@ def result_page(result: Result, brief: bool) -> Page:
             sections = [passing, others]
         sections.append(Table("Balances", "", result.balances, glance=0, home="balances"))
     else:
-        sections = [
-            readings,
-            *streams,
-            value_tables.variables(result),
-            balance_table(result),
-        ]
+        sections = [readings, *streams, value_tables.variables(result), balance_table(result)]
         sections += plots(result, result)
     facts = {"Global test": result.global_test.verdict} | global_test_facts(result)
     return Page(
@@ -113,28 +106,27 @@ def sensor_table(
     in_model = result.analysis.snapshot.compiled.display.in_model
     units = zip(frame["unit"], frame["variable"], strict=True)
     frame = frame.assign(unit=[own or in_model(variable) for own, variable in units])
-    marked = np.where(frame["verdict"] == DISAGREES, DOUBTFUL, frame.index.map(levels(marks)))
+    frame[LEVEL] = np.where(frame["verdict"] == DISAGREES, DOUBTFUL, frame.index.map(levels(marks)))
+    frame[PARTS] = [[owners.sensors[tag]] for tag in frame.index]
     if len(frame) > _SHORT:
-        order = np.lexsort((-frame[z].to_numpy(), -marked))
-        frame, marked, about = frame.iloc[order], marked[order], f"{about} Most suspect first."
-    parts = [[owners.sensors[tag]] for tag in frame.index]
-    return Table("Measurements", about, frame, parts, marked, glance=0, home="measurements")
+        frame = frame.sort_values([LEVEL, z], ascending=False, kind="stable")
+        about += " Most suspect first."
+    return Table("Measurements", about, frame, "measurements", glance=0)
 
 
 def balance_table(result: Result) -> Table:
     """The nodal tests."""
-    frame, joined = result.balances, balance_owners(result)
+    frame = result.balances.copy()
+    frame[LEVEL] = np.where(frame["verdict"] == FAILED, DOUBTFUL, CLEAR)
+    frame[PARTS] = [_with_streams(result, parts) for parts in balance_owners(result)]
     about = (
         "How far each is from closing, as read, in the model's units. Those joined by an "
         "unmeasured variable are one."
     )
-    order = np.arange(len(frame))
     if len(frame) > _SHORT:
-        order, about = np.argsort(-frame["z"].to_numpy(), kind="stable"), f"{about} Worst first."
-    frame = frame.iloc[order]
-    owners = [_with_streams(result, joined[k]) for k in order]
-    marked = np.where(frame["verdict"] == FAILED, DOUBTFUL, CLEAR)
-    return Table("Balances", about, frame, owners, marked)
+        frame = frame.sort_values("z", ascending=False, kind="stable")
+        about += " Worst first."
+    return Table("Balances", about, frame)
 
 
 def plots(original: Result, result: Result) -> list[Plot]:
@@ -162,25 +154,17 @@ def _origin(result: Result) -> str:
 
 def _at_a_glance(readings: Table) -> tuple[Table, Table]:
     """The readings that fail their test, worst first, and the others."""
-    frame, marked = readings.frame, np.asarray(readings.levels)
-    rows = np.flatnonzero(marked)
-    rows = rows[np.argsort(-frame["z"].to_numpy()[rows].round(6), kind="stable")]
-    shown = frame.filter(_AT_A_GLANCE.split())
-    legend = f"Their z is above the limit of {frame['limit'].max():.2f}"
-    legend += f"; {SYMBOLS[SUSPECT]} marks the largest." if SUSPECT in marked else "."
-    failing = Table(
-        "Suspects",
-        "",
-        shown.iloc[rows],
-        levels=marked[rows],
-        glance=8,
-        home="measurements",
-        legend=legend,
+    frame = readings.frame.filter([*_AT_A_GLANCE.split(), LEVEL])
+    failing, passing = frame[frame[LEVEL] != CLEAR], frame[frame[LEVEL] == CLEAR]
+    # Round-off must not put equal values in order.
+    failing = failing.sort_values("z", key=lambda z: -z.round(6), kind="stable")
+    legend = f"Their z is above the limit of {readings.frame['limit'].max():.2f}"
+    legend += f"; {SYMBOLS[SUSPECT]} marks the largest." if SUSPECT in readings.levels else "."
+    title = "Other measurements" if len(failing) else "Measurements"
+    return (
+        Table("Suspects", "", failing, "measurements", glance=8, legend=legend),
+        Table(title, "", passing, "measurements", glance=_SHORT if len(frame) <= _SHORT else _FEW),
     )
-    title = "Other measurements" if len(rows) else "Measurements"
-    glance = _SHORT if len(frame) <= _SHORT else _FEW
-    passing = Table(title, "", shown[marked == CLEAR], glance=glance, home="measurements")
-    return failing, passing
 
 
 def _with_streams(result: Result, parts: Sequence[Part]) -> list[Part]:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from recon_model.reports.cells import BLANK, Column, columns
+from recon_model.reports.highlights import SYMBOLS
 from recon_model.reports.page import BAD, DOUBT, UNKNOWN, Page, Table, Verdict
-from recon_model.reports.parts import SYMBOLS
 from recon_model.wording import (
     aligned,
     cell_width,
     encodable,
     escaped,
-    shortened,
+    short,
     styled,
     wrapped,
 )
@@ -80,7 +80,7 @@ class Screen:
         """Columns that do not fit go on below, after the rows' names again."""
         most = None if self.everything else table.glance
         names, *others = columns(table, most)
-        levels = [0] * len(names.texts) if table.levels is None else list(table.levels[:most])
+        levels = table.levels[:most]
         first, styles = self._names(names, levels), ["dim", *(_ROW_STYLES[k] for k in levels)]
         lines = self.prose(table.title, "bold") if table.title else []
         for k, group in enumerate(_even_groups([*_blocks(others)], self.width - first.width)):
@@ -93,7 +93,7 @@ class Screen:
 
     def _names(self, names: Column, levels: list[int]) -> _Block:
         longest = max(min(_LONGEST_NAME, self.width // 2), 12)
-        texts = [text if self.everything else shortened(text, longest) for text in names.texts]
+        texts = [text if self.everything else short(text, longest) for text in names.texts]
         marked = [f"{text} {SYMBOLS[k]}".rstrip() for text, k in zip(texts, levels, strict=True)]
         return _block(names.heading, marked, right=False)
 

@@ -2,19 +2,30 @@
 
 from functools import partial
 
-import numpy as np
+import pandas as pd
 
 from recon_model.monitoring import charts
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.outcome import Screening
-from recon_model.reports.highlights import Mark
+from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, Mark
 from recon_model.reports.history_pages import marked_flowsheet
-from recon_model.reports.page import BAD, DOUBT, GOOD, UNKNOWN, Page, Plot, Table, Verdict
-from recon_model.reports.parts import CLEAR, DOUBTFUL, SUSPECT, Owners
+from recon_model.reports.page import (
+    BAD,
+    DOUBT,
+    GOOD,
+    LEVEL,
+    PARTS,
+    UNKNOWN,
+    Page,
+    Plot,
+    Table,
+    Verdict,
+)
+from recon_model.reports.parts import Owners
 from recon_model.reports.verdicts import is_beyond_chance, names
 from recon_model.wording import counted, short
 
-_MOST_ROWS = 2000
+_LEVELS = {said.CONFIRMED: SUSPECT, said.CLEARED: CLEAR}
 _MEANINGS = {SUSPECT: "confirmed by the balances", DOUBTFUL: "named by history, not confirmed"}
 _CHARTS = {
     "Squared prediction error by sample": charts.plot_spe,
@@ -25,7 +36,7 @@ _CHARTS = {
 
 def screening_page(screening: Screening, brief: bool) -> Page:
     """The verdict, the control charts, the suspect sensors and the rows that are not normal."""
-    rows, suspects, batch = screening.rows, screening.suspects, screening.batch
+    rows, batch = screening.rows, screening.batch
     sections: list[Table | Plot] = []
     if rows["t2"].notna().any():
         data, confidence = (screening.monitor, screening.readings), screening.confidence
@@ -35,41 +46,23 @@ def screening_page(screening: Screening, brief: bool) -> Page:
         ]
         sections.append(Plot("Errors of the worst sample", partial(charts.plot_errors, *data)))
 
-    levels = np.select(
-        [suspects["finding"] == said.CONFIRMED, suspects["finding"] == said.CLEARED],
-        [SUSPECT, CLEAR],
-        DOUBTFUL,
-    )
-    tally = suspects.assign(level=levels).groupby(["level", "tag", "finding", "unit"], sort=False)
-    by_sensor = tally["bias"].agg(rows="size", bias="median").reset_index().set_index("tag")
-    by_sensor = by_sensor.sort_values(["level", "rows"], ascending=False, kind="stable")
-    known = {} if batch is None else Owners(batch.reconciler.least_squares.compiled).sensors
+    owners = {} if batch is None else Owners(batch.reconciler.least_squares.compiled).sensors
+    by_sensor = _by_sensor(screening.suspects)
     marks = [
-        Mark(known[tag], tag, row.level, (f"{short(tag)}: {row.finding}", counted(row.rows, "row")))
-        for tag, row in zip(by_sensor.index, by_sensor.itertuples(), strict=True)
-        if row.level and tag in known
+        Mark(owners[tag], tag, level, (f"{short(tag)}: {finding}", counted(count, "row")))
+        for tag, level, finding, count in by_sensor[[LEVEL, "finding", "rows"]].itertuples()
+        if level and tag in owners
     ]
+    by_sensor[PARTS] = [[owners.get(tag)] for tag in by_sensor.index]
+    about = "In how many rows history names each, what the balances say, and the median bias."
+    sections.append(Table("Suspect sensors", about, by_sensor, "suspects"))
+
     odd = rows[rows["verdict"] != said.NORMAL]
     odd = odd.filter(["t2", "spe", "p_value", "verdict", "suspects", "dropped", "rivals", "reason"])
-    sections += [
-        Table(
-            "Suspect sensors",
-            "In how many rows history names each, what the balances say, and the median bias.",
-            by_sensor[["finding", "rows", "bias", "unit"]],
-            [[known.get(tag)] for tag in by_sensor.index],
-            by_sensor["level"].tolist(),
-            home="suspects",
-        ),
-        Table(
-            "Rows that are not normal",
-            "T² and SPE are history's tests, and p is the global test's on the row as read.",
-            odd,
-            [[known.get(tag) for tag in tags] for tags in odd["suspects"].head(_MOST_ROWS)],
-            most=_MOST_ROWS,
-            glance=10,
-            home="rows",
-        ),
-    ]
+    odd[PARTS] = [list(map(owners.get, tags)) for tags in odd["suspects"]]
+    about = "T² and SPE are history's tests, and p is the global test's on the row as read."
+    sections.append(Table("Rows that are not normal", about, odd, "rows", glance=10, most=2000))
+
     facts = {"Rows": f"{len(rows):,}"}
     facts |= {k.capitalize(): f"{n:,}" for k, n in rows["verdict"].value_counts().items()}
     facts["Components"] = str(screening.monitor.n_components)
@@ -84,6 +77,15 @@ def screening_page(screening: Screening, brief: bool) -> Page:
         sections,
         in_short=[f"{repr(screening.monitor).strip('<>')}."],
     )
+
+
+def _by_sensor(suspects: pd.DataFrame) -> pd.DataFrame:
+    """A row for each sensor and finding, with the gravest and most frequent first."""
+    tally = suspects.groupby(["tag", "finding", "unit"], sort=False)["bias"]
+    table = tally.agg(rows="size", bias="median").reset_index().set_index("tag")
+    table[LEVEL] = [_LEVELS.get(finding, DOUBTFUL) for finding in table["finding"]]
+    table = table.sort_values([LEVEL, "rows"], ascending=False, kind="stable")
+    return table.filter(["finding", "rows", "bias", "unit", LEVEL])
 
 
 def _headline(screening: Screening) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from recon_model.flowsheet import Flowsheet
 from recon_model.measurements.display import Display
 from recon_model.reconciliation import Result
 from recon_model.reports.highlights import Mark, levels
-from recon_model.reports.page import Table
+from recon_model.reports.page import LEVEL, PARTS, Table
 from recon_model.reports.parts import STREAM, Owners, Part
 from recon_model.wording import unit_symbol
 
@@ -36,10 +36,6 @@ def streams(result: Result, marks: Sequence[Mark], brief: bool) -> list[Table]:
     if not isinstance(result.model, Flowsheet) or not result.model.streams:
         return []
     frame = result.streams.rename(columns=_as_written)
-    parts, strongest = [Part(STREAM, name) for name in frame.index], levels(marks)
-    marked = np.array([strongest[part] for part in parts])
-    is_long = len(frame) > _STREAMS_AT_A_GLANCE
-    order = np.argsort(-marked, kind="stable") if is_long else np.arange(len(frame))
     # After the two ends, each quantity is followed by its sigma.
     sigmas = dict(zip(frame.columns[2::2], frame.columns[3::2], strict=True))
     for name, sigma in sigmas.items():  # A saturated liquid's quality is 0, and not 5e-15.
@@ -47,26 +43,22 @@ def streams(result: Result, marks: Sequence[Mark], brief: bool) -> list[Table]:
         frame.loc[frame[[name, sigma]].abs().lt(round_off).all(axis="columns"), [name, sigma]] = 0.0
     fixed = [x for x in sigmas if brief and x.startswith("x[") and (frame[sigmas[x]] == 0).all()]
     frame = frame.drop(columns=[*fixed, *map(sigmas.get, fixed)])
-    table = Table(
-        "Streams",
-        "Reconciled values. A dash is what a stream lacks, or the readings do not determine.",
-        frame.iloc[order],
-        [[parts[k]] for k in order],
-        marked[order],
-        glance=12 if is_long else _STREAMS_AT_A_GLANCE,
-        home="streams",
-        legend="Fixed compositions are left out." if fixed else "",
-        sigmas=sigmas,
-    )
-    return [table]
+    parts, strongest = [Part(STREAM, name) for name in frame.index], levels(marks)
+    frame[LEVEL], frame[PARTS] = [strongest[part] for part in parts], [[part] for part in parts]
+    glance = _STREAMS_AT_A_GLANCE
+    if len(frame) > glance:
+        frame, glance = frame.sort_values(LEVEL, ascending=False, kind="stable"), 12
+    about = "Reconciled values. A dash is what a stream lacks, or the readings do not determine."
+    legend = "Fixed compositions are left out." if fixed else ""
+    return [Table("Streams", about, frame, "streams", glance, legend=legend, sigmas=sigmas)]
 
 
 def variables(result: Result) -> Table:
     """All of the model's variables."""
     frame = _converted(result, result.variables)
     owners = Owners.of(result)
-    parts = [[owners.variables[name]] for name in frame.index]
-    return Table("Variables", _STATUSES, frame, parts, glance=0, home="variables")
+    frame[PARTS] = [[owners.variables[name]] for name in frame.index]
+    return Table("Variables", _STATUSES, frame, "variables", glance=0)
 
 
 def other_variables(result: Result) -> Table:
@@ -101,18 +93,10 @@ def minima(result: Result) -> list[Table]:
     objectives = ", ".join(f"{one:.5g}" for one in best.loc[others, "objective"])
     legend = f"The objective is {result.objective:.5g} here, and {objectives} there."
     owners = Owners.of(result)
-    return [
-        Table(
-            "Other minima",
-            "The balances also close at other values, which the sigmas do not allow for.",
-            frame,
-            [[owners.variables.get(name)] for name in rows],
-            glance=6,
-            home="minima",
-            legend=legend,
-            sigmas=dict.fromkeys(names, "sigma"),
-        )
-    ]
+    frame[PARTS] = [[owners.variables.get(name)] for name in rows]
+    about = "The balances also close at other values, which the sigmas do not allow for."
+    sigmas = dict.fromkeys(names, "sigma")
+    return [Table("Other minima", about, frame, "minima", glance=6, legend=legend, sigmas=sigmas)]
 
 
 def in_users_units(display: Display, frame: pd.DataFrame, values: Sequence[str]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from pyomo.core import expr as nodes
 
 from recon_model.flowsheet.names import sides_of
 from recon_model.least_squares.snapshot import Snapshot
-from recon_model.teaching.steps import Name, Raised, Terms, six_figures
+from recon_model.teaching.steps import Equations, Name, Raised, Terms, six_figures
 
 # How tightly a piece holds together: it is bracketed wherever more is asked of it.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -132,6 +132,11 @@ def combination(factors: Iterable[float], names: Iterable[str], constant: float 
     if constant or not parts:
         parts.append(signed(constant))
     return _sum(parts)
+
+
+def definitions(meanings: Iterable[tuple[str, Terms]]) -> Equations:
+    """Each as name = terms."""
+    return Equations([("", [Name(name), " = ", *terms]) for name, terms in meanings])
 
 
 def _has_two_sides(equation: Any) -> bool:

@@ -1,6 +1,6 @@
 """From the readings to the reconciled values, as on a blackboard."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,9 @@ from recon_model.errors import DataError
 from recon_model.least_squares.result import with_statistics
 from recon_model.reconciliation import Result
 from recon_model.teaching import two_levels, verdicts
-from recon_model.teaching.algebra import Algebra, combination, signed
+from recon_model.teaching.algebra import Algebra, combination, definitions, signed
 from recon_model.teaching.explanation import Explanation
-from recon_model.teaching.steps import (
-    Block,
-    Equations,
-    Formula,
-    Name,
-    Step,
-    Table,
-    Terms,
-    six_figures,
-)
+from recon_model.teaching.steps import Block, Equations, Formula, Step, Table, six_figures
 from recon_model.teaching.working import Working
 from recon_model.wording import counted, joined
 
@@ -110,7 +101,7 @@ def _balances(working: Working) -> Iterator[Block]:
     constants = {name: signed(value) for name, value in algebra.constants.items()}
     if meanings := algebra.definitions | constants:
         yield "where"
-        yield _definitions(meanings.items())
+        yield definitions(meanings.items())
     if len(working.variables) > len(working.analysis.snapshot.compiled.free):
         yield (
             "An inequality, or a sensor on something other than a free variable, has been given a "
@@ -121,12 +112,8 @@ def _balances(working: Working) -> Iterator[Block]:
             "A further sensor on a variable must agree with it. That is one more equation for "
             "each, in which the tag stands for what the sensor should read:"
         )
-        differences = ([Name(name), " − ", Name(tag)] for tag, name in working.ties)
+        differences = (combination([1, -1], [name, tag]) for tag, name in working.ties)
         yield Equations([("", [*difference, " = ", "0"]) for difference in differences])
-
-
-def _definitions(meanings: Iterable[tuple[str, Terms]]) -> Equations:
-    return Equations([("", [Name(name), " = ", *terms]) for name, terms in meanings])
 
 
 def _matrices(working: Working) -> Iterator[Block]:
@@ -264,7 +251,7 @@ def _unmeasured(working: Working) -> Iterator[Block]:
             "The equations now give each observable variable from the reconciled readings, a step "
             f"called coaptation. Its σ̂ follows from their covariance, Q − Q W Q.{near}"
         )
-        yield _definitions((name, combination(row, working.tags, c)) for name, row, c in observable)
+        yield definitions((name, combination(row, working.tags, c)) for name, row, c in observable)
     values = working.analysis.values[working.unknown]
     sigmas = working.analysis.sigmas[working.unknown]
     status = np.where(np.isnan(values), "unobservable", "observable")

@@ -12,8 +12,8 @@ from recon_model.flowsheet.topology import ends
 from recon_model.least_squares.estimate import values_and_sigmas
 from recon_model.reconciliation import Result
 from recon_model.reports.diagram.symbols import DESIGNS
-from recon_model.reports.highlights import Mark, levels
-from recon_model.reports.parts import CLEAR, STREAM, SYMBOLS, UNIT, Owners, Part, streams_of
+from recon_model.reports.highlights import CLEAR, SYMBOLS, Mark, levels
+from recon_model.reports.parts import STREAM, UNIT, Owners, Part, streams_of
 from recon_model.reports.scales import Scales
 from recon_model.wording import counted, figure, short, unit_symbol
 

@@ -9,7 +9,6 @@ from recon_model.reports.diagram.routing import Layout
 from recon_model.reports.diagram.shapes import (
     INK,
     MUTED,
-    RULE,
     Pen,
     Scene,
     Shape,
@@ -21,6 +20,7 @@ from recon_model.reports.parts import Part
 from recon_model.wording import escaped, short
 
 _MARGIN, _SMALL, _LEAST_WIDTH = 18, 11.5, 420
+_RULE = Pen("#c5ced8", 0.8)
 Shapes = dict[Part | None, list[Shape]]
 
 
@@ -46,7 +46,7 @@ def framed(
     y += 18 + down
     if legend:
         y += 18
-        notes.append(Stroke(np.array([[_MARGIN, y], [_MARGIN + inner, y]]), Pen(RULE, 0.8)))
+        notes.append(Stroke(np.array([[_MARGIN, y], [_MARGIN + inner, y]]), _RULE))
         y = _legend(notes, legend, y + 20, inner)
     return Scene(f"{title}. {caption}", inner + 2 * _MARGIN, y + _MARGIN, {None: notes} | shapes)
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from recon_model.reports.diagram.cards import Card, Line
-from recon_model.reports.diagram.shapes import AMBER, INK, MUTED, NONE, RED, Pen, Words, text_width
-from recon_model.reports.parts import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
+from recon_model.reports.diagram.shapes import INK, MUTED, NONE, Pen, Words, text_width
+from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
 from recon_model.wording import short
 
-COLOURS = {CLEAR: INK, DOUBTFUL: AMBER, SUSPECT: RED}
+_RED, _AMBER = "#b8320f", "#96600a"
+COLOURS = {CLEAR: INK, DOUBTFUL: _AMBER, SUSPECT: _RED}
 FILLS = {CLEAR: "#f4f7fa", DOUBTFUL: "#fff8e8", SUSPECT: "#fff1ec"}
-BORDERS = {CLEAR: Pen(NONE), DOUBTFUL: Pen(AMBER, 1.3), SUSPECT: Pen(RED, 2.0)}
+BORDERS = {CLEAR: Pen(NONE), DOUBTFUL: Pen(_AMBER, 1.3), SUSPECT: Pen(_RED, 2.0)}
 _PAD, _TITLE, _BODY, _SMALL, _LEADING = 7, 13, 11.5, 11, 14.5
 # The columns of a line, and the space after each.
 _SYMBOL, _LABEL, _READING, _VALUE, _SIGMA = range(5)

@@ -15,7 +15,8 @@ from recon_model.reports.diagram.placement import Extent, port_heights
 from recon_model.reports.diagram.routing import Layout, lay_out, rounded
 from recon_model.reports.diagram.shapes import MUTED, Area, Box, Pen, Scene, Shape, Stroke
 from recon_model.reports.diagram.symbols import PITCH, Symbol, passage
-from recon_model.reports.parts import CLEAR, DOUBTFUL, STREAM, SUSPECT, SYMBOLS, UNIT, Part
+from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, SYMBOLS
+from recon_model.reports.parts import STREAM, UNIT, Part
 from solvers.core.arrays import Floats
 
 _CLASSES = {

@@ -9,9 +9,8 @@ from recon_model.reports.parts import Part
 from recon_model.wording import escaped
 from solvers.core.arrays import Floats
 
-INK, MUTED, RULE = "#1d2733", "#586574", "#c5ced8"
+INK, MUTED = "#1d2733", "#586574"
 NONE = "none"  # as a colour
-RED, AMBER = "#b8320f", "#96600a"
 _FONTS = "Arial, Helvetica, 'Liberation Sans', sans-serif"
 # Advance widths of Helvetica and Arial, in ems. Other narrow letters count as 0.56.
 _WIDTHS = {
