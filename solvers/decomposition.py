@@ -18,11 +18,9 @@ the sparse matrix itself.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from solvers.core.arrays import Floats, Mask, with_values
+from solvers.core.arrays import Floats, Mask
 from solvers.core.errors import NoSolution
-from solvers.core.problem import Problem, Progress, Solution
+from solvers.core.problem import Problem, Progress, Solution, has_values
 from solvers.nlp.inner_level import InnerLevel
 from solvers.nlp.partition import global_variables
 from solvers.nlp.successive_qp import SuccessiveQP
@@ -95,7 +93,8 @@ class Decomposition:
 class _Outer(SuccessiveQP):
     def __init__(self, problem: Problem, progress: Progress, is_global: Mask) -> None:
         super().__init__(problem, progress, curvature=True)
-        self.is_global = is_global
+        self.is_global, self.local = is_global, ~is_global & ~problem.fixed
+        self._inner: InnerLevel | None = None
         self.path: list[Floats] | None = None
 
     def arrive(self, x: Floats) -> None:
@@ -105,16 +104,16 @@ class _Outer(SuccessiveQP):
 
     def complete(self, x: Floats, multipliers: Floats) -> Floats:
         """The inner level. Of the local variables in x, only those with no sensor are heeded."""
-        problem, scaling, local = self.problem, self.scaling, ~self.is_global & ~self.problem.fixed
-        if not local.any():
+        problem, scaling = self.problem, self.scaling
+        if not self.local.any():
             return x
+        if self._inner is None or self._inner.scaling is not scaling:
+            self._inner = InnerLevel(problem, scaling, self.local, _DELTA, _UNMEASURED)
         self.progress.evaluations += 1
-        residuals, jacobian = problem.evaluate(x)
-        if not np.isfinite(residuals.sum() + jacobian.sum()):
+        if not has_values(problem, x):
             return x
-        A = with_values(problem.equations.pattern, jacobian * scaling.entries)
-        c = -residuals * scaling.rows - _DELTA * multipliers / scaling.rows
+        c = -problem.evaluate(x)[0] * scaling.rows - _DELTA * multipliers / scaling.rows
         try:
-            return InnerLevel(problem, scaling, x, local, A, c, _DELTA, _UNMEASURED).x
+            return self._inner.solve(x, scaling.jacobian(problem, x), c)
         except NoSolution:  # only a trial point is lost, and the line search judges x itself
             return x

@@ -20,9 +20,9 @@ from functools import partial
 
 import numpy as np
 
-from solvers.core.arrays import Floats, Ints, Mask, with_values
+from solvers.core.arrays import Floats, Ints, Mask
 from solvers.core.bounds import with_fixed
-from solvers.core.problem import Problem, Progress, Solution
+from solvers.core.problem import Problem, Progress, Solution, has_values
 from solvers.core.scaling import scaling_at
 from solvers.external.restarts import solve_with_restarts
 from solvers.external.slsqp import Derivatives, Slsqp, is_exact
@@ -97,7 +97,9 @@ class DecompositionSQP:
             outer = partial(
                 _Outer, is_global, inner_rows, outer_rows, progress, exact, self.max_iterations
             )
-            ravine = outer(posed).inner(posed.start).least_pivot < _RAVINE
+            first = outer(posed)
+            first.inner_optimum(posed.start)
+            ravine = first.inner.V.least_pivot() < _RAVINE
             multipliers = np.zeros(len(inner_rows))
             for delta in _SLACKS if ravine else [_DELTA, _DELTA]:
                 last = outer(posed, delta, multipliers)
@@ -126,8 +128,13 @@ class _Outer(Slsqp):
         multipliers: Floats | float = 0.0,
     ) -> None:
         super().__init__(problem, is_global, outer_rows, progress, exact, max_iterations)
-        self.local, self.inner_rows = ~is_global & ~problem.fixed, inner_rows
-        self.delta, self._shift = delta, delta * multipliers / self.scaling.rows[inner_rows]
+        self.inner = InnerLevel(
+            problem, self.scaling, ~is_global & ~problem.fixed, delta, _UNMEASURED
+        )
+        self.inner_rows, self._shift = (
+            inner_rows,
+            delta * multipliers / self.scaling.rows[inner_rows],
+        )
         self._g = np.empty(0)
 
     def run(self) -> Solution:
@@ -136,43 +143,37 @@ class _Outer(Slsqp):
         self.arrive(np.empty(0))
         return self.solution(self.problem.start, None)
 
-    def inner(self, g: Floats) -> InnerLevel:
-        """The inner optimum for the global variables in g. Each new g is one evaluation."""
+    def inner_optimum(self, g: Floats) -> Floats:
+        """All the variables, given the global ones in g. Each new g is one evaluation."""
         problem, scaling, rows = self.problem, self.scaling, self.inner_rows
         if not np.array_equal(g, self._g):
             self.progress.evaluations += 1
-            residuals, jacobian = problem.evaluate(g)
-            A = with_values(problem.equations.pattern, jacobian * scaling.entries)[rows]
-            c = -(residuals * scaling.rows)[rows] - self._shift
-            self._inner = InnerLevel(problem, scaling, g, self.local, A, c, self.delta, _UNMEASURED)
+            c = -(problem.evaluate(g)[0] * scaling.rows)[rows] - self._shift
+            self._optimum = self.inner.solve(g, scaling.jacobian(problem, g)[rows], c)
             self._g = g.copy()
-        return self._inner
+        return self._optimum
 
     def values(self, x: Floats) -> tuple[float, Floats]:
-        residuals, jacobian = self.problem.evaluate(x)
-        if not np.isfinite(residuals.sum() + jacobian.sum()):
-            return np.inf, residuals * np.nan
-        inner = self.inner(x)
-        return (
-            inner.objective - self._shift @ self._shift / self.delta,
-            self.problem.equations.residuals(inner.x),
-        )
+        if not has_values(self.problem, x):
+            return np.inf, np.full(len(self.scaling.rows), np.nan)
+        residuals = self.problem.equations.residuals(self.inner_optimum(x))
+        return self.inner.objective - self._shift @ self._shift / self.inner.delta, residuals
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         """At the inner optimum, the gradient is the Lagrangian's: ∂f/∂g + (∂c/∂g)ᵀλ."""
-        inner, problem, scaling = self.inner(x), self.problem, self.scaling
-        jacobian = problem.equations.jacobian(inner.x)
+        x, problem, scaling = self.inner_optimum(x), self.problem, self.scaling
+        jacobian = problem.equations.jacobian(x)
         by_global = jacobian[:, self.free].toarray()
-        inner_slopes = by_global[self.inner_rows] * scaling.rows[self.inner_rows, None]
-        gradient = problem.gradient(inner.x)[self.free] + inner.multipliers @ inner_slopes
+        inner_by_global = by_global[self.inner_rows] * scaling.rows[self.inner_rows, None]
+        gradient = problem.gradient(x)[self.free] + self.inner.multipliers @ inner_by_global
         # The local variables follow g so that the inner balances stay closed.
-        following = inner.response(-inner_slopes) * scaling.variables[:, None]
+        following = self.inner.response(-inner_by_global) * scaling.variables[:, None]
         return gradient, by_global[self.rows] + jacobian[self.rows] @ following
 
     def solution(self, x: Floats, multipliers: Floats | None) -> Solution:
-        inner = self.inner(x)
-        self.multipliers = inner.multipliers * self.scaling.rows[self.inner_rows]
-        return super().solution(inner.x, None)
+        x = self.inner_optimum(x)
+        self.multipliers = self.inner.multipliers * self.scaling.rows[self.inner_rows]
+        return super().solution(x, None)
 
 
 def _inner_rows(problem: Problem, is_global: Mask) -> Ints:

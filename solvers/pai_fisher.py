@@ -14,7 +14,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solvers.core.arrays import with_values
 from solvers.core.problem import Problem, Progress, Solution
 from solvers.nlp.dense import Iterations, check_size
 from solvers.nlp.inner_level import InnerLevel
@@ -60,16 +59,15 @@ class PaiFisher:
         iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
         scaling, multipliers = iterations.scaling, np.zeros(equations.shape[0])
 
-        residuals, jacobian = problem.evaluate(x)
+        residuals, B = problem.evaluate(x)[0], scaling.jacobian(problem, x).toarray()
         progress.evaluations += 1
-        B = with_values(equations.pattern, jacobian * scaling.entries).toarray()
+        linear = InnerLevel(problem, scaling, free, _DELTA, _UNMEASURED)
         while not iterations.converged(x, residuals):
             c = residuals * scaling.rows
             # The last multipliers make up for the slack that δ gives the balances.
-            target = -c - _DELTA * multipliers
-            linear = InnerLevel(problem, scaling, x, free, B, target, _DELTA, _UNMEASURED)
-            s = (linear.x - x) / scaling.variables
-            x, multipliers, residuals = linear.x, linear.multipliers, equations.residuals(linear.x)
+            ahead = linear.solve(x, B, -c - _DELTA * multipliers)
+            s = (ahead - x) / scaling.variables
+            x, multipliers, residuals = ahead, linear.multipliers, equations.residuals(ahead)
             progress.evaluations += 1
             if s @ s > 1e-12:  # a shorter step shows only rounding
                 B += np.outer(residuals * scaling.rows - c - B @ s, s) / (s @ s)

@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers.core.arrays import Floats, Sparse, with_values
 from solvers.core.errors import NoSolution
-from solvers.core.problem import Problem, Progress, Solution
+from solvers.core.problem import Problem, Progress, Solution, has_values
 from solvers.core.scaling import Scaling
 from solvers.nlp.dense import Iterations, check_size
 
@@ -113,11 +113,10 @@ class _Lagrangian:
         return whole * np.outer(self.scale, self.scale) + squares + _ANCHOR * np.eye(len(x))
 
     def balances(self, x: Floats) -> tuple[Floats, Sparse]:
-        residuals, jacobian = self.problem.evaluate(x)
-        if not np.isfinite(residuals.sum() + jacobian.sum()):
+        problem, scaling = self.problem, self.scaling
+        if not has_values(problem, x):
             raise NoSolution("the method keeps no bounds, and it left the domain of the equations")
-        pattern = self.problem.equations.pattern
-        return residuals * self.scaling.rows, with_values(pattern, jacobian * self.scaling.entries)
+        return problem.evaluate(x)[0] * scaling.rows, scaling.jacobian(problem, x)
 
     @property
     def scale(self) -> Floats:

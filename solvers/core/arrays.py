@@ -1,5 +1,6 @@
 """Names for the array types, and the sparse idioms that several modules need."""
 
+import copy
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,9 +18,11 @@ def entry_rows(matrix: Sparse) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-def with_values(pattern: Sparse, values: Floats) -> Sparse:
-    """A CSR matrix with the given pattern and other values."""
-    return sparse.csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+def with_values(pattern: Sparse, values: Floats | Ints) -> Sparse:
+    """A CSR or CSC matrix with the given pattern and other values."""
+    matrix = copy.copy(pattern)  # ten times quicker than SciPy's constructor, with its checks
+    matrix.data = values
+    return matrix
 
 
 def diagonal_matrix(values: Floats) -> Sparse:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,8 @@ from solvers.core.arrays import Floats, Ints, Sparse, entry_rows, merged_pattern
 from solvers.core.errors import Unsupported
 from solvers.core.function import Call
 from solvers.core.tape import Tape
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class Workspace(threading.local):
 
     def __init__(self) -> None:
         self.kept: dict[str, Any] = {}
+
+    def get(self, name: str, make: Callable[[], Kept]) -> Kept:
+        """What is kept under this name, made on first use."""
+        if name not in self.kept:
+            self.kept[name] = make()
+        return self.kept[name]
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Workspace, ()

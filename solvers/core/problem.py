@@ -68,7 +68,7 @@ class Problem:
         """Q."""
         if self.correlation is None:
             return diagonal_matrix(self.sigma**2)
-        return scale_rows(scale_columns(self.correlation, self.sigma), self.sigma)
+        return scale_rows(scale_columns(sparse.csr_array(self.correlation), self.sigma), self.sigma)
 
     @cached_property
     def precision(self) -> Sparse:
@@ -199,7 +199,8 @@ class Problem:
 
 def has_values(problem: Problem, x: Floats) -> bool:
     """Whether the equations and their first derivatives are finite at x."""
-    return all(np.isfinite(part).all() for part in problem.evaluate(x))
+    residuals, jacobian = problem.evaluate(x)
+    return bool(np.isfinite(residuals).all() and np.isfinite(jacobian).all())
 
 
 def inverse_by_blocks(matrix: Sparse) -> Sparse:

@@ -1,11 +1,10 @@
 """Scales that put every variable in units of its sigma and every equation in units of its noise."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from solvers.core.arrays import Floats, Ints, Mask, entry_rows, with_values
+from solvers.core.arrays import Floats, Ints, Mask, Sparse, entry_rows, with_values
 from solvers.core.equations import Equations
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem
@@ -30,6 +29,10 @@ class Scaling:
         """Each residual in units of its noise, less what rounding explains."""
         return np.maximum(np.abs(residuals) * self.rows - self.rounding, 0.0)
 
+    def jacobian(self, problem: Problem, x: Floats) -> Sparse:
+        """The scaled Jacobian at x."""
+        return with_values(problem.equations.pattern, problem.evaluate(x)[1] * self.entries)
+
     def worst(self, residuals: Floats) -> float:
         """The largest violation; NaN if any is."""
         return float(self.violation(residuals).max(initial=0.0))
@@ -37,25 +40,21 @@ class Scaling:
 
 def entry_places(equations: Equations) -> tuple[Ints, Ints]:
     """The row and column of each of the Jacobian's values."""
-    kept: dict[str, Any] = equations.workspace.kept
-    if "places" not in kept:
-        kept["places"] = entry_rows(equations.pattern), equations.pattern.indices.astype(np.intp)
-    return kept["places"]
+    pattern = equations.pattern
+    return equations.workspace.get(
+        "places", lambda: (entry_rows(pattern), pattern.indices.astype(np.intp))
+    )
 
 
-def jacobian_product(
-    equations: Equations, values: Floats, vector: Floats, transposed: bool = False
-) -> Floats:
-    """J @ vector or Jᵀ @ vector, for a matrix J with the Jacobian's pattern and these values."""
-    kept: dict[str, Any] = equations.workspace.kept
-    if "matrices" not in kept:  # making one takes longer than a small product
-        matrix = with_values(equations.pattern, equations.pattern.data)
-        kept["matrices"] = matrix, matrix.T
-    matrix = kept["matrices"][transposed]
-    matrix.data = values
-    product = matrix @ vector
-    matrix.data = equations.pattern.data
-    return product
+def jacobian_product(equations: Equations, values: Floats, vector: Floats) -> Floats:
+    """J @ vector, for a matrix J with the Jacobian's pattern and these values."""
+    return with_values(equations.pattern, values) @ vector
+
+
+def transposed_product(equations: Equations, values: Floats, vector: Floats) -> Floats:
+    """The same for Jᵀ @ vector."""
+    pattern = equations.workspace.get("transposed pattern", equations.pattern.transpose)
+    return with_values(pattern, values) @ vector
 
 
 def scaling_at(problem: Problem, x: Floats) -> Scaling:

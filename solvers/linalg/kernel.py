@@ -14,6 +14,7 @@ _COMPILING = 2.0  # seconds: about what it takes to compile one loop
 _STEP = 4e-7  # seconds for one step of an interpreted loop
 _ARRAY_STEP = 2e-8  # and for one where NumPy takes many at once
 _LARGE = 700_000  # steps: a plant of some thousands of variables
+_MOST_LARGE_CALLS = 5  # uncompiled; a reconciliation makes one, and its diagnosis two more
 
 Loop = Callable[..., Any]
 
@@ -22,7 +23,7 @@ class Kernel:
     """Decorates a loop over arrays. Callers give `work`, a rough count of its steps.
 
     Compiled code is loaded, or made, once doing without has cost as much as that would, so a small
-    problem does not wait for it. A large one that comes a third time is taken to keep coming.
+    problem does not wait for it. A large one that comes a sixth time is taken to keep coming.
     """
 
     _spent: ClassVar[float] = 0.0  # by all the loops
@@ -62,7 +63,7 @@ class Kernel:
             return njit(self.function, error_model="numpy", nogil=True)
 
     def _repays_numba(self, expected: float) -> bool:
-        if self._own_time + expected >= _COMPILING or self._large_calls > 2:
+        if self._own_time + expected >= _COMPILING or self._large_calls > _MOST_LARGE_CALLS:
             return True
         return Kernel._spent + expected >= _LOADING and self._is_on_disk
 

@@ -2,7 +2,7 @@
 
 With the global variables fixed, the balances are linear, A x = c, and the local readings y with
 covariance Q are reconciled in closed form. `closed_form` is that formula; `InnerLevel` finds its
-y, Q and c. Everything is a move from the present point, in units of its noise.
+y and Q. Everything is a move from the present point, in units of its noise.
 """
 
 import numpy as np
@@ -13,67 +13,68 @@ from solvers.core.bounds import sides_at
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, inverse_by_blocks
 from solvers.core.scaling import Scaling
-from solvers.linalg.cholesky import Cholesky
+from solvers.linalg.ldl import NormalMatrix
 
-_DENSE = 100  # up to this many variables, dense products are quicker
 _SLIGHT = 1e-9
 _BLOCK_SWAPS, _MOST_SWAPS = 8, 200
+_ILL_CONDITIONED = 1e8  # the large variance over δ, above which the rounding of one pass shows
 
 
 def closed_form(
-    y: Floats, Q: Sparse, A: Sparse, c: Floats, delta: float, spent: Cholesky | None = None
-) -> tuple[Floats, Floats, Cholesky]:
-    """x = y − Q Aᵀ (A Q Aᵀ)⁻¹ (A y − c); with the multipliers λ, and the factors of A Q Aᵀ.
+    y: Floats, Q: Sparse, A: Sparse, c: Floats, delta: float, V: NormalMatrix | None = None
+) -> tuple[Floats, Floats, NormalMatrix]:
+    """x = y − Q Aᵀ (A Q Aᵀ)⁻¹ (A y − c); with the multipliers λ, and the factors V of A Q Aᵀ.
 
-    A small δ on the diagonal lets dependent rows through: it leaves A x − c = δλ.
+    A small δ on the diagonal lets dependent rows through: it leaves A x − c = δλ. The V of an
+    earlier call is used again, which is far quicker if A and Q have kept their patterns.
     """
-    identity = sparse.eye_array(len(c), format="csr") if sparse.issparse(A) else np.eye(len(c))
-    V = Cholesky(sparse.csr_array(A @ Q @ A.T + delta * identity), spent)
-    if not V.least_pivot > 0:
-        raise NoSolution("its linear system could not be solved")
+    V = V or NormalMatrix()
+    V.factorize(A, Q, delta)
     multipliers = V.solve(A @ y - c)
-    x = y - Q @ (A.T @ multipliers)
-    rounding = V.solve(A @ x - c - delta * multipliers)  # a second pass removes it
-    return x - Q @ (A.T @ rounding), multipliers + rounding, V
+    return y - Q @ (V.transposed @ multipliers), multipliers, V
 
 
 class InnerLevel:
-    """Moves the `local` variables from x to their optimum, given the balances A · move = c.
+    """Moves the `local` variables from a point to their optimum, given balances A · move = c.
 
-    A variable with no sensor is given its value in x as a reading, with the large `variance`.
+    A variable with no sensor is given its present value as a reading, with the large `variance`.
     One that would pass a bound is fixed there, and the closed form is applied to the others.
 
-    `x` is then the optimum, `multipliers` its λ, and `objective` its sum of squares, with what
-    the large variance and δ add to it. `least_pivot` shows how independent the rows of A are.
+    After `solve`, `multipliers` are the optimum's λ, and `V` has the factors of A Q Aᵀ.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        scaling: Scaling,
-        x: Floats,
-        local: Mask,
-        A: Sparse,
-        c: Floats,
-        delta: float,
-        variance: float,
+        self, problem: Problem, scaling: Scaling, local: Mask, delta: float, variance: float
     ) -> None:
-        scale, lower, upper = scaling.variables, problem.lower, problem.upper
-        kept = problem.equations.workspace.kept
-        A = A.toarray() if sparse.issparse(A) and len(x) <= _DENSE else A
-        weak = np.maximum(1 / variance - problem.weights[0] * scale**2, 0.0)
-        sides = sides_at(problem, x) * local
+        self.problem, self.scaling, self.local, self.delta = problem, scaling, local, delta
+        weights = problem.weights[0] * scaling.variables**2
+        self._added_weights = np.maximum(1 / variance - weights, 0.0)
+        self._weights = weights + self._added_weights
+        self._refines = variance / delta > _ILL_CONDITIONED
+        self._free: Mask = np.empty(0, bool)  # the variables that Q was last made for
+        self._Q: Sparse = None
+        self.V = problem.equations.workspace.get("inner level", NormalMatrix)
+
+    def solve(self, x: Floats, A: Sparse, c: Floats) -> Floats:
+        """x with the local variables at their optimum."""
+        problem, scale = self.problem, self.scaling.variables
+        lower, upper, reach = problem.lower, problem.upper, _SLIGHT * scale
+        sides = sides_at(problem, x) * self.local
         for swaps in range(_MOST_SWAPS):
             pinned = np.where(sides < 0, lower, np.where(sides > 0, upper, x))
-            Q = _covariance(problem, scale, weak, local & (sides == 0))
+            Q = self._covariance(self.local & (sides == 0))
             y = (pinned - x) / scale - Q @ (problem.gradient(pinned) * scale)
-            move, multipliers, V = closed_form(y, Q, A, c, delta, kept.get("inner level"))
-            kept["inner level"] = V
-            found = np.where(sides == 0, x + move * scale, pinned)
+            move, multipliers, _ = closed_form(y, Q, A, c, self.delta, self.V)
+            if self._refines:
+                move, multipliers = self._refined(move, multipliers, A @ move - c)
+            optimum = np.where(sides == 0, x + move * scale, pinned)
 
-            force = problem.gradient(found) * scale + weak * move + A.T @ multipliers
-            past = (found > upper + _SLIGHT * scale).astype(int) - (found < lower - _SLIGHT * scale)
-            wanted = np.where(sides * force > _SLIGHT, 0, sides + past * local)
+            past = (optimum > upper + reach).astype(int) - (optimum < lower - reach)
+            wanted = sides + past * self.local
+            if sides.any():
+                force = problem.gradient(optimum) * scale + self._added_weights * move
+                force += self.V.transposed @ multipliers
+                wanted[sides * force > _SLIGHT] = 0
             if not len(changed := np.flatnonzero(wanted != sides)):
                 break
             # Swapping all at once is quick but can cycle; one at a time cannot.
@@ -81,22 +82,42 @@ class InnerLevel:
             sides[changed] = wanted[changed]
         else:
             raise NoSolution("its inner level could not settle which bounds are active", x)
-        self.x, self.multipliers = np.clip(found, lower, upper), multipliers
-        self.objective = problem.objective(found) + weak @ move**2 + delta * (multipliers**2).sum()
-        self.least_pivot, self._Q, self._A, self._V = V.least_pivot, Q, A, V
+        self.multipliers, self._optimum, self._move = multipliers, optimum, move
+        return np.clip(optimum, lower, upper)
 
-    def response(self, change: Floats) -> Floats:
-        """How the local variables move with c: Q Aᵀ (A Q Aᵀ)⁻¹ times a change in it."""
-        return self._Q @ (self._A.T @ self._V.solve(change))
+    @property
+    def objective(self) -> float:
+        """The optimum's sum of squares, with what the large variance and δ add to it."""
+        added = self._added_weights @ self._move**2
+        slack = self.delta * (self.multipliers**2).sum()
+        return self.problem.objective(self._optimum) + float(added) + float(slack)
 
+    def response(self, changes: Floats) -> Floats:
+        """How the local variables move with c: Q Aᵀ (A Q Aᵀ)⁻¹ times each column of changes."""
+        return self._Q @ (self.V.transposed @ np.apply_along_axis(self.V.solve, 0, changes))
 
-def _covariance(problem: Problem, scale: Floats, weak: Floats, free: Mask) -> Sparse:
-    """Q of the free variables, given all the others; it is zero for those."""
-    diagonal, (below, beside, couplings) = problem.weights
-    diagonal = diagonal * scale**2 + weak
-    if not len(couplings):
-        return (np.diag if len(free) <= _DENSE else sparse.diags_array)(free / diagonal)
-    couplings = couplings * (scale * free)[below] * (scale * free)[beside]
-    half = sparse.csr_array((couplings, (below, beside)), shape=(len(free), len(free)))
-    precision = sparse.csr_array(half + half.T + sparse.diags_array(diagonal))
-    return inverse_by_blocks(precision) @ sparse.diags_array(free.astype(float))
+    def _refined(
+        self, move: Floats, multipliers: Floats, residuals: Floats
+    ) -> tuple[Floats, Floats]:
+        """The closed form after a second pass, which removes its rounding."""
+        if not self.V.least_pivot() > 0:
+            raise NoSolution("its linear system could not be solved")
+        rounding = self.V.solve(residuals - self.delta * multipliers)
+        return move - self._Q @ (self.V.transposed @ rounding), multipliers + rounding
+
+    def _covariance(self, free: Mask) -> Sparse:
+        """Q of the free variables, given all the others; it is zero for those."""
+        if np.array_equal(free, self._free):
+            return self._Q
+        n, (below, beside, couplings) = len(free), self.problem.weights[1]
+        if len(couplings):
+            scale = self.scaling.variables * free
+            couplings = couplings * scale[below] * scale[beside]
+            half = sparse.csr_array((couplings, (below, beside)), shape=(n, n))
+            precision = sparse.csr_array(half + half.T + sparse.diags_array(self._weights))
+            Q = inverse_by_blocks(precision) @ sparse.diags_array(free.astype(float))
+        else:  # with a place for every local variable, so that the pattern stays
+            places = np.flatnonzero(self.local), np.append(0, self.local.cumsum())
+            Q = sparse.csr_array(((free / self._weights)[self.local], *places), shape=(n, n))
+        self._free, self._Q = free, Q
+        return Q

@@ -9,7 +9,7 @@ from solvers.core.arrays import Floats
 from solvers.core.bounds import onto_bounds, sides_at
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, Solution
-from solvers.core.scaling import Scaling, jacobian_product, scaling_at
+from solvers.core.scaling import Scaling, scaling_at, transposed_product
 from solvers.nlp.feasibility import closed, worst_residual
 from solvers.nlp.runaway import SLIGHT, capped, ran_away
 from solvers.nlp.stiffness import closed_by_projection, is_stiff
@@ -121,7 +121,7 @@ def _is_stationary(
     if excess.max(initial=0.0) <= 0:
         return True
     sizes = np.abs(problem.evaluate(x)[1])
-    terms = jacobian_product(problem.equations, sizes, np.abs(multipliers), transposed=True)
+    terms = transposed_product(problem.equations, sizes, np.abs(multipliers))
     rounding = 1e-12 * terms + 1e-15 * np.abs(x) * problem.weights[0]
     return bool((excess <= rounding * scaling.variables).all())
 
@@ -129,7 +129,7 @@ def _is_stationary(
 def _forces(problem: Problem, x: Floats, multipliers: Floats) -> Floats:
     """The Lagrangian's gradient."""
     equations, jacobian = problem.equations, problem.evaluate(x)[1]
-    return problem.gradient(x) + jacobian_product(equations, jacobian, multipliers, transposed=True)
+    return problem.gradient(x) + transposed_product(equations, jacobian, multipliers)
 
 
 def _settle(

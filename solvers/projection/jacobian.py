@@ -60,11 +60,12 @@ def unmeasured(problem: Problem) -> Mask:
 
 def curved_variables(equations: Equations) -> Mask:
     """The variables in which some equation is not linear, with all others fixed."""
-    kept = equations.workspace.kept
-    if "curved variables" not in kept:
+
+    def find() -> Mask:
         _, left, right = equations.products()
-        kept["curved variables"] = np.bincount(left[left == right], None, equations.shape[1]) > 0
-    return kept["curved variables"]
+        return np.bincount(left[left == right], None, equations.shape[1]) > 0
+
+    return equations.workspace.get("curved variables", find)
 
 
 def unobservable(problem: Problem, x: Floats, scale: Floats) -> Mask:

@@ -45,7 +45,7 @@ def test_a_small_problem_is_not_compiled_because_a_large_one_was(kernel, monkeyp
 
 
 def test_a_large_problem_is_compiled_when_it_keeps_coming(kernel):
-    assert [kernel(work=5e6) for _ in range(4)] == ["arrays", "arrays", "numba", "numba"]
+    assert [kernel(work=5e6) for _ in range(7)] == 5 * ["arrays"] + 2 * ["numba"]
     assert kernel(work=1) == "numba"
 
 
