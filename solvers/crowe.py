@@ -56,8 +56,8 @@ class Crowe:
         check_size("Crowe's method", ~problem.fixed)
         if problem.correlation is not None:
             raise Unsupported("its variances of component flows assume uncorrelated readings")
-        progress, flows = Progress(self.name, self.time_limit), ComponentFlows(problem)
-        iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
+        flows, iterations, x = ComponentFlows(problem), Iterations(problem, progress), problem.start
         while not iterations.converged(x):
             x = flows.variables(_reconciled(problem, flows, flows.of(x)))
         solution = progress.solution(iterations.within_bounds(x), None)

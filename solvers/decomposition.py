@@ -63,7 +63,7 @@ class Decomposition:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        return self._outer(problem).run(self.max_iterations)
+        return _Outer(problem, self).run()
 
     def trace(self, problem: Problem) -> tuple[Mask, list[Floats]]:
         """Solve, and keep the way there.
@@ -80,20 +80,18 @@ class Decomposition:
         path : list of ndarray
             All the variables at the start and after each step.
         """
-        outer = self._outer(problem)
+        outer = _Outer(problem, self)
         outer.path = []
-        outer.run(self.max_iterations)
+        outer.run()
         return outer.is_global, outer.path
-
-    def _outer(self, problem: Problem) -> "_Outer":
-        mask = global_variables(problem, self.global_variables)
-        return _Outer(problem, Progress(self.name, self.time_limit), mask)
 
 
 class _Outer(SuccessiveQP):
-    def __init__(self, problem: Problem, progress: Progress, is_global: Mask) -> None:
+    def __init__(self, problem: Problem, strategy: Decomposition) -> None:
+        self.is_global = global_variables(problem, strategy.global_variables)
+        self.local = ~self.is_global & ~problem.fixed
+        progress = Progress(strategy.name, strategy.time_limit, strategy.max_iterations)
         super().__init__(problem, progress, curvature=True)
-        self.is_global, self.local = is_global, ~is_global & ~problem.fixed
         self._inner: InnerLevel | None = None
         self.path: list[Floats] | None = None
 

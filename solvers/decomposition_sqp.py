@@ -87,19 +87,16 @@ class DecompositionSQP:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        exact, progress = is_exact(self.derivatives), Progress(self.name, self.time_limit)
+        exact = is_exact(self.derivatives)
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
         is_global = global_variables(problem, self.global_variables)
         check_size("SLSQP", is_global, "global variables")
 
         def run(posed: Problem, rows: Ints) -> Solution:
             inner_rows = _inner_rows(posed, is_global)
             outer_rows = np.setdiff1d(rows, inner_rows)
-            outer = partial(
-                _Outer, is_global, inner_rows, outer_rows, progress, exact, self.max_iterations
-            )
-            first = outer(posed)
-            first.inner_optimum(posed.start)
-            ravine = first.inner.V.least_pivot() < _RAVINE
+            outer = partial(_Outer, is_global, inner_rows, outer_rows, progress, exact)
+            ravine = outer(posed).is_in_ravine()
             multipliers = np.zeros(len(inner_rows))
             for delta in _SLACKS if ravine else [_DELTA, _DELTA]:
                 last = outer(posed, delta, multipliers)
@@ -122,12 +119,11 @@ class _Outer(Slsqp):
         outer_rows: Ints,
         progress: Progress,
         exact: bool,
-        max_iterations: int,
         problem: Problem,
         delta: float = _DELTA,
         multipliers: Floats | float = 0.0,
     ) -> None:
-        super().__init__(problem, is_global, outer_rows, progress, exact, max_iterations)
+        super().__init__(problem, is_global, outer_rows, progress, exact)
         self.inner = InnerLevel(
             problem, self.scaling, ~is_global & ~problem.fixed, delta, _UNMEASURED
         )
@@ -138,10 +134,12 @@ class _Outer(Slsqp):
         self._g = np.empty(0)
 
     def run(self) -> Solution:
-        if len(self.free):
-            return super().run()
-        self.arrive(np.empty(0))
-        return self.solution(self.problem.start, None)
+        return super().run() if len(self.free) else self.solution(self.problem.start, None)
+
+    def is_in_ravine(self) -> bool:
+        """Whether the inner balances are nearly dependent at the start."""
+        self.inner_optimum(self.problem.start)
+        return self.inner.V.least_pivot() < _RAVINE
 
     def inner_optimum(self, g: Floats) -> Floats:
         """All the variables, given the global ones in g. Each new g is one evaluation."""
@@ -157,7 +155,7 @@ class _Outer(Slsqp):
         if not has_values(self.problem, x):
             return np.inf, np.full(len(self.scaling.rows), np.nan)
         residuals = self.problem.equations.residuals(self.inner_optimum(x))
-        return self.inner.objective - self._shift @ self._shift / self.inner.delta, residuals
+        return self.inner.objective - float(self._shift @ self._shift) / self.inner.delta, residuals
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         """At the inner optimum, the gradient is the Lagrangian's: ∂f/∂g + (∂c/∂g)ᵀλ."""

@@ -1,13 +1,11 @@
 """The global minimum with a proof, by SCIP's spatial branch and bound."""
 
-import math
-import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from solvers.core.errors import LimitReached, NoSolution, Unsupported
-from solvers.core.problem import Problem, Solution
+from solvers.core.problem import Problem, Progress, Solution
 from solvers.external.scip import ScipModel
 from solvers.linearization import Linearization
 from solvers.multistart import Multistart
@@ -50,7 +48,8 @@ class Global:
         Solution
             The best minimum found, with its `lower_bound`.
         """
-        limit, began = math.inf if self.time_limit is None else self.time_limit, time.perf_counter()
+        clock = Progress(self.name, self.time_limit)
+        limit = clock.time_limit
         for option, value in ("time_limit", limit), ("tolerance", self.tolerance):
             if not (isinstance(value, Real) and value > 0):
                 raise Unsupported(f"{option} must be a number above 0, not {value!r}")
@@ -60,7 +59,7 @@ class Global:
         with suppress(NoSolution):
             found.append(Multistart(starts=5, time_limit=limit / 10).solve(problem))
             model.improve_on(found[0].x)
-        search = model.search(max(limit - (time.perf_counter() - began), 0.0), self.tolerance)
+        search = model.search(max(clock.seconds_left(), 0.0), self.tolerance)
         if search.x is not None:
             with suppress(NoSolution):
                 found.append(solve(replace(problem, start=search.x), Linearization()))

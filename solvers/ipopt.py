@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints, entry_rows
+from solvers.core.bounds import clipped
 from solvers.core.errors import LimitReached, NoSolution, Unsupported
 from solvers.core.problem import Problem, Progress, Solution
 from solvers.core.scaling import entry_places, scaling_at
 from solvers.external.restarts import solve_with_restarts
-from solvers.nlp.optimality import verified
+from solvers.nlp.optimality import verified, verified_despite
 
 _OPTIONS = {
     "print_level": 0,
@@ -67,7 +68,8 @@ class Ipopt:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        progress = Progress(self.name, self.time_limit)
+        limit = int(self.options.get("max_iter", self.max_iterations))
+        progress = Progress(self.name, self.time_limit, limit)
         m = problem.equations.shape[0]
         if m < np.count_nonzero(~problem.fixed):
             try:  # finding the dependent equations costs time, and there are seldom any
@@ -88,8 +90,7 @@ class Ipopt:
         scale, zeros = callbacks.scale, np.zeros(len(rows))
         bounds = problem.lower / scale, problem.upper / scale
         nlp = _interface().Problem(len(scale), len(rows), callbacks, *bounds, zeros, zeros)
-        limit = int(self.options.get("max_iter", self.max_iterations))
-        left = max(limit - len(progress.history), 0)
+        left = max(progress.max_iterations - len(progress.history), 0)
         allowed = min(left, _PATIENCE)
         for key, value in {**_OPTIONS, **remedy, **self.options, "max_iter": allowed}.items():
             _set_option(nlp, key, value)
@@ -97,19 +98,16 @@ class Ipopt:
             scaled, report = nlp.solve(problem.start / scale)
         if callbacks.stopped_by is not None:
             raise callbacks.stopped_by
-        x = np.clip(scaled * scale, problem.lower, problem.upper)
+        x = clipped(problem, scaled * scale)
         if report["status"] in _OUT_OF_ITERATIONS and allowed == left:
-            raise LimitReached(f"it reached its limit of {limit} iterations", x)
+            raise progress.out_of_iterations(x)
         if report["status"] in _OUT_OF_TIME:
             raise LimitReached("it reached its time limit", x)
         solution = progress.solution(x, callbacks.unscaled(report["mult_g"]))
         if report["status"] in (0, 1):
             return solution
-        try:  # a point that Ipopt gave up on may still be the optimum
-            return verified(problem, solution)
-        except NoSolution:
-            said = report["status_msg"].decode(errors="replace").split(". ")[0].rstrip(".")
-            raise NoSolution(f'Ipopt says "{said}"', x) from None
+        said = report["status_msg"].decode(errors="replace").split(". ")[0].rstrip(".")
+        return verified_despite(problem, solution, f'Ipopt says "{said}"')
 
 
 def _interface() -> Any:
@@ -193,8 +191,8 @@ class _Callbacks:
         return self._hessian_places
 
     def hessian(self, v: Floats, multipliers: Floats, factor: float) -> Floats:
-        bends = self.problem.equations.hessian(v * self.scale, self.unscaled(multipliers))
-        values = np.concatenate([factor * self._weights, bends]) * self._hessian_scale
+        curvature = self.problem.equations.hessian(v * self.scale, self.unscaled(multipliers))
+        values = np.concatenate([factor * self._weights, curvature]) * self._hessian_scale
         values[: len(v)] += self._damping
         return values
 

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from solvers.core.arrays import Floats
-from solvers.core.bounds import on_bounds, with_fixed
+from solvers.core.bounds import ROUNDING, clipped, on_bounds, past_bounds, with_fixed
 from solvers.core.errors import NoSolution, Unsupported
 from solvers.core.problem import Problem, Progress, Solution
 from solvers.core.scaling import scaling_at
@@ -51,12 +49,8 @@ class Linear:
         def closed_form(posed: Problem) -> tuple[Floats, Floats, bool]:
             projection = Projection.at(posed, posed.start, scaling.variables)
             x, multipliers = projection.reconcile(posed.readings, posed.start)
-            inside = np.clip(x, problem.lower, problem.upper)
-            return (
-                inside,
-                multipliers,
-                bool((np.abs(x - inside) <= 1e-10 * scaling.variables).all()),
-            )
+            within = (past_bounds(problem, x, scaling.variables) <= ROUNDING).all()
+            return clipped(problem, x), multipliers, bool(within)
 
         record(problem.start)
         x, multipliers, within = closed_form(problem)

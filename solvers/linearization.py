@@ -39,5 +39,5 @@ class Linearization:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        progress = Progress(self.name, self.time_limit)
-        return SuccessiveQP(problem, progress, self.curvature).run(self.max_iterations)
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
+        return SuccessiveQP(problem, progress, self.curvature).run()

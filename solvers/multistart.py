@@ -1,12 +1,11 @@
 """One strategy from many starts, to meet the minima that a single start would miss."""
 
-import time
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from numbers import Integral
 
 from solvers.core.errors import NoSolution, Unsupported
-from solvers.core.problem import Problem, Solution, Strategy
+from solvers.core.problem import Problem, Progress, Solution, Strategy
 from solvers.nlp.starts import distinct_minima, random_starts
 from solvers.registry import solve, strategy
 
@@ -64,7 +63,7 @@ class Multistart:
             raise Unsupported(f"starts must be a whole number of at least 1, not {self.starts!r}")
         if not (self.seed is None or (isinstance(self.seed, Integral) and self.seed >= 0)):
             raise Unsupported(f"seed must be a whole number of at least 0, not {self.seed!r}")
-        local, began = strategy(self.strategy), time.perf_counter()
+        local, clock = strategy(self.strategy), Progress(self.name, self.time_limit)
         solutions, failures = list[Solution](), list[NoSolution]()
         for start in chain([problem.start], random_starts(problem, self.starts - 1, self.seed)):
             try:
@@ -73,7 +72,7 @@ class Multistart:
                 failures.append(failure)
             if any(solution.approximate for solution in solutions[-1:]):
                 raise Unsupported(f'"{local.name}" only approximates a minimum, so it lists none')
-            if self.time_limit is not None and time.perf_counter() - began > self.time_limit:
+            if clock.seconds_left() < 0:
                 break
         tried = len(solutions) + len(failures)
         if not solutions:

@@ -55,8 +55,8 @@ class PaiFisher:
         """
         free, equations = ~problem.fixed, problem.equations
         check_size("Pai and Fisher's method", free)
-        progress = Progress(self.name, self.time_limit)
-        iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
+        iterations, x = Iterations(problem, progress), problem.start
         scaling, multipliers = iterations.scaling, np.zeros(equations.shape[0])
 
         residuals, B = problem.evaluate(x)[0], scaling.jacobian(problem, x).toarray()

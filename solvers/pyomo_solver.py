@@ -6,7 +6,6 @@ import math
 import re
 import subprocess
 import threading
-import time
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -16,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints
-from solvers.core.errors import LimitReached, NoSolution, Unsupported
+from solvers.core.errors import LimitReached, Unsupported
 from solvers.core.problem import Iterate, Problem, Progress, Solution
 from solvers.core.scaling import scaling_at
 from solvers.external.pyomo_lookup import program, pyomo_solver
 from solvers.external.pyomo_model import point_of, scaled_model
 from solvers.external.restarts import solve_with_restarts
-from solvers.nlp.optimality import verified
+from solvers.nlp.optimality import verified, verified_despite
 
 _LIKE_IPOPT = ("ipopt", "pounce")  # the same options and the same log
 _ITERATION = re.compile(r"^ *(\d+)r? *(-?\d\.\d+e[-+]\d+) +(\d\.\d+e[-+]\d+) ", re.MULTILINE)
@@ -99,9 +98,6 @@ class _Session:
         self.iterations = 0
         self.like_ipopt = program(settings.name.removeprefix("pyomo:")) in _LIKE_IPOPT
         self.limit = (settings.options or {}).get("max_iter", settings.max_iterations)
-        self.deadline = time.perf_counter() + (
-            math.inf if settings.time_limit is None else settings.time_limit
-        )
 
     def run(self, problem: Problem, rows: Ints) -> Solution:
         scaling, progress = scaling_at(problem, problem.start), self.progress
@@ -126,12 +122,11 @@ class _Session:
             limit = f"limit of {self.limit} iterations" if self.limit is not None else "own limit"
             raise LimitReached(f"it reached its {limit}", x)
         solution = replace(progress.solution(x, None), iterations=self.iterations)
-        try:  # a count that leaves out the solver's own would mislead
-            return verified(problem, solution if counted else replace(solution, evaluations=0))
-        except NoSolution:
-            if ending == "optimal":
-                raise
-            raise NoSolution(f'Pyomo reports "{ending}"', x) from None
+        if not counted:  # a count that leaves out the solver's own would mislead
+            solution = replace(solution, evaluations=0)
+        if ending == "optimal":
+            return verified(problem, solution)
+        return verified_despite(problem, solution, f'Pyomo reports "{ending}"')
 
     def _call(self, model: Any) -> Any:
         from pyomo.common.tee import capture_output
@@ -142,8 +137,8 @@ class _Session:
             options = {"nlp_scaling_method": "none", "mu_init": 1e-3, "max_iter": 500} | options
             if self.limit is not None:
                 options["max_iter"] = max(int(self.limit) - self.iterations, 0)
-        if self.deadline < math.inf:
-            keywords["timelimit"] = left = max(self.deadline - time.perf_counter(), 1e-3)
+        if self.progress.time_limit < math.inf:
+            keywords["timelimit"] = left = max(self.progress.seconds_left(), 1e-3)
             if self.like_ipopt:
                 options.setdefault("max_cpu_time", left)
         if isinstance(self.solver, SystemCallSolver):
@@ -154,9 +149,7 @@ class _Session:
             with capture_output(str(self.log)) if "tee" in keywords else nullcontext():
                 return self.solver.solve(model, options=options, load_solutions=False, **keywords)
         except subprocess.TimeoutExpired:
-            raise LimitReached(
-                f"it reached its time limit of {self.settings.time_limit:g} s"
-            ) from None
+            raise self.progress.out_of_time() from None
         except Exception as error:  # each interface has its own, for a model or option it refuses
             last = (self.complaints.getvalue() or self._logged()).strip().splitlines()[-3:]
             said = " ".join(" ".join([str(error), *last]).split())

@@ -56,8 +56,8 @@ class Schraa:
             The minimum. If none is reached, `NoSolution` is raised.
         """
         check_size("Schraa and Crowe's method", ~problem.fixed)
-        progress = Progress(self.name, self.time_limit)
-        iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
+        iterations, x = Iterations(problem, progress), problem.start
         scaling, penalty = iterations.scaling, _FIRST_PENALTY
         multipliers = np.zeros(problem.equations.shape[0])
         while not iterations.converged(x):

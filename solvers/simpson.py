@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solvers.core.arrays import Floats
 from solvers.core.problem import Problem, Progress, Solution
 from solvers.nlp.component_flows import ComponentFlows
 from solvers.nlp.dense import Iterations, check_size, null_space, shortest
@@ -50,9 +49,10 @@ class Simpson:
             The minimum. If none is reached, `NoSolution` is raised.
         """
         check_size("Simpson's method", ~problem.fixed)
-        progress, flows = Progress(self.name, self.time_limit), ComponentFlows(problem)
-        iterations, x = Iterations(problem, progress, self.max_iterations), problem.start
-        whiten, scale, Z = _whitener(problem), flows.scale, None
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
+        flows, iterations, x = ComponentFlows(problem), Iterations(problem, progress), problem.start
+        whiten = np.linalg.cholesky(problem.precision.toarray()).T  # the objective is |W @ errors|²
+        scale, Z = flows.scale, None
         while not iterations.converged(x):
             z = flows.of(x)
             B, r = flows.balances(z)
@@ -61,16 +61,11 @@ class Simpson:
                 closer = scale[:, None] * shortest(B * scale, np.eye(len(r)))
             closing = closer @ -r  # to z₀; after the first step it is zero
 
-            slopes = flows.expansion(z)[problem.measured]
-            errors = x[problem.measured] + slopes @ closing - problem.readings
-            u = shortest(whiten @ (slopes @ Z), -whiten @ errors)
+            jacobian = flows.expansion(z)[problem.measured]
+            errors = x[problem.measured] + jacobian @ closing - problem.readings
+            u = shortest(whiten @ (jacobian @ Z), -whiten @ errors)
             step = closing + Z @ u
 
             fall = np.max(-step[flows.flows] / z[flows.flows], initial=_MOST_FALL)
             x = flows.variables(z + step * _MOST_FALL / fall)
         return progress.solution(iterations.within_bounds(x), None)
-
-
-def _whitener(problem: Problem) -> Floats:
-    """W, such that the objective is |W @ errors|²."""
-    return np.linalg.cholesky(problem.precision.toarray()).T

@@ -46,11 +46,12 @@ class SQP:
         Solution
             The minimum. If none is reached, `NoSolution` is raised.
         """
-        exact, progress = is_exact(self.derivatives), Progress(self.name, self.time_limit)
+        exact = is_exact(self.derivatives)
+        progress = Progress(self.name, self.time_limit, self.max_iterations)
         check_size("SLSQP", ~problem.fixed)
 
         def run(posed: Problem, rows: Ints) -> Solution:
-            return Slsqp(posed, ~posed.fixed, rows, progress, exact, self.max_iterations).run()
+            return Slsqp(posed, ~posed.fixed, rows, progress, exact).run()
 
         return solve_with_restarts(problem, progress, run)
 

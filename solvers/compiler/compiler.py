@@ -9,8 +9,9 @@ from scipy import sparse
 from solvers.compiler.shapes import Shape
 from solvers.compiler.terms import Collector
 from solvers.core.arrays import Floats, by_row
-from solvers.core.equations import Equations, Group
+from solvers.core.equations import Equations
 from solvers.core.errors import Unsupported
+from solvers.core.groups import Group
 from solvers.core.tape import Tape
 
 

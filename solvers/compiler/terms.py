@@ -1,7 +1,6 @@
 """Splits Pyomo expressions into a linear part and terms, and groups terms of the same shape."""
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -59,7 +58,6 @@ def _is_indexed(node: Any) -> bool:
     return hasattr(node, "is_indexed") and node.is_indexed()
 
 
-@cache
 def _less(strict: bool) -> np.ufunc:
     return np.less if strict else np.less_equal
 
@@ -75,7 +73,7 @@ class Collector:
     def __init__(self, variables: Sequence[Any]) -> None:
         self._slots = {id(variable): column for column, variable in enumerate(variables)}
         self._terms: dict[int, list[tuple[Shape, int]]] = {}
-        self._held: list[Any] = []  # so that their ids are not given to other nodes
+        self._alive: list[Any] = []  # so that their ids are not given to other nodes
         self._patterns: dict[Any, list[tuple[Shape, list[int], list[float]]]] = {}
         self.inputs: list[Any] = []
         self.shapes: dict[tuple[Any, ...], Shape] = {}
@@ -126,7 +124,7 @@ class Collector:
 
     def _new_terms(self, node: Any, kind: str) -> list[tuple[Shape, int]]:
         terms = self._repeated_terms(node) if kind == "recipe" else self._spelt_terms(node, kind)
-        self._held.append(node)
+        self._alive.append(node)
         self._terms[id(node)] = terms
         return terms
 

@@ -67,6 +67,11 @@ def by_row(values: np.ndarray, count: int) -> np.ndarray:
     return values.reshape(count, len(values) // count)
 
 
+def any_by_row(mask: Mask, count: int) -> Mask:
+    """Which snapshots have any of these variables."""
+    return np.asarray(by_row(mask, count).any(axis=1))
+
+
 def largest(values: Floats, count: int) -> Floats:
     """The largest of each snapshot's values, which are not negative; NaN if any is."""
     return by_row(values, count).max(axis=1, initial=0.0)
@@ -90,3 +95,18 @@ def linked_groups(graph: Sparse) -> list[Ints]:
     labels = component_labels(graph)
     groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     return [members for members in groups if len(members) > 1]
+
+
+def inverse_by_blocks(matrix: Sparse) -> Sparse:
+    """The inverse of a symmetric matrix, block by block; blocks of one size go together."""
+    labels = component_labels(matrix)
+    order = np.argsort(labels, kind="stable")
+    sizes = np.bincount(labels)[labels[order]]
+    parts = []
+    for size in np.unique(sizes):
+        members = order[sizes == size].reshape(-1, size)
+        rows, columns = np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()
+        blocks = np.asarray(matrix[rows, columns]).reshape(-1, size, size)
+        parts.append((np.linalg.inv(blocks).ravel(), rows, columns))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)

@@ -3,7 +3,6 @@
 import copy
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -13,36 +12,9 @@ from scipy import sparse
 from solvers.core.arrays import Floats, Ints, Sparse, entry_rows, merged_pattern, with_values
 from solvers.core.errors import Unsupported
 from solvers.core.function import Call
-from solvers.core.tape import Tape
+from solvers.core.groups import Group, second_order, summation
 
 Kept = TypeVar("Kept")
-
-
-@dataclass(frozen=True)
-class Group:
-    """Terms of one shape, and the rows in which they stand.
-
-    `slots[slot, copy, instance]` indexes the variables followed by the inputs. The first tape
-    gives the term; the second also its derivatives for the slots `first`; the third its second
-    derivatives for the pairs of slots `second`.
-    """
-
-    tapes: tuple[Tape, Tape, Tape]
-    first: Ints
-    second: Ints
-    slots: Ints
-    rows: Ints
-    instances: Ints
-    factors: Floats
-
-    @property
-    def size(self) -> int:
-        """How many terms it evaluates."""
-        return self.slots.shape[1] * self.slots.shape[2]
-
-    def columns(self, slots: Ints) -> Ints:
-        """The variable in each of the slots (a row each) for each use of a term."""
-        return self.slots.reshape(len(self.slots), self.size)[slots][:, self.instances]
 
 
 class Workspace(threading.local):
@@ -110,10 +82,11 @@ class Equations:
             columns.append(group.columns(group.first).ravel())
         self.pattern, places = merged_pattern(np.hstack(rows), np.hstack(columns), self.shape)
         del rows, columns
-        slopes = np.bincount(places[: linear.nnz], linear.data, self.pattern.nnz)
-        self._offsets = np.concatenate([constant, slopes])
+        coefficients = np.bincount(places[: linear.nnz], linear.data, self.pattern.nnz)
+        self._offsets = np.concatenate([constant, coefficients])
         self._widths = [sum(len(g.tapes[k].outputs) * g.size for g in groups) for k in range(3)]
-        self._sums = [self._summation(order, places[linear.nnz :]) for order in (0, 1)]
+        places, entries = places[linear.nnz :], self.pattern.nnz
+        self._sums = [summation(linear, groups, order, places, entries) for order in (0, 1)]
 
     def with_inputs(self, inputs: Floats) -> "Equations":
         """The same equations with other values for the fixed variables and parameters.
@@ -156,8 +129,8 @@ class Equations:
 
         Returns
         -------
-        residuals, slopes : ndarray
-            The slopes are the Jacobian's values, in the order of `pattern`.
+        residuals, jacobian : ndarray
+            The second has the Jacobian's values, in the order of `pattern`.
         """
         both = self._sums[1] @ self._run(1, x)
         both += self._offsets
@@ -226,13 +199,13 @@ class Equations:
 
         def checking(function: Callable[..., Any], *arguments: Any) -> Any:
             if isinstance(function, Call):
-                found.append(function.wrong_slope(*arguments))
+                found.append(function.gradient_mismatch(*arguments))
             return function(*arguments)
 
         with np.errstate(all="ignore"):
             for group in self.groups:
                 if group.tapes[0].calls:
-                    group.tapes[0].replay(known[group.slots], checking)
+                    group.tapes[0].run(known[group.slots], checking)
         return [sentence for sentence in found if sentence]
 
     def products(self) -> tuple[Ints, Ints, Ints]:
@@ -256,22 +229,7 @@ class Equations:
         -------
         Equations
         """
-        m, n = self.shape
-        copies = np.arange(count)[:, None]
-        groups = []
-        for group in self.groups:
-            shifted = np.where(
-                group.slots < n, group.slots + n * copies, group.slots + n * (count - 1)
-            )
-            groups.append(
-                replace(
-                    group,
-                    slots=shifted,
-                    rows=(group.rows + m * copies).ravel(),
-                    instances=(group.instances + group.size * copies).ravel(),
-                    factors=np.tile(group.factors, count),
-                )
-            )
+        groups = [group.repeated(count, *self.shape) for group in self.groups]
         linear = sparse.csr_array(sparse.kron(sparse.eye_array(count), self.linear, format="csr"))
         variables, names = self.variables * count, self.names * count
         return Equations(
@@ -292,10 +250,7 @@ class Equations:
         """
         (m, n), width = self.shape, other.shape[1]
         shift = n + len(self.inputs) - width
-        groups = [
-            replace(g, slots=np.where(g.slots < width, g.slots, g.slots + shift), rows=g.rows + m)
-            for g in other.groups
-        ]
+        groups = [group.shifted(m, width, shift) for group in other.groups]
         below = other.linear.copy()
         below.resize(other.shape[0], n)
         both = Equations(
@@ -339,7 +294,7 @@ class Equations:
         parts = [(entry_rows(linear), linear.data, x[linear.indices])]
         for group in self.groups:
             terms = np.empty(group.slots.shape[1:], dtype=object)
-            terms[...] = group.tapes[0].replay(known[group.slots], apply)
+            terms[...] = group.tapes[0].run(known[group.slots], apply)[0]
             parts.append((group.rows, group.factors, terms.ravel()[group.instances]))
         for rows, factors, terms in parts:
             for row, factor, term in zip(rows.tolist(), factors.tolist(), terms, strict=True):
@@ -348,46 +303,18 @@ class Equations:
 
     def _run(self, order: int, x: Floats) -> Floats:
         """x, and then the outputs of each group's tape of that order."""
-        known, first = np.concatenate([x, self.inputs]) if len(self.inputs) else x, len(x)
-        outputs = np.empty(first + self._widths[order])
-        outputs[:first] = x
+        known, last = np.concatenate([x, self.inputs]) if len(self.inputs) else x, len(x)
+        outputs = np.empty(last + self._widths[order])
+        outputs[:last] = x
         with np.errstate(all="ignore"):
             for group in self.groups:
-                tape, shape = group.tapes[order], group.slots.shape[1:]
-                out = outputs[first : (first := first + len(tape.outputs) * group.size)]
-                leaves = known.take(group.slots)
-                tape.run(leaves, out.reshape(len(tape.outputs), *shape))
+                terms = group.tapes[order].run(known.take(group.slots))
+                first, last = last, last + len(terms) * group.size
+                out = outputs[first:last].reshape(len(terms), *group.slots.shape[1:])
+                for k, term in enumerate(terms):
+                    out[k] = term
         return outputs
-
-    def _summation(self, order: int, places: Ints) -> Sparse:
-        """The matrix that adds what `_run` gives into the residuals, and at order 1 the slopes.
-
-        `places` says where in the pattern each first derivative of a term goes.
-        """
-        (m, first), linear = self.shape, self.linear
-        targets, sources, factors = [entry_rows(linear)], [linear.indices], [linear.data]
-        for group in self.groups:
-            count = len(group.tapes[order].outputs)
-            own, places = np.split(places, [(count - 1) * len(group.rows)])
-            targets += [group.rows, m + own]
-            starts = first + group.size * np.arange(count)
-            sources.append((starts[:, None] + group.instances).ravel())
-            factors.append(np.tile(group.factors, count))
-            first += count * group.size
-        entries = np.hstack(targets, dtype=np.int32), np.hstack(sources, dtype=np.int32)
-        values = np.hstack(factors, dtype=float)
-        del targets, sources, factors  # At a million variables, these set the peak of memory.
-        shape = m + order * self.pattern.nnz, first
-        return sparse.csr_array((values, entries), shape=shape)
 
     @cached_property
     def _second_order(self) -> tuple[Sparse, Ints, Ints]:
-        found, offset = [np.empty((3, 0), int)], 0
-        for group in self.groups:
-            slots = group.slots.reshape(len(group.slots), group.size)
-            left, right = (slots[side].ravel() for side in group.second.T)
-            owners = np.tile(offset + np.arange(group.size), len(group.second))
-            found.append(np.stack([np.maximum(left, right), np.minimum(left, right), owners]))
-            offset += group.size
-        rows, columns, owners = np.hstack(found)
-        return *merged_pattern(rows, columns, (self.shape[1], self.shape[1])), owners
+        return second_order(self.groups, self.shape[1])

@@ -35,7 +35,7 @@ class Call:
         arrays = np.broadcast_arrays(*arguments)
         return self.at(np.array(arrays, dtype=float).reshape(self.nin, -1)).reshape(arrays[0].shape)
 
-    def wrong_slope(self, *arguments: Any) -> str | None:
+    def gradient_mismatch(self, *arguments: Any) -> str | None:
         """In words, where the given gradient disagrees with the function's own values."""
         if self.gradient is None:
             return None
@@ -58,7 +58,7 @@ class Call:
         given = (self.value, self.gradient, self.hessian)[len(self.by)]
         if given is None:
             lower, place = replace(self, by=self.by[:-1]), self.by[-1]
-            return lower.gentler_slope(x, place) if lower.by else lower.slope(x, place)
+            return lower.smaller_difference(x, place) if lower.by else lower.difference(x, place)
         try:
             together = np.asarray(self._entry(given(*x.copy())), dtype=float)
             if together.shape == x.shape[1:]:
@@ -86,7 +86,7 @@ class Call:
         moved[place] += step
         return self.at(moved)
 
-    def slope(self, x: Floats, place: int) -> Floats:
+    def difference(self, x: Floats, place: int) -> Floats:
         """The five-point central difference, or a one-sided one at the end of a range."""
         step = _steps(x[place])
         slope = self._central(x, place, step)
@@ -96,7 +96,7 @@ class Call:
             step = np.where(lost, _STEP, step)
             slope = self._central(x, place, step)
         if np.isnan(slope).any():
-            slope = np.where(np.isnan(slope), self.gentler_slope(x, place, step / 1000), slope)
+            slope = np.where(np.isnan(slope), self.smaller_difference(x, place, step / 1000), slope)
         return slope
 
     def _central(self, x: Floats, place: int, step: Floats) -> Floats:
@@ -105,7 +105,7 @@ class Call:
         )
         return (8 * near - far) / (12 * step)
 
-    def gentler_slope(self, x: Floats, place: int, step: Floats | None = None) -> Floats:
+    def smaller_difference(self, x: Floats, place: int, step: Floats | None = None) -> Floats:
         """The smaller one-sided difference, as the other may reach across a jump."""
         up, down = self._one_sided(x, place, _steps(x[place]) if step is None else step)
         return np.where((np.abs(up) < np.abs(down)) | np.isnan(down), up, down)

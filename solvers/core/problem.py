@@ -1,9 +1,11 @@
 """The one problem form that every strategy solves, and what a strategy gives back."""
 
+import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +15,13 @@ from solvers.core.arrays import (
     Ints,
     Mask,
     Sparse,
-    component_labels,
     diagonal_matrix,
+    inverse_by_blocks,
     scale_columns,
     scale_rows,
 )
 from solvers.core.equations import Equations
-from solvers.core.errors import LimitReached
+from solvers.core.errors import LimitReached, NoSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,19 +205,10 @@ def has_values(problem: Problem, x: Floats) -> bool:
     return bool(np.isfinite(residuals).all() and np.isfinite(jacobian).all())
 
 
-def inverse_by_blocks(matrix: Sparse) -> Sparse:
-    """Invert each group of correlated readings on its own; groups of one size go together."""
-    labels = component_labels(matrix)
-    order = np.argsort(labels, kind="stable")
-    sizes = np.bincount(labels)[labels[order]]
-    parts = []
-    for size in np.unique(sizes):
-        members = order[sizes == size].reshape(-1, size)
-        rows, columns = np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()
-        blocks = np.asarray(matrix[rows, columns]).reshape(-1, size, size)
-        parts.append((np.linalg.inv(blocks).ravel(), rows, columns))
-    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+def stopping_point(problem: Problem, error: NoSolution) -> Floats | None:
+    """Where a strategy failed, if it says so with a value for each variable."""
+    x = error.x
+    return x if isinstance(x, np.ndarray) and x.shape == problem.start.shape else None
 
 
 class Iterate(NamedTuple):
@@ -272,6 +265,9 @@ class Solution:
     minima: tuple[Minimum, ...] = ()
 
 
+Run: TypeAlias = Callable[[Problem], Solution]
+
+
 @runtime_checkable
 class Strategy(Protocol):
     """A way to solve a problem. It raises `Unsupported` or `NoSolution` where it cannot."""
@@ -296,20 +292,40 @@ class Strategy(Protocol):
 
 
 class Progress:
-    """Keeps a solve's history and counts, and stops it at its time limit."""
+    """Keeps a solve's history and counts, and stops it at its limits."""
 
-    def __init__(self, solver: str, time_limit: float | None = None) -> None:
-        self.solver, self.time_limit = solver, time_limit
+    def __init__(
+        self, solver: str, time_limit: float | None = None, max_iterations: float = math.inf
+    ) -> None:
+        self.solver, self.max_iterations = solver, max_iterations
+        self.time_limit = math.inf if time_limit is None else time_limit
         self.history: list[Iterate] = []
         self.evaluations = 0
         self._started = time.perf_counter()
+
+    def seconds_left(self) -> float:
+        """Until the time limit: infinite if there is none, and negative after it."""
+        return self.time_limit - (time.perf_counter() - self._started)
 
     def record(self, objective: float, residual: float) -> None:
         """Note the start, and then each iteration."""
         seconds = time.perf_counter() - self._started
         self.history.append(Iterate(float(objective), float(residual), seconds))
-        if self.time_limit is not None and seconds > self.time_limit:
-            raise LimitReached(f"it reached its time limit of {self.time_limit:g} s")
+        if seconds > self.time_limit:
+            raise self.out_of_time()
+
+    def check_iterations(self, x: Floats) -> None:
+        """Stop at x if no further iteration is allowed."""
+        if len(self.history) > self.max_iterations:
+            raise self.out_of_iterations(x)
+
+    def out_of_time(self) -> LimitReached:
+        """The error to raise at the time limit."""
+        return LimitReached(f"it reached its time limit of {self.time_limit:g} s")
+
+    def out_of_iterations(self, x: Floats) -> LimitReached:
+        """The error to raise at the limit on iterations."""
+        return LimitReached(f"it reached its limit of {self.max_iterations} iterations", x)
 
     def solution(self, x: Floats, multipliers: Floats | None, *notes: str) -> Solution:
         """The solution at x, with the history and counts so far."""

@@ -1,11 +1,10 @@
 """One formula, differentiated symbolically and evaluated by NumPy for all its instances."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from solvers.core.arrays import Floats
 from solvers.core.function import Call
 
 _SWITCHES = (np.sign, np.less, np.less_equal, np.equal, np.logical_and)
@@ -64,13 +63,12 @@ class Formula:
         return self.apply(np.multiply, min(a, b), max(a, b))
 
     def power(self, base: int, exponent: int) -> int:
-        for whole in range(5):
+        """A small whole power is written as a product, whose derivatives hold at zero too."""
+        if exponent == self.zero:
+            return self.one
+        for whole in range(1, 5):
             if exponent == self.constant(whole):
-                return (
-                    self.multiply(base, self.power(base, self.constant(whole - 1)))
-                    if whole
-                    else self.one
-                )
+                return self.multiply(base, self.power(base, self.constant(whole - 1)))
         return self.apply(np.power, base, exponent)
 
     def gradient(self, node: int) -> dict[int, int]:
@@ -92,21 +90,25 @@ class Formula:
             self._gradients[node] = {s: d for s, d in gradient.items() if d != self.zero}
         return self._gradients[node]
 
+    def needed_by(self, nodes: Iterable[int]) -> set[int]:
+        """These nodes, and all from which they are worked out."""
+        needed, waiting = set(), list(nodes)
+        while waiting:
+            if (node := waiting.pop()) not in needed:
+                needed.add(node)
+                waiting.extend(self.operations.get(node, (None, ()))[1])
+        return needed
+
     def switching(self) -> set[int]:
         """The slots of the variables that choose between branches, as in abs(x) or Expr_if."""
-        waiting = [
+        deciding = self.needed_by(
             argument
             for function, arguments in self.operations.values()
             if function in _SWITCHES or function is np.where
             for argument in arguments[: 1 if function is np.where else None]
-        ]
-        seen: set[int] = set()
-        while waiting:
-            if (node := waiting.pop()) not in seen:
-                seen.add(node)
-                waiting.extend(self.operations.get(node, (None, ()))[1])
+        )
         return {
-            slot for node, slot in self.leaves.items() if node in seen and self._gradients[node]
+            slot for node, slot in self.leaves.items() if node in deciding and self._gradients[node]
         }
 
     def _partial(self, node: int, place: int) -> int:
@@ -157,12 +159,7 @@ class Tape:
     """The operations that some of a formula's nodes need, in the order to run them."""
 
     def __init__(self, formula: Formula, outputs: Sequence[int]) -> None:
-        needed, waiting = set(), list(outputs)
-        while waiting:
-            if (node := waiting.pop()) not in needed:
-                needed.add(node)
-                waiting.extend(formula.operations.get(node, (None, ()))[1])
-        order = sorted(needed)  # a node is always younger than its arguments
+        order = sorted(formula.needed_by(outputs))  # a node is always younger than its arguments
         place = {node: k for k, node in enumerate(order)}
         self.outputs = [place[node] for node in outputs]
         self._registers = [formula.constants.get(node) for node in order]
@@ -178,24 +175,19 @@ class Tape:
         """The Python functions among its operations."""
         return [function for _, function, _ in self._steps if isinstance(function, Call)]
 
-    def run(self, leaves: Floats, out: Floats) -> None:
-        """Fill `out[k]` with output k; `leaves[slot]` has a value for each instance."""
+    def run(self, leaves: Any, apply: Callable[..., Any] | None = None) -> list[Any]:
+        """The outputs, where `leaves[slot]` has a value for each instance.
+
+        If `apply(function, *arguments)` is given, it stands in for each NumPy call.
+        """
         registers = self._registers.copy()
         for target, slot in self._leaves:
             registers[target] = leaves[slot]
         for target, function, arguments in self._steps:
-            if len(arguments) == 2:
+            if apply is not None:
+                registers[target] = apply(function, *[registers[k] for k in arguments])
+            elif len(arguments) == 2:  # most have, and this is quicker
                 registers[target] = function(registers[arguments[0]], registers[arguments[1]])
             else:
                 registers[target] = function(*[registers[k] for k in arguments])
-        for k, source in enumerate(self.outputs):
-            out[k] = registers[source]
-
-    def replay(self, leaves: Any, apply: Callable[..., Any]) -> Any:
-        """The first output, with `apply(function, *arguments)` in place of each NumPy call."""
-        registers = self._registers.copy()
-        for target, slot in self._leaves:
-            registers[target] = leaves[slot]
-        for target, function, arguments in self._steps:
-            registers[target] = apply(function, *[registers[k] for k in arguments])
-        return registers[self.outputs[0]]
+        return [registers[source] for source in self.outputs]

@@ -9,8 +9,10 @@ import pyomo.core as pyo
 from pyomo.core.expr import RangedExpression
 
 from solvers.core.arrays import Floats, Ints
+from solvers.core.bounds import clipped
 from solvers.core.problem import Problem
 from solvers.core.scaling import Scaling
+from solvers.external.symbols import objective_terms, residuals_in
 
 
 def scaled_model(problem: Problem, rows: Ints, scaling: Scaling) -> Any:
@@ -24,19 +26,17 @@ def scaled_model(problem: Problem, rows: Ints, scaling: Scaling) -> Any:
     for k in free:
         x[k] = x[k] + float(scale[k]) * model.move[k]
 
-    residuals = problem.equations.replay(x, _apply)
+    residuals = residuals_in(problem, x, _counterpart)
     model.balance = pyo.Constraint(pyo.Any)
     for row in rows.tolist():
-        if not _is_number(residuals[row]):
+        if not np.isscalar(residuals[row]):
             model.balance[row] = float(scaling.rows[row]) * residuals[row] == 0
 
     errors = (x[problem.measured] - problem.readings) / problem.sigma
-    weights = problem.precision.tocoo()
-    scaled = weights.data * problem.sigma[weights.row] * problem.sigma[weights.col]
     model.objective = pyo.Objective(
         expr=pyo.quicksum(
             weight / 2 * errors[i] ** 2 if i == j else weight * errors[i] * errors[j]
-            for i, j, weight in zip(weights.row, weights.col, scaled.tolist(), strict=True)
+            for i, j, weight in objective_terms(problem)
             if i <= j
         )
     )
@@ -47,42 +47,28 @@ def point_of(model: Any, problem: Problem, scaling: Scaling) -> Floats:
     """The model's present values, unscaled."""
     moves = np.zeros(len(problem.start))
     moves[~problem.fixed] = [move.value or 0.0 for move in model.move.values()]
-    return np.clip(problem.start + moves * scaling.variables, problem.lower, problem.upper)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.generic)
+    return clipped(problem, problem.start + moves * scaling.variables)
 
 
 def _between(above: Any, below: Any) -> Any:
     """The compiler splits a ≤ b ≤ c into two comparisons, and Pyomo has no other "and"."""
-    if _is_number(above) or _is_number(below):
-        known, other = (above, below) if _is_number(above) else (below, above)
+    if np.isscalar(above) or np.isscalar(below):
+        known, other = (above, below) if np.isscalar(above) else (below, above)
         return other if known else False
     return RangedExpression((*above.args, below.args[1]), (above.strict, below.strict))
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
     "power": operator.pow,
-    "absolute": operator.abs,
     "less": operator.lt,
     "less_equal": operator.le,
     "equal": operator.eq,
     "logical_and": _between,
-    "where": lambda test, a, b: (a if test else b) if _is_number(test) else pyo.Expr_if(test, a, b),
+    "where": lambda test, a, b: (
+        (a if test else b) if np.isscalar(test) else pyo.Expr_if(test, a, b)
+    ),
 }
 
 
-def _apply(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Pyomo's counterpart of a NumPy function, on arrays of expressions and numbers."""
-    name = function.__name__
-    operation = _OPERATIONS.get(name) or getattr(pyo, name.replace("arc", "a"))
-
-    def one(*parts: Any) -> Any:
-        return function(*parts).item() if all(map(_is_number, parts)) else operation(*parts)
-
-    with np.errstate(all="ignore"):
-        return np.frompyfunc(one, len(arguments), 1)(*arguments)
+def _counterpart(name: str) -> Callable[..., Any]:
+    return _OPERATIONS.get(name) or getattr(pyo, name.replace("arc", "a"))

@@ -1,6 +1,5 @@
 """The compiled problem as a model of SCIP, whose branch and bound proves a lower bound."""
 
-import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.core.arrays import Floats
+from solvers.core.bounds import clipped
 from solvers.core.errors import Unsupported
 from solvers.core.problem import Problem
 from solvers.core.scaling import scaling_at
+from solvers.external.symbols import objective_terms, residuals_in
 
 
 class Search(NamedTuple):
@@ -39,7 +40,7 @@ class ScipModel:
             self.variables.append(model.addVar(lb=low, ub=high))
             x[k] = float(self.scale[k]) * self.variables[-1]
 
-        residuals = problem.equations.replay(x, partial(_apply, pyscipopt))
+        residuals = residuals_in(problem, x, partial(_counterpart, pyscipopt))
         for residual, factor in zip(residuals, scaling.rows.tolist(), strict=True):
             if not np.isscalar(residual):
                 model.addCons(factor * residual == 0)
@@ -49,9 +50,7 @@ class ScipModel:
         in_sigmas = (x[problem.measured] - problem.readings) / problem.sigma
         for error, expression in zip(self.errors, in_sigmas, strict=True):
             model.addCons(error == expression)
-        weights = problem.precision.tocoo()
-        scaled = weights.data * problem.sigma[weights.row] * problem.sigma[weights.col]
-        terms = zip(weights.row, weights.col, scaled.tolist(), strict=True)
+        terms = objective_terms(problem)
         self.objective = model.addVar(lb=0.0, obj=1.0)
         squares = pyscipopt.quicksum(w * self.errors[i] * self.errors[j] for i, j, w in terms)
         model.addCons(squares - self.objective <= 0)
@@ -65,10 +64,9 @@ class ScipModel:
         for error in self.errors:
             model.chgVarLb(error, -reach)
             model.chgVarUb(error, reach)
+        variables = [*self.variables, *self.errors, self.objective]
         values = [*(x / self.scale)[self.free], *errors, objective]
-        for variable, value in zip(
-            [*self.variables, *self.errors, self.objective], values, strict=True
-        ):
+        for variable, value in zip(variables, values, strict=True):
             model.setSolVal(known, variable, value)
         model.addSol(known)
 
@@ -87,7 +85,7 @@ class ScipModel:
         if model.getNSols():
             x = problem.start.copy()
             x[self.free] = [model.getVal(v) for v in self.variables] * self.scale[self.free]
-            x = np.clip(x, problem.lower, problem.upper)
+            x = clipped(problem, x)
         return Search(x, max(model.getDualbound(), 0.0), model.getStatus())
 
 
@@ -95,29 +93,19 @@ def _finite(bound: float) -> float | None:
     return float(bound) if np.isfinite(bound) else None
 
 
-def _apply(scip: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-    """SCIP's counterpart of a NumPy function, on arrays of expressions and numbers."""
-    operations = {
-        "add": operator.add,
-        "multiply": operator.mul,
-        "divide": operator.truediv,
-        "power": lambda a, b: a**b if np.isscalar(b) else scip.exp(b * logarithm(a)),
-        "absolute": operator.abs,
-        "log10": lambda a: scip.log(a) / np.log(10.0).item(),
-        "where": lambda test, a, b: a if test else b,  # a test of variables is refused before
-        **{name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
-    }
+def _counterpart(scip: Any, name: str) -> Callable[..., Any]:
+    """SCIP's form of a NumPy function."""
 
     def logarithm(a: Any) -> Any:
         return np.log(a).item() if np.isscalar(a) else scip.log(a)
 
-    def one(*parts: Any) -> Any:
-        if all(map(np.isscalar, parts)):
-            return function(*parts).item()
-        if (name := function.__name__) not in operations:
-            what = "a condition on a variable" if name.startswith(("less", "equal")) else name
-            raise Unsupported(f"SCIP cannot bound {what}, which the equations use")
-        return operations[name](*parts)
-
-    with np.errstate(all="ignore"):
-        return np.frompyfunc(one, len(arguments), 1)(*arguments)
+    operations: dict[str, Callable[..., Any]] = {
+        "power": lambda a, b: a**b if np.isscalar(b) else scip.exp(b * logarithm(a)),
+        "log10": lambda a: scip.log(a) / np.log(10.0).item(),
+        "where": lambda test, a, b: a if test else b,  # a test of variables is refused before
+        **{name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+    }
+    if name not in operations:
+        what = "a condition on a variable" if name.startswith(("less", "equal")) else name
+        raise Unsupported(f"SCIP cannot bound {what}, which the equations use")
+    return operations[name]

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints, Mask, with_values
-from solvers.core.errors import LimitReached, NoSolution, Unsupported
+from solvers.core.bounds import clipped
+from solvers.core.errors import NoSolution, Unsupported
 from solvers.core.problem import Problem, Progress, Solution
 from solvers.core.scaling import scaling_at
-from solvers.nlp.optimality import verified
+from solvers.nlp.optimality import verified_despite
 
 Derivatives = Literal["exact", "finite-difference"]
 
@@ -19,6 +20,7 @@ _STEP = np.sqrt(np.finfo(float).eps)
 
 
 def is_exact(derivatives: Derivatives) -> bool:
+    """Whether this option asks for exact derivatives; `Unsupported` if it is neither choice."""
     if derivatives not in ("exact", "finite-difference"):
         raise Unsupported(
             f'derivatives must be "exact" or "finite-difference", not {derivatives!r}'
@@ -34,20 +36,13 @@ class Slsqp:
     """One run over the variables `free`, subject to the equations `rows`.
 
     It works in moves from the start, in sigmas. In these, the identity matrix that SLSQP starts
-    from is the objective's own Hessian. A subclass may give `values`, `slopes` and `solution`.
+    from is the objective's own Hessian. A subclass may give `values`, `derivatives` and `solution`.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        free: Mask,
-        rows: Ints,
-        progress: Progress,
-        exact: bool,
-        max_iterations: int,
+        self, problem: Problem, free: Mask, rows: Ints, progress: Progress, exact: bool
     ) -> None:
-        self.problem, self.rows, self.progress = problem, rows, progress
-        self.exact, self.max_iterations = exact, max_iterations
+        self.problem, self.rows, self.progress, self.exact = problem, rows, progress, exact
         self.scaling = scaling_at(problem, problem.start)
         self.free = np.flatnonzero(free)
         self.scale = self.scaling.variables[self.free]
@@ -80,10 +75,8 @@ class Slsqp:
         solution = self.solution(self.point(found.x), multipliers)
         if found.success:
             return solution
-        try:  # it often gives up at the optimum, where its line search sees only rounding
-            return verified(problem, solution)
-        except NoSolution:
-            raise NoSolution(f'SLSQP says "{found.message}"', solution.x) from None
+        # It often gives up at the optimum, where its line search sees only rounding.
+        return verified_despite(problem, solution, f'SLSQP says "{found.message}"')
 
     def values(self, x: Floats) -> tuple[float, Floats]:
         """The objective and all the residuals. This is what counts as an evaluation."""
@@ -105,7 +98,7 @@ class Slsqp:
     def point(self, moves: Floats) -> Floats:
         x = self.problem.start.copy()
         x[self.free] += moves * self.scale
-        return np.clip(x, self.problem.lower, self.problem.upper)
+        return clipped(self.problem, x)
 
     def objective(self, moves: Floats) -> float:
         objective, residuals = self._values(moves)
@@ -127,9 +120,7 @@ class Slsqp:
         if np.array_equal(moves, self._arrived):
             return
         self._arrived = moves.copy()
-        if len(self.progress.history) > self.max_iterations:
-            message = f"it reached its limit of {self.max_iterations} iterations"
-            raise LimitReached(message, self.point(moves))
+        self.progress.check_iterations(self.point(moves))
         objective, residuals = self._values(moves)
         self.progress.record(objective, self.scaling.worst(residuals))
 
@@ -166,7 +157,7 @@ class Slsqp:
         steps = 10 * _STEP * np.sqrt(size * self.scaling.variables)
         above, below = problem.upper - x, x - problem.lower
         steps = np.where(above >= np.minimum(steps, below), steps, -steps)
-        targets = np.clip(x + steps, problem.lower, problem.upper)
+        targets = clipped(problem, x + steps)
         gradient, jacobian = np.empty(len(self.free)), np.empty((len(self.free), len(self.rows)))
         for k, column in enumerate(self.free):
             here, x[column] = x[column], targets[column]

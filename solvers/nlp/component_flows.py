@@ -24,7 +24,7 @@ class ComponentFlows:
         self.scale = scaling.variables * ~problem.fixed
         self.scale[fractions] *= np.maximum(np.abs(start), scaling.variables)[flows]
 
-        # Each equation is constant + linear @ z + by_fraction @ x. Read these off its slopes.
+        # Each equation is constant + linear @ z + by_fraction @ x. Read these off its Jacobian.
         origin = np.where(problem.fixed, start, 0.0)
         constant, linear = equations.residuals(origin), equations.jacobian(origin).toarray()
         linear[:, problem.fixed] = 0.0
@@ -67,11 +67,8 @@ class ComponentFlows:
         B is the same at every z, but for a splitter's equal fractions, which are expanded about z.
         """
         B = self._linear + self._by_fraction @ self.expansion(z)[self.fractions]
-        r = (
-            self._constant
-            + self._linear @ z
-            + self._by_fraction @ self.variables(z)[self.fractions]
-        )
+        r = self._constant + self._linear @ z
+        r += self._by_fraction @ self.variables(z)[self.fractions]
         lengths = np.linalg.norm(B * self.scale, axis=1)
         lengths[lengths == 0] = 1.0
         return B / lengths[:, None], r / lengths
@@ -86,10 +83,8 @@ class ComponentFlows:
 def _pairs(problem: Problem) -> tuple[Ints, Ints]:
     """Each fraction, and the one flow that multiplies it; `Unsupported` if that is not so."""
     equations, n = problem.equations, len(problem.start)
-    rows, left, right = equations.products()
-    rows, left, right = np.stack([rows, left, right])[
-        :, ~problem.fixed[left] & ~problem.fixed[right]
-    ]
+    products = np.stack(equations.products())
+    rows, left, right = products[:, ~problem.fixed[products[1:]].any(axis=0)]
 
     # A flow multiplies more variables than a fraction does, and stands in more equations.
     partners = np.bincount(np.unique(np.sort([left, right], axis=0), axis=1).ravel(), minlength=n)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from solvers.core.arrays import Floats, Mask
-from solvers.core.errors import LimitReached, NoSolution, Unsupported
+from solvers.core.bounds import clipped, past_bounds
+from solvers.core.errors import NoSolution, Unsupported
 from solvers.core.problem import Problem, Progress
 from solvers.core.scaling import scaling_at
 
@@ -14,6 +15,7 @@ _STILL = 1e-6  # a step, in sigmas
 
 
 def check_size(method: str, free: Mask, noun: str = "variables") -> None:
+    """Refuse a problem with too many `free` variables for dense matrices."""
     if (count := np.count_nonzero(free)) > _MOST_VARIABLES:
         raise Unsupported(
             f"{method} works on dense matrices, so it is limited to {_MOST_VARIABLES:,} "
@@ -37,8 +39,8 @@ def shortest(matrix: Floats, target: Floats) -> Floats:
 class Iterations:
     """Records each point of an iteration, and says when the balances close and the steps end."""
 
-    def __init__(self, problem: Problem, progress: Progress, limit: int) -> None:
-        self.problem, self.progress, self.limit = problem, progress, limit
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self.problem, self.progress = problem, progress
         self.scaling = scaling_at(problem, problem.start)
         self._last = np.full(len(problem.measured), np.inf)
 
@@ -59,18 +61,17 @@ class Iterations:
                 return True
             if len(progress.history) > 10 and violation > 0.99 * progress.history[-10].residual:
                 raise NoSolution("it could not close the balances", x)
-        if len(progress.history) > self.limit:
-            raise LimitReached(f"it reached its limit of {self.limit} iterations", x)
+        progress.check_iterations(x)
         return False
 
     def within_bounds(self, x: Floats) -> Floats:
         """The answer of a method that keeps no bounds, if it happens to meet them."""
         problem = self.problem
-        outside = np.maximum(problem.lower - x, x - problem.upper) / self.scaling.variables
+        outside = past_bounds(problem, x, self.scaling.variables)
         if outside.max(initial=0.0) > 1e-8:
             k = int(outside.argmax())
             raise NoSolution(
                 f'the method keeps no bounds, and it took "{problem.equations.variables[k]}" '
                 f"past its own, to {x[k]:.3g}"
             )
-        return np.clip(x, problem.lower, problem.upper)
+        return clipped(problem, x)

@@ -7,7 +7,7 @@ import numpy as np
 from solvers.core.arrays import Floats, Ints, Mask
 from solvers.core.bounds import onto_bounds
 from solvers.core.equations import Equations
-from solvers.core.problem import Problem
+from solvers.core.problem import Problem, Progress
 from solvers.core.scaling import Scaling, entry_places, scaling_at
 from solvers.nlp.descent import Proposal, damped_newton
 from solvers.nlp.subproblem import Step, Subproblem
@@ -22,14 +22,21 @@ def worst_residual(problem: Problem, scaling: Scaling, x: Floats) -> float:
     return worst if np.isfinite(worst) else np.inf
 
 
-def nearly_feasible(problem: Problem) -> Floats:
+def nearly_feasible(problem: Problem, progress: Progress | None = None) -> Floats:
     """A point near the start that closes the balances, as well as a few Newton steps can."""
     with np.errstate(all="ignore"):
-        return closed(problem, scaling_at(problem, problem.start), problem.start)
+        return close_balances(
+            problem, scaling_at(problem, problem.start), problem.start, progress=progress
+        )
 
 
-def closed(
-    problem: Problem, scaling: Scaling, x: Floats, tolerance: float = 1e-11, max_steps: int = 30
+def close_balances(
+    problem: Problem,
+    scaling: Scaling,
+    x: Floats,
+    tolerance: float = 1e-11,
+    max_steps: int = 30,
+    progress: Progress | None = None,
 ) -> Floats:
     """x after Newton steps of least length, until the worst residual is within the tolerance."""
 
@@ -43,6 +50,8 @@ def closed(
                 slack = min(max(1e-4 * worst, 1e-10), 1e-4)
                 move = _closing_step(problem, scaling, x, slack)[1].move * scaling.variables
             ahead = onto_bounds(problem, x + length * move, 1e-9 * scaling.variables)
+            if progress and not problem.recall("evaluation", ahead):
+                progress.evaluations += 1
             return ahead, worst_residual(problem, scaling, ahead)
 
         return Proposal(worst, worst, trial)
@@ -125,10 +134,10 @@ def conflict_at(problem: Problem, x: Floats) -> Conflict:
     order = np.argsort(-size, kind="stable")
     equations = order[size[order] > max(1e-3 * size.max(initial=0.0), 1e-6)]
     rows, columns = entry_places(problem.equations)
-    pushes = np.where(
+    forces = np.where(
         np.isin(rows, equations), problem.evaluate(x)[1] * (left * scaling.rows)[rows], 0
     )
-    net, gross = (np.bincount(columns, part, len(x)) for part in (pushes, np.abs(pushes)))
+    net, gross = (np.bincount(columns, part, len(x)) for part in (forces, np.abs(forces)))
     pinned = (problem.fixed | (step.sides != 0)) & (np.abs(net) > 1e-3 * gross) & stuck
     linear_only = stuck and not np.isin(equations, problem.equations.products()[0]).any()
     return Conflict(equations, np.flatnonzero(pinned), bool(linear_only))

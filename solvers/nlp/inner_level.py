@@ -8,10 +8,10 @@ y and Q. Everything is a move from the present point, in units of its noise.
 import numpy as np
 from scipy import sparse
 
-from solvers.core.arrays import Floats, Mask, Sparse
-from solvers.core.bounds import sides_at
+from solvers.core.arrays import Floats, Mask, Sparse, inverse_by_blocks
+from solvers.core.bounds import by_side, clipped, sides_at
 from solvers.core.errors import NoSolution
-from solvers.core.problem import Problem, inverse_by_blocks
+from solvers.core.problem import Problem
 from solvers.core.scaling import Scaling
 from solvers.linalg.ldl import NormalMatrix
 
@@ -61,7 +61,7 @@ class InnerLevel:
         lower, upper, reach = problem.lower, problem.upper, _SLIGHT * scale
         sides = sides_at(problem, x) * self.local
         for swaps in range(_MOST_SWAPS):
-            pinned = np.where(sides < 0, lower, np.where(sides > 0, upper, x))
+            pinned = by_side(sides, lower, upper, x)
             Q = self._covariance(self.local & (sides == 0))
             y = (pinned - x) / scale - Q @ (problem.gradient(pinned) * scale)
             move, multipliers, _ = closed_form(y, Q, A, c, self.delta, self.V)
@@ -83,7 +83,7 @@ class InnerLevel:
         else:
             raise NoSolution("its inner level could not settle which bounds are active", x)
         self.multipliers, self._optimum, self._move = multipliers, optimum, move
-        return np.clip(optimum, lower, upper)
+        return clipped(problem, optimum)
 
     @property
     def objective(self) -> float:

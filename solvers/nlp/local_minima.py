@@ -1,20 +1,20 @@
 """Signs that a solution is only a local minimum, and the search for a better one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from solvers.core.arrays import Floats, Mask, by_row
+from solvers.core.arrays import Floats, Ints, Mask, any_by_row, by_row
 from solvers.core.bounds import on_bounds
 from solvers.core.errors import NoSolution, Unsupported
-from solvers.core.problem import Problem, Solution
+from solvers.core.problem import Problem, Progress, Run, Solution
 from solvers.core.scaling import entry_places, scaling_at
 from solvers.nlp.optimality import verified
-from solvers.nlp.runaway import capped
-from solvers.nlp.starts import distinct_minima, guided_starts
+from solvers.nlp.runaway import capped, flows_or_all
+from solvers.nlp.starts import SAME_OBJECTIVE, distinct_minima, guided_starts
 from solvers.projection.jacobian import curved_variables, unmeasured
 from solvers.projection.projection import Projection
 
@@ -31,18 +31,20 @@ def is_doubtful(problem: Problem, x: Floats, count: int = 1) -> Mask:
     There is if a bound has cut a variable out of a balance, or if the fit is poor and rests on
     variables that the readings hardly determine.
     """
-    doubtful = _some(_cut_off(problem, x, count), count)
-    if (poor := _fits_poorly(problem, x, count) & ~doubtful).any():
-        doubtful |= poor & _some(_vague(problem, x), count)
+    doubtful = any_by_row(_cut_off(problem, x, count), count)
+    objectives, dof = objectives_and_dof(problem, x, count)
+    poor = special.chdtrc(np.maximum(dof, 1), objectives) < _POOR
+    if (poor & ~doubtful).any():
+        doubtful |= poor & any_by_row(_vague(problem, x), count)
     return doubtful
 
 
 def best_minimum(
     problem: Problem,
     first: Solution,
-    run: Callable[[Problem], Solution],
-    second_opinion: Callable[[Problem], Solution],
-    is_late: Callable[[], bool],
+    run: Run,
+    second_opinion: Run,
+    progress: Progress,
 ) -> Solution:
     """`first`, or where there is reason to look, the best that `run` finds from other starts.
 
@@ -60,7 +62,7 @@ def best_minimum(
         limited = capped(problem)
         for start in _starts(limited, found, doubtful):
             # Where most starts fail, each failure is slow and the rest will do no better.
-            if is_late() or tried + 1 - len(found) > max(1, tried // 2):
+            if progress.seconds_left() < 0 or tried + 1 - len(found) > max(1, tried // 2):
                 break
             tried += 1
             with suppress(NoSolution):
@@ -85,21 +87,18 @@ def _starts(problem: Problem, found: list[Solution], doubtful: bool) -> Iterator
     The caller adds to `found` as it goes. If that then holds several minima, more may lie
     hidden, and a second round follows.
     """
-    flows = problem.equations.kinds.get("flows", slice(None))
     for seed in (0, 2):
         objectives = [problem.objective(solution.x) for solution in found]
-        if seed and np.ptp(objectives) < 0.1:
+        if seed and np.ptp(objectives) < SAME_OBJECTIVE:
             return
         x = found[np.argmin(objectives)].x
         cut_off, vague = _cut_off(problem, x, 1), _vague(problem, x)
-        count = min(_MANY if doubtful and vague[flows].any() else _FEW, _BUDGET // len(x))
+        count = min(
+            _MANY if doubtful and vague[flows_or_all(problem)].any() else _FEW, _BUDGET // len(x)
+        )
         yield from guided_starts(problem, vague | cut_off, count - count // 2, seed)
         every = _nonlinear_unknowns(problem) | cut_off
         yield from guided_starts(problem, every, count // 2, seed + 1)
-
-
-def _some(mask: Mask, count: int) -> Mask:
-    return np.asarray(by_row(mask, count).any(axis=1))
 
 
 def _cut_off(problem: Problem, x: Floats, count: int) -> Mask:
@@ -116,17 +115,20 @@ def _cut_off(problem: Problem, x: Floats, count: int) -> Mask:
     unknown, width = unmeasured(problem), len(x) // count
     surprising = active & (np.abs(x - problem.start) > 3 * first.variables)
     cut = (lost > 0) & (kept <= 2) & ~problem.fixed
-    any_active, any_surprising = (np.repeat(_some(m, count), width) for m in (active, surprising))
+    any_active, any_surprising = (
+        np.repeat(any_by_row(m, count), width) for m in (active, surprising)
+    )
     return cut & ((unknown & any_active) | any_surprising)
 
 
-def _fits_poorly(problem: Problem, x: Floats, count: int) -> Mask:
-    """A failed global test, with the degrees of freedom counted and not ranked."""
+def objectives_and_dof(problem: Problem, x: Floats, count: int) -> tuple[Floats, Ints]:
+    """For each of `count` stacked snapshots. The degrees of freedom are counted, not ranked."""
     owners, errors = problem.measured // (len(x) // count), x[problem.measured] - problem.readings
-    objective = np.bincount(owners, errors * problem.weighted(errors), count)
+    objectives = np.bincount(owners, errors * problem.weighted(errors), count).astype(float)
     free = by_row(~problem.fixed, count).sum(axis=1)
-    dof = np.bincount(owners, minlength=count) + problem.equations.shape[0] // count - free
-    return special.chdtrc(np.maximum(dof, 1), objective) < _POOR
+    return objectives, np.bincount(owners, minlength=count) + problem.equations.shape[
+        0
+    ] // count - free
 
 
 def _nonlinear_unknowns(problem: Problem) -> Mask:

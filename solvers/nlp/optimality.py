@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.core.arrays import Floats
-from solvers.core.bounds import onto_bounds, sides_at
+from solvers.core.bounds import onto_bounds, past_bounds, sides_at
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, Solution
 from solvers.core.scaling import Scaling, scaling_at, transposed_product
-from solvers.nlp.feasibility import closed, worst_residual
+from solvers.nlp.feasibility import close_balances, worst_residual
 from solvers.nlp.runaway import SLIGHT, capped, ran_away
 from solvers.nlp.stiffness import closed_by_projection, is_stiff
 from solvers.nlp.subproblem import Subproblem
@@ -39,6 +39,14 @@ def verified(problem: Problem, solution: Solution) -> Solution:
     return solution
 
 
+def verified_despite(problem: Problem, solution: Solution, complaint: str) -> Solution:
+    """The same for a point at which a solver gave up. If it is no optimum, the complaint is why."""
+    try:
+        return verified(problem, solution)
+    except NoSolution:
+        raise NoSolution(complaint, solution.x) from None
+
+
 def _checked_within_caps(problem: Problem, solution: Solution) -> Solution:
     """A recycle that has run away need not be at a minimum, if its growth has little to gain."""
     if not (away := ran_away(problem, solution.x)).any():
@@ -46,7 +54,7 @@ def _checked_within_caps(problem: Problem, solution: Solution) -> Solution:
     with suppress(NoSolution):
         found = _checked(capped(problem, solution.x), solution)
         if found.multipliers is not None:
-            force = _forces(problem, found.x, found.multipliers)
+            force = _lagrangian_gradient(problem, found.x, found.multipliers)
             # An objective of a + b / x has b / x left to gain, which is its slope times x.
             if -2 * force[away] @ found.x[away] < SLIGHT:
                 return found
@@ -58,7 +66,7 @@ def _checked(problem: Problem, solution: Solution) -> Solution:
     with np.errstate(all="ignore"):
         scaling = scaling_at(problem, x)
         scale = scaling.variables
-        outside = np.maximum(problem.lower - x, x - problem.upper) / scale
+        outside = past_bounds(problem, x, scale)
         if outside.max(initial=0.0) > _NEAR:
             name = problem.equations.variables[outside.argmax()]
             raise NoSolution(f'its answer has "{name}" outside its bounds', x)
@@ -69,7 +77,7 @@ def _checked(problem: Problem, solution: Solution) -> Solution:
         hovering = ((outside > -_NEAR) & (outside < -1e-9)).any()
         is_closed = worst_residual(problem, scaling, x) <= _CLOSED
         if solution.approximate:
-            x = x if is_closed else closed(problem, scaling, x, 0.1 * _CLOSED)
+            x = x if is_closed else close_balances(problem, scaling, x, 0.1 * _CLOSED)
             if worst_residual(problem, scaling, x) > _CLOSED:
                 raise NoSolution("its answer does not close the balances", x)
             return replace(solution, x=x)
@@ -115,7 +123,7 @@ def _is_stationary(
     """Whether the Lagrangian's gradient vanishes, or pushes against a bound."""
     if multipliers is None:
         return False
-    force = _forces(problem, x, multipliers)
+    force = _lagrangian_gradient(problem, x, multipliers)
     force[((x == problem.lower) & (force > 0)) | ((x == problem.upper) & (force < 0))] = 0.0
     excess = np.abs(force) * scaling.variables - 1e-4
     if excess.max(initial=0.0) <= 0:
@@ -126,8 +134,7 @@ def _is_stationary(
     return bool((excess <= rounding * scaling.variables).all())
 
 
-def _forces(problem: Problem, x: Floats, multipliers: Floats) -> Floats:
-    """The Lagrangian's gradient."""
+def _lagrangian_gradient(problem: Problem, x: Floats, multipliers: Floats) -> Floats:
     equations, jacobian = problem.equations, problem.evaluate(x)[1]
     return problem.gradient(x) + transposed_product(equations, jacobian, multipliers)
 
@@ -146,4 +153,4 @@ def _settle(
         x = onto_bounds(problem, x + step.move * scale, 1e-9 * scale)
         if not 0.1 * _CLOSED < worst_residual(problem, scaling, x) < np.inf:
             return x, scaled * scaling.rows
-    return closed(problem, scaling, x, 0.1 * _CLOSED, max_steps=6), scaled * scaling.rows
+    return close_balances(problem, scaling, x, 0.1 * _CLOSED, max_steps=6), scaled * scaling.rows

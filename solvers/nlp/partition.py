@@ -36,8 +36,8 @@ def global_variables(problem: Problem, chosen: str | Sequence[str] | None) -> Ma
         mask[columns[name] if name in columns else equations.kinds[name]] = True
 
     rows, left, right = equations.products()
-    still = mask | problem.fixed
-    open_pairs = np.flatnonzero(~still[left] & ~still[right])
+    constant = mask | problem.fixed
+    open_pairs = np.flatnonzero(~constant[left] & ~constant[right])
     if len(open_pairs) and by_name:
         k = open_pairs[rows[open_pairs].argmin()]
         a, b = (f'"{equations.variables[side[k]]}"' for side in (left, right))

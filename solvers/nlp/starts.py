@@ -14,6 +14,7 @@ from solvers.nlp.successive_qp import SuccessiveQP
 from solvers.projection.jacobian import unmeasured, unobservable
 from solvers.projection.projection import Projection
 
+SAME_OBJECTIVE = 0.1  # minima that differ by less may be one
 _WIDEST = 30.0  # sigmas
 _SAME = 0.05  # sigmas
 _MOST_DRAWS = 20
@@ -33,6 +34,8 @@ def random_starts(problem: Problem, count: int, seed: int | None) -> Iterator[Fl
     by_ratio = unmeasured(problem) & (start != 0)
     by_ratio[kinds.get("temperatures", [])] = False
     signed = (problem.lower < 0) & (problem.upper > 0)
+    # A start on a bound would have its stream shut, so stop short of it.
+    lower, upper = (start + 0.99 * (bound - start) for bound in (problem.lower, problem.upper))
     levelled = start.copy()
     levelled[flows] = np.abs(start[flows]).mean() if len(flows) else 0.0
     for _ in range(count):
@@ -41,10 +44,7 @@ def random_starts(problem: Problem, count: int, seed: int | None) -> Iterator[Fl
         signs = np.where(signed, generator.choice([-1.0, 1.0], len(start)), 1.0)
         drawn = signs * levelled * np.exp(1.5 * noise)
         x = np.where(by_ratio, drawn, start + spread * scale * noise)
-        # A start on a bound would have its stream shut, so stop short of it.
-        x = np.clip(
-            x, start + 0.99 * (problem.lower - start), start + 0.99 * (problem.upper - start)
-        )
+        x = np.clip(x, lower, upper)
         for _ in range(_MOST_DRAWS):
             if has_values(problem, x):
                 break
@@ -56,48 +56,45 @@ def guided_starts(problem: Problem, which: Mask, count: int, seed: int | None) -
     """Random starts for these variables, with the rest of the plant brought into line.
 
     From a bare start, the first linearised step forgets the unmeasured flows that were drawn, and
-    nearly all starts end alike. So most are first held as readings would be, for a few steps.
+    nearly all starts end alike. So most are first treated as readings, for a few steps.
     """
     generator, unknown = np.random.default_rng(seed), unmeasured(problem)
     scale = scaling_at(problem, problem.start).variables
     for drawn in random_starts(problem, count, seed):
         x = np.where(which, drawn, problem.start)
-        some = generator.random(len(x)) < generator.uniform(0.3, 1.5)
-        held, correlation = np.flatnonzero(which & unknown & some), problem.correlation
-        if correlation is not None and len(held):
-            blocks = [correlation, sparse.eye_array(len(held))]
-            correlation = sparse.csr_array(sparse.block_diag(blocks))
-        sigma = generator.uniform(0.1, 0.3) * np.where(x[held] == 0, scale[held], np.abs(x[held]))
+        chosen = generator.random(len(x)) < generator.uniform(0.3, 1.5)
+        guides, correlation = np.flatnonzero(which & unknown & chosen), problem.correlation
+        if correlation is not None and len(guides):
+            correlation = sparse.block_diag([correlation, sparse.eye_array(len(guides))], "csr")
+        sigma = generator.uniform(0.1, 0.3) * np.where(x == 0, scale, np.abs(x))[guides]
         guided = replace(
             problem,
-            measured=np.r_[problem.measured, held],
-            readings=np.r_[problem.readings, x[held]],
+            measured=np.r_[problem.measured, guides],
+            readings=np.r_[problem.readings, x[guides]],
             sigma=np.r_[problem.sigma, sigma],
             start=x,
             correlation=correlation,
         )
         try:
-            yield SuccessiveQP(guided, Progress(""), curvature=False).run(_GUIDED_STEPS).x
+            yield SuccessiveQP(guided, Progress("", None, _GUIDED_STEPS), curvature=False).run().x
         except NoSolution as stopped:
             yield stopped.x if isinstance(stopped.x, np.ndarray) else x
 
 
 def distinct_minima(problem: Problem, points: Iterable[Floats]) -> tuple[Minimum, ...]:
     """The different minima among these, best first. Unobservable variables make no difference."""
-    found: list[tuple[Floats, Floats]] = []
-    counts: list[int] = []
+    minima, sigmas = list[Minimum](), list[Floats]()
     for x in sorted(points, key=problem.objective):
-        for k, (other, sigmas) in enumerate(found):
-            alike = problem.objective(x) - problem.objective(other) < 0.1
-            if alike and not (np.abs(x - other) > _SAME * sigmas).any():
-                counts[k] += 1
+        objective = problem.objective(x)
+        for k, other in enumerate(minima):
+            apart = (np.abs(x - other.x) > _SAME * sigmas[k]).any()
+            if objective - other.objective < SAME_OBJECTIVE and not apart:
+                minima[k] = other._replace(starts=other.starts + 1)
                 break
         else:
-            found.append((x, _resolution(problem, x)))
-            counts.append(1)
-    return tuple(
-        Minimum(x, problem.objective(x), count) for (x, _), count in zip(found, counts, strict=True)
-    )
+            minima.append(Minimum(x, objective, 1))
+            sigmas.append(_resolution(problem, x))
+    return tuple(minima)
 
 
 def _resolution(problem: Problem, x: Floats) -> Floats:

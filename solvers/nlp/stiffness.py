@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.core.arrays import Floats
-from solvers.core.bounds import on_bounds, with_fixed
+from solvers.core.bounds import clipped, on_bounds, past_bounds, with_fixed
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, Solution, has_values
 from solvers.core.scaling import Scaling
@@ -17,6 +17,7 @@ from solvers.nlp.feasibility import worst_residual
 from solvers.projection.projection import Projection
 
 _MOST_MAGNIFIED = 5e8  # beyond this, the difference of two floods counts as cancelled
+_MOST_ROUNDING = 1e-4  # of a combined balance's noise, from the rounding of its terms
 
 
 def is_stiff(problem: Problem, x: Floats, scaling: Scaling, share: float = 1e-6) -> bool:
@@ -39,18 +40,19 @@ def closed_by_projection(problem: Problem, solution: Solution, scaling: Scaling)
             break  # A step has left the range of some function.
         projection = Projection(with_fixed(problem, fixed, x), x, scaling.variables)
         ahead, next_multipliers = projection.reconcile(problem.readings, x)
-        if (
-            crossing := active & ~fixed & ((ahead < problem.lower) | (ahead > problem.upper))
-        ).any():
+        crossing = active & ~fixed & (past_bounds(problem, ahead, scaling.variables) > 0)
+        if crossing.any():
             fixed = fixed | crossing
             continue
         # How many times the noise of its parts exceeds that of each combined balance.
-        magnified = abs(projection.P[:, : len(scaling.rows)]) @ (1 / scaling.rows)
+        parts = abs(projection.P[:, : len(scaling.rows)])
+        magnified = parts @ (1 / scaling.rows)
         if problem.equations.is_linear:
             magnified[:] = 0.0
         rounding = 1e-7 + magnified * scaling.rounding.max(initial=0.0)
         imbalances = projection.imbalances(x)
-        if magnified.max(initial=0.0) > _MOST_MAGNIFIED and _is_lost(projection, scaling):
+        lost = parts @ (scaling.rounding / scaling.rows) > _MOST_ROUNDING
+        if magnified.max(initial=0.0) > _MOST_MAGNIFIED and lost.any():
             notes = dict.fromkeys([*solution.notes, _too_fine(projection, int(magnified.argmax()))])
             return replace(solution, notes=tuple(notes))
         moved = np.abs((ahead - x)[problem.measured] / problem.sigma).max(initial=0.0)
@@ -60,15 +62,9 @@ def closed_by_projection(problem: Problem, solution: Solution, scaling: Scaling)
         before, worst = worst, imbalances.max(initial=0.0)
         if worst > 10 * max(before, 1.0) or (step > 2 and worst > max(0.9 * before, 1e-3)):
             break
-        x, multipliers = np.clip(ahead, problem.lower, problem.upper), next_multipliers
+        x, multipliers = clipped(problem, ahead), next_multipliers
         active = on_bounds(problem, x)
     raise NoSolution("it could not close the balances of flows that others dwarf", solution.x)
-
-
-def _is_lost(projection: Projection, scaling: Scaling) -> bool:
-    """Whether the terms of some combined balance are so large that their rounding shows."""
-    parts = abs(projection.P[:, : len(scaling.rows)])
-    return bool((parts @ (scaling.rounding / scaling.rows)).max(initial=0.0) > 1e-4)
 
 
 def _too_fine(projection: Projection, row: int) -> str:

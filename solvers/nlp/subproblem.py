@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints, Mask, entry_rows
+from solvers.core.bounds import by_side
 from solvers.core.problem import Problem
 from solvers.core.scaling import Scaling
 from solvers.nlp.kkt import KKT
@@ -28,7 +29,7 @@ class Subproblem:
     """Minimise gᵀd + ½ dᵀBd with c + J d = δ(λ − λ₀) and x + d within bounds, all scaled.
 
     g is the gradient of the distance to the readings. B is its Hessian, raised to `damping`
-    wherever no sensor holds a variable back. The slack δ lets dependent or contradictory rows
+    wherever no sensor restrains a variable. The slack δ lets dependent or contradictory rows
     through, and vanishes as the multipliers λ settle. With `curvature` (unscaled multipliers),
     B also has the equations' second derivatives.
     """
@@ -44,32 +45,46 @@ class Subproblem:
     ) -> None:
         self._problem, self._scaling = problem, scaling
         scale, equations = scaling.variables, problem.equations
-        residuals, jacobian = problem.evaluate(x)
-        self.gradient, self.residuals = problem.gradient(x) * scale, residuals * scaling.rows
         self.low, self.high = (problem.lower - x) / scale, (problem.upper - x) / scale
         self.fixed, self.delta = problem.fixed, delta
         weights, (below, beside, couplings) = problem.weights
         self.diagonal = np.maximum(weights * scale * scale, damping)
-        self._bends = np.zeros(0)
+        self._own_curvature: np.ndarray = np.zeros(0)
         if curvature is not None:
             pattern, values = equations.hessian_pattern, equations.hessian(x, curvature)
             i, j = entry_rows(pattern), pattern.indices
             scaled = values * scale[i] * scale[j]
             self.diagonal += np.bincount(i[i == j], scaled[i == j], len(x))
-            self._bends = np.bincount(np.r_[i, j], np.tile(np.abs(scaled), 2), len(x)).astype(float)
+            self._own_curvature = np.bincount(np.r_[i, j], np.tile(np.abs(scaled), 2), len(x))
             below, beside = np.r_[below, i[i > j]], np.r_[beside, j[i > j]]
             couplings = np.r_[couplings, values[i > j]]
         self.couplings = couplings * scale[below] * scale[beside] if len(below) else couplings
         purpose = "flat" if curvature is None else "curved"
         self.kkt = KKT.of(equations, below, beside, purpose)
+        self.linearise(x)
+
+    def linearise(self, x: Floats) -> None:
+        """Take g, c and J at x. B, the bounds and the factors stay as they are."""
+        problem, scaling = self._problem, self._scaling
+        residuals, jacobian = problem.evaluate(x)
+        self.gradient = problem.gradient(x) * scaling.variables
+        self.residuals = residuals * scaling.rows
         np.multiply(jacobian, scaling.entries, out=self.kkt.jacobian.data)
+
+    def lagrangian_gradient(self, multipliers: Floats) -> Floats:
+        """g + Jᵀλ."""
+        return self.gradient + self.kkt.transposed @ multipliers
+
+    def factorize(self, on_bounds: Mask) -> None:
+        """Factorise the KKT system of the variables that are neither fixed nor on these bounds."""
+        self.kkt.factorize(self.diagonal, self.couplings, self.delta, self.fixed | on_bounds)
 
     def convexify(self, sides: Ints) -> None:
         """Add as little of each variable's own curvature as makes the problem convex."""
         plain = self.diagonal
         for share in (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0):
-            self.diagonal = plain + share * self._bends
-            self.kkt.factorize(self.diagonal, self.couplings, self.delta, self.fixed | (sides != 0))
+            self.diagonal = plain + share * self._own_curvature
+            self.factorize(sides != 0)
             if self.kkt.is_convex():
                 return
 
@@ -94,16 +109,13 @@ class Subproblem:
 
     def again(self, x: Floats, multipliers: Floats, sides: Ints) -> Step | None:
         """The step from a point very near, on the same factors; None if a bound would let go."""
-        problem, scaling, kkt = self._problem, self._scaling, self.kkt
-        residuals, jacobian = problem.evaluate(x)
-        np.multiply(jacobian, scaling.entries, out=kkt.jacobian.data)
-        lagrangian = problem.gradient(x) * scaling.variables + kkt.transposed @ multipliers
-        if (sides * lagrangian).max(initial=0.0) > _WRONG_SIGN:
+        self.linearise(x)
+        force = self.lagrangian_gradient(multipliers)
+        if (sides * force).max(initial=0.0) > _WRONG_SIGN:
             return None
-        pinned, residuals = self.fixed | (sides != 0), residuals * scaling.rows
-        lagrangian[pinned] = 0.0
-        move, change = kkt.solve(-lagrangian, -residuals)
-        move += self.closing(kkt.jacobian @ move + residuals)
+        force[self.fixed | (sides != 0)] = 0.0
+        move, change = self.kkt.solve(-force, -self.residuals)
+        move += self.closing(self.linearised(move))
         return Step(move, multipliers + change, sides, exact=True)
 
     def closing(self, residuals: Floats) -> Floats:
@@ -111,24 +123,20 @@ class Subproblem:
         return self.kkt.solve(np.zeros(len(self.low)), -residuals)[0]
 
     def _by_active_set(self, multipliers: Floats, sides: Ints) -> Step | None:
-        kkt = self.kkt
-        lagrangian = self.gradient + kkt.transposed @ multipliers
+        lagrangian = self.lagrangian_gradient(multipliers)
         for _ in range(_MOST_SWAPS):
-            pinned, bound = self.fixed, sides != 0
-            top, bottom, fixed = -lagrangian, -self.residuals, None
-            if bound.any():
-                pinned = pinned | bound
-                fixed = np.where(sides < 0, self.low, np.where(sides > 0, self.high, 0.0))
-                top, bottom = top - self.times(fixed), -self.linearised(fixed)
-            top[pinned] = 0.0
-            kkt.factorize(self.diagonal, self.couplings, self.delta, pinned)
-            move, change = kkt.solve(top, bottom)
-            wanted = (move > self.high + _PAST_BOUND).astype(np.int8) - (
-                move < self.low - _PAST_BOUND
-            )
-            if fixed is not None:
-                move += fixed
-                force = lagrangian + self.times(move) + kkt.transposed @ change
+            top, bottom, bound = -lagrangian, -self.residuals, sides != 0
+            if any_bound := bound.any():
+                to_bounds = by_side(sides, self.low, self.high, 0.0)
+                top, bottom = top - self.times(to_bounds), -self.linearised(to_bounds)
+            top[self.fixed | bound] = 0.0
+            self.factorize(bound)
+            move, change = self.kkt.solve(top, bottom)
+            above, below = move > self.high + _PAST_BOUND, move < self.low - _PAST_BOUND
+            wanted = above.astype(np.int8) - below
+            if any_bound:
+                move += to_bounds
+                force = lagrangian + self.times(move) + self.kkt.transposed @ change
                 wanted = np.where(bound, np.where(sides * force > _WRONG_SIGN, 0, sides), wanted)
             if np.array_equal(wanted, sides):
                 return Step(move, multipliers + change, sides, exact=True)
@@ -157,9 +165,8 @@ class Subproblem:
             bottom = self.delta * (multipliers - centre) - self.linearised(move)
             target = np.zeros(len(gap))
             for corrector in (False, True):
-                top = np.where(
-                    self.fixed, 0.0, np.bincount(index, sign * target / gap, n) - lagrangian
-                )
+                top = np.bincount(index, sign * target / gap, n) - lagrangian
+                top[self.fixed] = 0.0
                 d_move, d_multipliers = kkt.solve(top, bottom)
                 d_gap = sign * d_move[index]
                 d_force = (target - force * d_gap) / gap - force

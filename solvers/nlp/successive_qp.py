@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints
-from solvers.core.errors import LimitReached, NoSolution
-from solvers.core.problem import Problem, Progress, Solution
+from solvers.core.bounds import by_side, clipped
+from solvers.core.errors import NoSolution
+from solvers.core.problem import Problem, Progress, Solution, has_values
 from solvers.core.scaling import scaling_at
 from solvers.nlp.descent import LEVEL, Proposal, is_level, line_search
 from solvers.nlp.optimality import verified
@@ -29,7 +30,7 @@ def slack_for(violation: float) -> float:
 class SuccessiveQP:
     """Each step solves the linearised problem, and is shortened until it does some good.
 
-    Damping holds back the variables that no sensor does. It is high in the first step, so that
+    Damping restrains the variables that no sensor does. It is high in the first step, so that
     directions which the readings hardly determine move only once the rest is in place.
     """
 
@@ -46,16 +47,14 @@ class SuccessiveQP:
         self._next_projection = 2  # in steps
         self._near: Subproblem | None = None  # the last one, while its factors will do
 
-    def run(self, max_iterations: int) -> Solution:
+    def run(self) -> Solution:
+        """Step from the start to a minimum, within the limits that `progress` keeps."""
         with np.errstate(all="ignore"):
             self.progress.evaluations += 1
             self._rescale(self.problem.start)
             self.arrive(self.problem.start)
             while not (self.violation <= CLOSED and self._is_level()):
-                if len(self.progress.history) > max_iterations:
-                    raise LimitReached(
-                        f"it reached its limit of {max_iterations} iterations", self.x
-                    )
+                self.progress.check_iterations(self.x)
                 if finished := self._closed_if_stiff():
                     return finished
                 if not self._chord_step():
@@ -217,15 +216,14 @@ class SuccessiveQP:
         problem, scaling = self.problem, self.scaling
         move, missed = length * step.move, np.inf
         for _ in range(4):
-            x = np.clip(self.x + move * scaling.variables, problem.lower, problem.upper)
+            x = clipped(problem, self.x + move * scaling.variables)
             if length == 1.0 and step.sides.any():
-                x = np.where(step.sides < 0, problem.lower, x)
-                x = np.where(step.sides > 0, problem.upper, x)
+                x = by_side(step.sides, problem.lower, problem.upper, x)
             x = self.complete(x, step.multipliers * scaling.rows)
-            residuals, jacobian = problem.evaluate(x)
+            residuals = problem.evaluate(x)[0]
             self.progress.evaluations += 1
             merit = problem.objective(x) / 2 + float(penalty @ np.abs(residuals))
-            if merit <= ceiling and np.isfinite(jacobian.sum()):
+            if merit <= ceiling and has_values(problem, x):
                 return x, merit
             # The balances curve away from their tangent: bend the step back onto them.
             surprise = residuals * scaling.rows - subproblem.linearised(length * step.move)

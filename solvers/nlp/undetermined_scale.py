@@ -4,7 +4,6 @@ Shutting them would close their balances whatever the readings, so a solver may 
 flow of each such group is therefore fixed as a basis, and all come out unobservable.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from solvers.core.arrays import Floats, Ints, Mask, component_labels
+from solvers.core.bounds import with_fixed
 from solvers.core.errors import NoSolution
-from solvers.core.problem import Problem, Solution
+from solvers.core.problem import Problem, Run, Solution
 from solvers.core.scaling import scaling_at
 from solvers.nlp.optimality import verified
 from solvers.projection.jacobian import unmeasured, unobservable
@@ -22,9 +22,7 @@ VANISHED = 1e-5  # of a variable's start value
 _MOST_ROUNDS = 4
 
 
-def kept_flowing(
-    problem: Problem, solution: Solution, run: Callable[[Problem], Solution]
-) -> Solution:
+def kept_flowing(problem: Problem, solution: Solution, run: Run) -> Solution:
     """The solution, or one with flows open that shut only because nothing sets their size."""
     fixed: Ints = np.empty(0, int)
     for _ in range(_MOST_ROUNDS):
@@ -46,14 +44,15 @@ def kept_flowing(
 
 
 def _with_bases(
-    problem: Problem, fixed: Ints, bases: Ints, run: Callable[[Problem], Solution]
+    problem: Problem, fixed: Ints, bases: Ints, run: Run
 ) -> tuple[Solution, Ints] | None:
     """The optimum with those of the bases fixed that the readings then say nothing of."""
     with suppress(NoSolution):
         while len(bases):
-            lower, upper, every = problem.lower.copy(), problem.upper.copy(), np.r_[fixed, bases]
-            lower[every] = upper[every] = problem.start[every]
-            found = run(replace(problem, lower=lower, upper=upper))
+            every = np.r_[fixed, bases]
+            found = run(
+                with_fixed(problem, np.isin(range(len(problem.start)), every), problem.start)
+            )
             free = unobservable(problem, found.x, scaling_at(problem, found.x).variables)[bases]
             if free.all():
                 return verified(problem, found), every

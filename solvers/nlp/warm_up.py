@@ -5,7 +5,6 @@ often into a poor local minimum with a flow shut. Treating each balance as one m
 lets the unmeasured variables find their place first.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.core.arrays import Floats
+from solvers.core.bounds import clipped
 from solvers.core.errors import LimitReached, NoSolution
-from solvers.core.problem import Problem, Progress, Solution
+from solvers.core.problem import Problem, Progress, Run, Solution, has_values, stopping_point
 from solvers.core.scaling import Scaling, scaling_at
 from solvers.nlp.descent import Proposal, damped_newton
 from solvers.nlp.subproblem import Subproblem
@@ -42,7 +42,7 @@ def warmed_up(problem: Problem, progress: Progress) -> Floats:
         move = subproblem.solve(np.zeros(m), np.zeros(n, np.int8)).move * scaling.variables
 
         def trial(length: float) -> tuple[_Point, float]:
-            x = np.clip(point.x + length * move, problem.lower, problem.upper)
+            x = clipped(problem, point.x + length * move)
             progress.evaluations += 1
             after = _misfit(problem, scaling, x)
             if length < 1:
@@ -55,45 +55,51 @@ def warmed_up(problem: Problem, progress: Progress) -> Floats:
     return damped_newton(_Point(problem.start, 1e-3), propose, 30, tries=6)[0].x
 
 
-def restarted_if_shut(problem: Problem, run: Callable[[Problem], Solution]) -> Solution:
+def restarted_if_shut(problem: Problem, run: Run) -> Solution:
     """`run(problem)`; if that shuts what a meter shows to be running, also from a warm start.
 
     No flow at all closes any balance, so a strategy that leaves from a bad guess may end there.
     """
-    solution, failure = None, None
     try:
         solution = run(problem)
+    except LimitReached:
+        raise
     except NoSolution as error:
-        if isinstance(error, LimitReached) or not _shuts_a_meter(problem, error.x):
-            raise
-        failure = error
-    else:
-        if solution.minima or not _shuts_a_meter(problem, solution.x):
-            return solution
-    with suppress(NoSolution), np.errstate(all="ignore"):
-        other = run(replace(problem, start=warmed_up(problem, progress := Progress(""))))
-        if solution is None or problem.objective(other.x) < problem.objective(solution.x) - 1e-3:
-            spent = progress.evaluations + (solution.evaluations if solution else 0)
-            solution = replace(other, evaluations=other.evaluations and other.evaluations + spent)
-    if solution is None:
-        assert failure is not None
-        raise failure
+        x = stopping_point(problem, error)
+        if (
+            x is not None
+            and _shuts_a_meter(problem, x)
+            and (other := _from_warm_start(problem, run))
+        ):
+            return other
+        raise
+    if solution.minima or not _shuts_a_meter(problem, solution.x):
+        return solution
+    other = _from_warm_start(problem, run, solution.evaluations)
+    if other and problem.objective(other.x) < problem.objective(solution.x) - 1e-3:
+        return other
     return solution
 
 
-def _shuts_a_meter(problem: Problem, x: object) -> bool:
-    if (
-        problem.equations.is_linear
-        or not isinstance(x, np.ndarray)
-        or x.shape != problem.start.shape
-    ):
+def _from_warm_start(problem: Problem, run: Run, spent: int = 0) -> Solution | None:
+    """If the strategy counts evaluations, the warm-up's and those already `spent` are added."""
+    progress = Progress("")
+    with suppress(NoSolution), np.errstate(all="ignore"):
+        solution = run(replace(problem, start=warmed_up(problem, progress)))
+        if not solution.evaluations:
+            return solution
+        return replace(solution, evaluations=solution.evaluations + progress.evaluations + spent)
+    return None
+
+
+def _shuts_a_meter(problem: Problem, x: Floats) -> bool:
+    if problem.equations.is_linear:
         return False
     values, readings = x[problem.measured], problem.readings
     return bool(((np.abs(values) < 1e-3 * problem.sigma) & (readings > 10 * problem.sigma)).any())
 
 
 def _misfit(problem: Problem, scaling: Scaling, x: Floats) -> float:
-    residuals, jacobian = problem.evaluate(x)
-    if not np.isfinite(jacobian.sum()):
+    if not has_values(problem, x):
         return np.inf
-    return problem.objective(x) + float(((residuals * scaling.rows) ** 2).sum())
+    return problem.objective(x) + float(((problem.evaluate(x)[0] * scaling.rows) ** 2).sum())

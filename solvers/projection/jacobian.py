@@ -38,9 +38,14 @@ def perturbed_jacobian(equations: Equations, x: Floats, jacobian: Floats) -> Spa
     return matrix
 
 
+def is_round_off(x: Floats, scale: Floats) -> Mask:
+    """The values that are not zero, but so small that they are only the solver's rounding of it."""
+    return (np.abs(x) < 1e-8 * scale) & (x != 0)
+
+
 def without_round_off(problem: Problem, x: Floats, scale: Floats) -> Floats:
-    """x with what is only the solver's rounding of zero set to zero, if the equations allow it."""
-    round_off = (np.abs(x) < 1e-8 * scale) & (x != 0) & ~problem.fixed
+    """x with those set to zero, if the equations allow it."""
+    round_off = is_round_off(x, scale) & ~problem.fixed
     if not round_off.any():
         return x
     clean = np.where(round_off, 0.0, x)
@@ -53,6 +58,7 @@ def scattered_order(counts: Ints) -> Ints:
 
 
 def unmeasured(problem: Problem) -> Mask:
+    """The variables that have no reading and are not fixed."""
     mask = ~problem.fixed
     mask[problem.measured] = False
     return mask

@@ -178,7 +178,7 @@ class Projection:
     def reconcile(self, readings: Floats, x: Floats) -> tuple[Floats, Floats]:
         """The optimum of the linearised equations, and its multipliers.
 
-        Held variables, and unmeasured ones that are free to choose, keep their values in x.
+        Fixed variables, and unmeasured ones that are free to choose, keep their values in x.
         """
         point, total = self._point(x, readings), np.zeros(self.dof)
         for _ in range(2):  # the second pass only removes rounding
@@ -277,9 +277,8 @@ class Projection:
         order = scattered_order(np.diff(rows.indptr))
         echelon = Echelon(Rows.of(rows := rows[order]), weight)
         old, new = rows.real, echelon.rows.matrix(echelon.width).real
-        shrunk = row_norms(scale_columns(new, weight)) < 0.03 * row_norms(
-            scale_columns(old, weight)
-        )
+        before, after = (row_norms(scale_columns(part, weight)) for part in (old, new))
+        shrunk = after < 0.03 * before
         kept = np.flatnonzero(echelon.pivots >= 0)
         kept = kept[np.argsort(order[kept])]
         return sparse.vstack([old, new], format="csr")[kept + len(order) * shrunk[kept]]

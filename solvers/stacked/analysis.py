@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from solvers.core.arrays import Floats, Ints, by_row, largest
-from solvers.core.bounds import on_bounds, onto_bounds, with_fixed
+from solvers.core.arrays import Floats, Ints, any_by_row, by_row, largest
+from solvers.core.bounds import ROUNDING, clipped, on_bounds, onto_bounds, past_bounds, with_fixed
 from solvers.core.problem import Problem
 from solvers.core.scaling import scaling_at
-from solvers.nlp.local_minima import is_doubtful
-from solvers.projection.jacobian import unmeasured
+from solvers.nlp.local_minima import is_doubtful, objectives_and_dof
+from solvers.projection.jacobian import is_round_off, unmeasured
 from solvers.projection.projection import Projection
 from solvers.projection.statistics import Statistics
-from solvers.stacked.descent import is_evaluable, is_regular
-from solvers.stacked.outcome import Outcome
+from solvers.stacked.descent import is_evaluable, is_regular, violations
+from solvers.stacked.outcome import Outcome, costs_a_dof, empty_outcome
 from solvers.stacked.stack import Stack
 
 _CLOSED = 1e-8
@@ -23,10 +23,10 @@ def project(stack: Stack, start: Floats, statistics: bool) -> Outcome:
     scaling = scaling_at(problem, problem.start)
     projection = Projection(problem, problem.start, scaling.variables)
     free = projection.reconcile(problem.readings, problem.start)[0]
-    x = np.clip(free, problem.lower, problem.upper)
+    x = clipped(problem, free)
     outcome = _outcome(stack, problem, x, statistics)
     _add_statistics(outcome, stack, projection, x, statistics)
-    within = largest(np.abs(x - free) / scaling.variables, count) <= 1e-10
+    within = largest(past_bounds(problem, free, scaling.variables), count) <= ROUNDING
     closed = largest(scaling.violation(problem.equations.residuals(x)), count) <= _CLOSED
     outcome.solved[:] = within & closed
     return outcome
@@ -39,44 +39,36 @@ def analyse(stack: Stack, start: Floats, points: Floats, statistics: bool) -> Ou
     x = onto_bounds(problem, x, 1e-6 * scaling_at(problem, x).variables)
     scaling = scaling_at(problem, x)
     outcome = _outcome(stack, problem, x, statistics)
-    outcome.solved[:] = is_evaluable(problem, x, count) & (
-        largest(scaling.violation(problem.evaluate(x)[0]), count) <= _CLOSED
-    )
+    closed = violations(problem, scaling, x, count) <= _CLOSED
+    outcome.solved[:] = is_evaluable(problem, x, count) & closed
     if not stack.equations.is_linear:
         outcome.solved[is_doubtful(problem, x, count)] = False
     active = on_bounds(problem, x)
-    round_off = (np.abs(x) < 1e-8 * scaling.variables) & (x != 0)
     # Counting is enough where the rank is full, and costs far less than projecting.
-    plain = not (statistics or active.any() or round_off.any())
+    plain = not (statistics or active.any() or is_round_off(x, scaling.variables).any())
     if plain and is_regular(problem, x, scaling, count).all():
-        free = by_row(~problem.fixed, count).sum(axis=1)
-        outcome.dof[:] = stack.used.sum(axis=1) + stack.equations.shape[0] - free
         return outcome
 
     projection = Projection(problem, x, scaling.variables)
     unbounded = _add_statistics(outcome, stack, projection, x, statistics)
-    raised = by_row(active, count).any(axis=1) & (
-        outcome.objective - unbounded > 1e-9 * (1 + unbounded)
-    )
+    raised = any_by_row(active, count) & costs_a_dof(outcome.objective - unbounded, unbounded)
     if raised.any():
         fixed = Projection(with_fixed(problem, active, x), x, scaling.variables)
         added = np.bincount(_owners(fixed, stack), minlength=count) - outcome.dof
         outcome.bound_dof[:] = np.where(raised, np.maximum(added, 0), 0)
     if not stack.equations.is_linear and active.any():
         # A flow that is free to choose may have been shut on the way, changing the rank.
-        by_choice = by_row(active & unmeasured(problem), count).any(axis=1)
+        by_choice = any_by_row(active & unmeasured(problem), count)
         by_choice &= np.isnan(outcome.x).any(axis=1)
         outcome.solved[by_choice] = False
     return outcome
 
 
 def _outcome(stack: Stack, problem: Problem, x: Floats, statistics: bool) -> Outcome:
-    count = len(stack)
-    outcome = Outcome.empty(count, len(stack.lower), len(stack.columns), statistics)
-    errors = x[problem.measured] - problem.readings
-    squares = errors * problem.weighted(errors)
-    outcome.x[:] = by_row(x, count)
-    outcome.objective[:] = np.bincount(problem.measured // len(stack.lower), squares, count)
+    """The values and objectives, with the degrees of freedom that counting gives."""
+    outcome = empty_outcome(stack, statistics)
+    outcome.x[:] = by_row(x, len(stack))
+    outcome.objective[:], outcome.dof[:] = objectives_and_dof(problem, x, len(stack))
     return outcome
 
 
@@ -84,15 +76,15 @@ def _add_statistics(
     outcome: Outcome, stack: Stack, projection: Projection, x: Floats, statistics: bool
 ) -> Floats:
     """Returns what each objective would be without bounds."""
-    count, owners, found = len(stack), _owners(projection, stack), Statistics(projection, x)
+    count, owners, tests = len(stack), _owners(projection, stack), Statistics(projection, x)
     outcome.dof[:] = np.bincount(owners, minlength=count)
     if statistics:
-        outcome.sigmas[:] = by_row(found.sigmas, count)
+        outcome.sigmas[:] = by_row(tests.sigmas, count)
         outcome.z[:] = np.nan
-        outcome.z[stack.used] = found.z
+        outcome.z[stack.used] = tests.z
         outcome.split_signs()
     outcome.x[by_row(projection.unobservable, count)] = np.nan
-    return np.bincount(owners, found.residuals * found.multipliers, count).astype(float)
+    return np.bincount(owners, tests.residuals * tests.multipliers, count).astype(float)
 
 
 def _owners(projection: Projection, stack: Stack) -> Ints:

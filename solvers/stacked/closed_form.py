@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.core.arrays import Floats, Mask
+from solvers.core.bounds import ROUNDING, clipped, past_bounds
 from solvers.core.errors import NoSolution
 from solvers.core.scaling import scaling_at
 from solvers.projection.projection import Projection
@@ -36,7 +37,7 @@ class Pattern:
             raise NoSolution("it could not close the balances")
         every = sparse.eye_array(len(self.origin), format="csr")
         self.T = sparse.vstack([rows for rows, _ in projection.in_readings(every)]).toarray()
-        self.hidden = np.flatnonzero(projection.unobservable)
+        self.unobservable = np.flatnonzero(projection.unobservable)
 
     def errors(self, stack: Stack) -> Floats:
         readings, base = stack.readings[:, self.sensors], self.origin[self.problem.measured]
@@ -50,11 +51,10 @@ class Pattern:
         out.solved[:], out.dof[:], out.bound_dof[:] = solved, self.projection.dof, 0
         if x.min() < lower.max() or (upper.min() < np.inf and x.max() > upper.min()):
             rows = np.flatnonzero(((x < lower) | (x > upper)).any(axis=1))
-            inside = np.clip(x[rows], lower, upper)
-            beyond = (np.abs(x[rows] - inside) / self.scale).max(axis=1)
-            out.solved[rows] &= beyond <= 1e-10 * np.broadcast_to(reach, len(x))[rows]
-            x[rows] = inside
-        x[:, self.hidden] = np.nan
+            beyond = past_bounds(self.problem, x[rows], self.scale).max(axis=1)
+            out.solved[rows] &= beyond <= ROUNDING * np.broadcast_to(reach, len(x))[rows]
+            x[rows] = clipped(self.problem, x[rows])
+        x[:, self.unobservable] = np.nan
         out.split_signs()
 
 
@@ -125,9 +125,8 @@ def with_own_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bo
         if statistics:
             gained = np.einsum("dkr,dkr->kr", spread, spread)
             tile.z[:] = np.nan
-            tile.z[:, pattern.sensors] = (
-                shifts * per_sigma(gained, projection.redundant[:, None])
-            ).T
+            z = shifts * per_sigma(gained, projection.redundant[:, None])
+            tile.z[:, pattern.sensors] = z.T
             variances = (sigma * sigma * (1 - gained))[source]
             # Where subtraction would lose the variance, it is worked out as a sum of squares.
             for j in np.flatnonzero(~direct | (gained > 1 - 1e-5).any(axis=1)[source]):
@@ -135,7 +134,7 @@ def with_own_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bo
                 for _ in range(2):
                     gradients -= np.einsum("dkr,dr->kr", G, np.einsum("dkr,kr->dr", G, gradients))
                 variances[j] = np.einsum("kr,kr->r", gradients, gradients)
-            variances[pattern.hidden] = np.nan
+            variances[pattern.unobservable] = np.nan
             tile.sigmas[:] = np.sqrt(variances).T
         pattern.finish(tile, pivots > SAFE_PIVOT, (sigma / problem.sigma[:, None]).min(axis=0))
 

@@ -7,11 +7,12 @@ needs more care than that is left for a strategy that has it.
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints, Mask, by_row, largest
+from solvers.core.bounds import clipped
 from solvers.core.problem import Problem
 from solvers.core.scaling import Scaling, scaling_at
 from solvers.linalg.echelon import jitter
 from solvers.nlp.descent import LEVEL
-from solvers.nlp.kkt import KKT
+from solvers.nlp.subproblem import Subproblem
 from solvers.nlp.successive_qp import CLOSED, FIRST_DAMPING, LEAST_DAMPING, slack_for
 from solvers.projection.jacobian import perturbed_entries
 from solvers.stacked.stack import Stack, padded
@@ -46,49 +47,47 @@ class _Descent:
         if not (evaluable := is_evaluable(problem, x, count)).all():
             return live[evaluable[: len(live)]]
         scaling = scaling_at(problem, x)
-        scale = scaling.variables
-        kkt, weights, couplings = _system(problem, scaling)
+        subproblem = Subproblem(problem, scaling, x, 0.0, 0.0)  # each step sets its damping and δ
+        scale, kkt, weights = scaling.variables, subproblem.kkt, subproblem.diagonal
         multipliers = self.multipliers[rows].ravel() / scaling.rows
         pinned = self.pinned[rows].ravel()
         factored, slow = pinned, True
         going, gain, ceiling = np.arange(count) < len(live), np.full(count, np.inf), None
 
         while True:
-            residuals, jacobian = problem.evaluate(x)
-            np.multiply(jacobian, scaling.entries, out=kkt.jacobian.data)
-            force = problem.gradient(x) * scale + kkt.transposed @ multipliers
+            force = subproblem.lagrangian_gradient(multipliers)
             if pinned.any():
                 pinned &= np.where(x == problem.lower, force, -force) > -1e-9
             force[pinned | problem.fixed] = 0.0
-            violation, slope = (
-                largest(scaling.violation(residuals), count),
-                largest(abs(force), count),
-            )
+            violation = violations(problem, scaling, x, count)
+            steepest = largest(abs(force), count)
             ceiling = violation + 10 if ceiling is None else ceiling
-            done = going & (violation <= CLOSED) & (slope <= _STATIONARY) & (gain <= LEVEL)
+            done = going & (violation <= CLOSED) & (steepest <= _STATIONARY) & (gain <= LEVEL)
             self.solved[rows[done]] = True
             self.x[rows[done]] = by_row(x, count)[done]
-            going &= ~done & (violation <= ceiling) & np.isfinite(slope)
+            going &= ~done & (violation <= ceiling) & np.isfinite(steepest)
             if going.sum() <= count // 8 or self.steps == _MOST_STEPS:
                 break
 
-            bottom = -residuals * scaling.rows
+            bottom = -subproblem.residuals
             if not going.all():  # nothing that has blown up may reach the factors
                 by_row(force, count)[~going] = by_row(bottom, count)[~going] = 0.0
                 by_row(kkt.jacobian.data, count)[~going] = 0.0
             # Once the steps are short, the last factors serve nearly as well as new ones.
             if slow or not np.array_equal(pinned, factored):
-                diagonal = np.maximum(weights, max(FIRST_DAMPING / 30.0**self.steps, LEAST_DAMPING))
-                delta = slack_for(violation[going].max())
-                kkt.factorize(diagonal, couplings, delta, pinned | problem.fixed)
+                damping = max(FIRST_DAMPING / 30.0**self.steps, LEAST_DAMPING)
+                subproblem.diagonal = np.maximum(weights, damping)
+                subproblem.delta = slack_for(violation[going].max())
+                subproblem.factorize(pinned)
                 factored = pinned.copy()
             move, change = kkt.solve(-force, bottom)
-            before, gain = gain, by_row(diagonal * move * move, count).sum(axis=1)
+            before, gain = gain, by_row(subproblem.diagonal * move * move, count).sum(axis=1)
             slow = bool((gain > np.clip(0.1 * before, LEVEL, 1.0)).any())
-            slow |= self.steps < 3 and bool(((weights < diagonal) & ~problem.fixed).any())
+            slow |= self.steps < 3 and bool((weights < subproblem.diagonal)[~problem.fixed].any())
             target, multipliers = x + move * scale, multipliers + change
-            x = np.clip(target, problem.lower, problem.upper)
+            x = clipped(problem, target)
             pinned |= np.abs(target - x) > 1e-9 * scale
+            subproblem.linearise(x)
             self.steps += 1
 
         left = rows[going]
@@ -97,8 +96,13 @@ class _Descent:
         return left
 
 
+def violations(problem: Problem, scaling: Scaling, x: Floats, count: int) -> Floats:
+    """Each snapshot's worst residual at x, in units of its noise."""
+    return largest(scaling.violation(problem.evaluate(x)[0]), count)
+
+
 def is_evaluable(problem: Problem, x: Floats, count: int) -> Mask:
-    """The snapshots whose equations have values and jacobian at x."""
+    """The snapshots whose equations have values and derivatives at x."""
     residuals, jacobian = (by_row(part, count).sum(axis=1) for part in problem.evaluate(x))
     return np.abs(residuals) + np.abs(jacobian) < 1e150
 
@@ -109,17 +113,11 @@ def is_regular(problem: Problem, x: Floats, scaling: Scaling, count: int) -> Mas
     Either would make the KKT matrix singular but for its damping, and two steps of inverse
     iteration would then magnify a vector by some 1e16.
     """
-    kkt, weights, couplings = _system(problem, scaling)
+    subproblem = Subproblem(problem, scaling, x, LEAST_DAMPING, 1e-9)
+    kkt = subproblem.kkt
     jacobian = perturbed_entries(problem.equations, x, problem.evaluate(x)[1])[0]
     np.multiply(jacobian, scaling.entries, out=kkt.jacobian.data)
-    kkt.factorize(np.maximum(weights, LEAST_DAMPING), couplings, 1e-9, problem.fixed)
+    subproblem.factorize(problem.fixed)
     probe = jitter(sum(problem.equations.shape))
     top, bottom = kkt.solve(*kkt.solve(probe[: len(x)], probe[len(x) :]))
     return np.maximum(largest(np.abs(top), count), largest(np.abs(bottom), count)) < 1e9
-
-
-def _system(problem: Problem, scaling: Scaling) -> tuple[KKT, Floats, Floats]:
-    """The KKT system, and the scaled diagonal and couplings of the objective's Hessian."""
-    scale, (weights, (below, beside, couplings)) = scaling.variables, problem.weights
-    kkt = KKT.of(problem.equations, below, beside, "stacked")
-    return kkt, weights * scale * scale, couplings * scale[below] * scale[beside]

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints, Mask
+from solvers.core.bounds import ROUNDING, clipped, past_bounds
 from solvers.projection.statistics import per_sigma
 from solvers.stacked.closed_form import SAFE_PIVOT, Matrices, Pattern, with_fixed_sigmas
-from solvers.stacked.outcome import Outcome
+from solvers.stacked.outcome import Outcome, costs_a_dof
 from solvers.stacked.stack import Stack
 
 _MOST_MISSING = 8  # readings in one snapshot
@@ -47,7 +48,7 @@ def with_gaps(
     out.solved[:] &= usable
     for update in updates:
         out.dof[update.rows] -= update.sets.shape[1]
-        if not len(pattern.hidden):
+        if not len(pattern.unobservable):
             _onto_one_bound(matrices, update, filled, crossing, out)
         if statistics:
             _amend_statistics(matrices, update, sensors, out)
@@ -82,10 +83,8 @@ class _Update:
     @classmethod
     def of(cls, matrices: Matrices, rows: Ints, gaps: Ints) -> "_Update":
         count = gaps.shape[1]
-        if count == 1:  # far quicker than sorting rows
-            sets, which = np.unique(gaps, return_inverse=True)
-        else:
-            sets, which = np.unique(gaps, axis=0, return_inverse=True)
+        # For single gaps, sorting numbers is far quicker than sorting rows.
+        sets, which = np.unique(gaps, return_inverse=True, axis=0 if count > 1 else None)
         S = matrices.to_white[sets := sets.reshape(-1, count)]
         lengths = np.linalg.norm(S, axis=2)
         lengths[lengths == 0] = 1.0
@@ -110,20 +109,19 @@ def _onto_one_bound(
         return
     rows, which = update.rows[chosen], update.which[chosen]
     x = pattern.errors(filled[rows]) @ matrices.to_values + pattern.origin
-    beyond = x - np.clip(x, problem.lower, problem.upper)
+    beyond = x - clipped(problem, x)
     each, j = np.arange(len(rows)), np.abs(beyond / pattern.scale).argmax(axis=1)
     G, H = matrices.to_values, update.inverse[which] @ matrices.to_values[update.sets[which]]
     covariances = (problem.covariance @ G[:, j]).T @ G + np.einsum("rk,rkn->rn", H[each, :, j], H)
     excess, variance = beyond[each, j], covariances[each, j]
     x -= covariances * (excess / variance)[:, None]
     x[each, j] = np.where(excess < 0, problem.lower[j], problem.upper[j])
-    inside, cost = np.clip(x, problem.lower, problem.upper), excess**2 / variance
     # Variables that are tied to it reach their bounds too, but for rounding.
-    near = np.abs(x - inside) <= 1e-10 * pattern.scale
-    good = near.all(axis=1) & (variance > 1e-10 * pattern.scale[j] ** 2)
-    rows, cost = rows[good], cost[good]
-    out.x[rows], out.solved[rows] = inside[good], True
-    out.bound_dof[rows] = cost > 1e-9 * (1 + out.objective[rows])
+    near = past_bounds(problem, x, pattern.scale) <= ROUNDING
+    solved = near.all(axis=1) & (variance > 1e-10 * pattern.scale[j] ** 2)
+    rows, cost = rows[solved], (excess**2 / variance)[solved]
+    out.x[rows], out.solved[rows] = clipped(problem, x[solved]), True
+    out.bound_dof[rows] = costs_a_dof(cost, out.objective[rows])
     out.objective[rows] += cost
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints, Mask
+from solvers.stacked.stack import Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +81,13 @@ class Outcome:
         """Move the signs of a `z` that has them into `low`."""
         np.signbit(self.z, out=self.low)
         np.abs(self.z, out=self.z)
+
+
+def empty_outcome(stack: Stack, statistics: bool) -> Outcome:
+    """Room for the answers of a stack."""
+    return Outcome.empty(len(stack), len(stack.lower), len(stack.columns), statistics)
+
+
+def costs_a_dof(rise: Floats, objective: Floats) -> Mask:
+    """Whether active bounds raise an objective by more than rounding, and so count in its test."""
+    return rise > 1e-9 * (1 + objective)

@@ -12,7 +12,7 @@ from solvers.stacked.analysis import analyse, project
 from solvers.stacked.closed_form import Pattern, with_fixed_sigmas, with_own_sigmas
 from solvers.stacked.descent import descend
 from solvers.stacked.gaps import with_gaps
-from solvers.stacked.outcome import Outcome
+from solvers.stacked.outcome import Outcome, empty_outcome
 from solvers.stacked.stack import Stack, padded
 
 Starts = Callable[[Stack], Floats]
@@ -101,7 +101,7 @@ def _by_matrices(stack: Stack, rows: Ints, starts: Starts, out: Outcome, statist
     pattern = Pattern(part, starts(part[:1]))
     if stack.sigma.ndim == 2 and pattern.projection.dof > _MOST_BALANCES:
         return
-    found = out if whole else _empty(part, statistics)
+    found = out if whole else empty_outcome(part, statistics)
     route = with_fixed_sigmas if stack.sigma.ndim == 1 else with_own_sigmas
     route(pattern, part, found, statistics)
     if not whole:
@@ -110,7 +110,7 @@ def _by_matrices(stack: Stack, rows: Ints, starts: Starts, out: Outcome, statist
 
 def _by_blocks(stack: Stack, start: Floats, crossing: Mask, statistics: bool) -> Outcome:
     """`crossing` marks the snapshots for which the closed form is known to cross a bound."""
-    out, rows = _empty(stack, statistics), np.arange(len(stack))
+    out, rows = empty_outcome(stack, statistics), np.arange(len(stack))
     if stack.equations.is_linear:
         _in_parts(lambda some: project(stack[some], start[some], statistics), rows[~crossing], out)
         if not len(rows := np.flatnonzero(~out.solved)):
@@ -131,7 +131,3 @@ def _in_parts(work: Callable[[Ints], Outcome], rows: Ints, out: Outcome) -> None
     except (NoSolution, Unsupported):
         for half in np.array_split(rows, 2) if len(rows) > 4 else ():
             _in_parts(work, half, out)
-
-
-def _empty(stack: Stack, statistics: bool) -> Outcome:
-    return Outcome.empty(len(stack), len(stack.lower), len(stack.columns), statistics)

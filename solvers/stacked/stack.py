@@ -1,7 +1,7 @@
 """Snapshots of one model, and the block-diagonal problem that they make together."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -122,11 +122,10 @@ class Stack:
             Its readings are those `used`, row after row.
         """
         count, (lower, upper) = len(self), self.limits
-        kept = self.equations.workspace.kept.setdefault("repeated", {})
-        if count not in kept:
-            if len(kept) >= _MOST_SIZES:
-                kept.clear()
-            kept[count] = self.equations.repeated(count)
+        equations = self.equations
+        repeated = equations.workspace.get(
+            "repeated", lambda: lru_cache(_MOST_SIZES)(equations.repeated)
+        )
         rows, sensors = np.nonzero(self.used)
         correlation = self.correlation
         if correlation is not None:
@@ -134,7 +133,7 @@ class Stack:
             correlation = sparse.kron(sparse.eye_array(count), correlation, format="csr")
             correlation = sparse.csr_array(correlation[used][:, used]) if len(used) else None
         return Problem(
-            kept[count].with_inputs(self.equations.inputs),
+            repeated(count).with_inputs(equations.inputs),
             rows * len(self.lower) + self.columns[sensors],
             self.readings[self.used],
             np.broadcast_to(self.sigma, self.readings.shape)[self.used],
