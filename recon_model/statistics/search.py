@@ -105,7 +105,7 @@ class _Search:
         for _ in range(_ROUNDS + len(self.C) // 2):
             found = _distinct(Sets.joined([self._within(part, COUNTED) for part in parts]))
             frontier = self._within(found, _EXPLORED)
-            frontier = _leading(frontier[~np.isin(frontier.keys, explored)], _BREADTH)
+            frontier = _leading(_other_than(frontier, explored), _BREADTH)
             going = np.bincount(frontier.trials, minlength=len(trials))[found.trials] > 0
             finished.append(found[~going])
             parts = [found[going]]
@@ -113,7 +113,7 @@ class _Search:
                 break
             explored = np.concatenate([explored, frontier.keys])
             parents = _distinct(Sets.joined([frontier, *self._subsets(frontier)]))
-            parents = parents[~np.isin(parents.keys, extended)]
+            parents = _other_than(parents, extended)
             extended = np.concatenate([extended, parents.keys])
             for rows, codes in by_length(parents.members):
                 parts += self._extend(replace(parents[rows], members=codes))[:2]
@@ -192,16 +192,31 @@ class _Search:
         return scores, remaining, without_prior.information < HIDDEN
 
     def _summed_over_widths(self, sets: Sets) -> Sets:
-        faults = sets.members // _WIDTHS
-        keys = self._sets(sets.trials, np.where(faults < 0, -1, faults * _WIDTHS)).keys
-        keys, first, places = np.unique(keys, return_index=True, return_inverse=True)
-        weights = np.bincount(places, np.exp(sets.scores - self.best[sets.trials]))
-        trials = sets.trials[first]
-        return Sets(trials, faults[first], np.log(weights) + self.best[trials], keys)
+        # With each code's key replaced by that of its fault's first width, widths do not count.
+        fault_keys = self.code_keys[np.arange(len(self.code_keys)) // _WIDTHS * _WIDTHS]
+        keys = self.trial_keys[sets.trials] + fault_keys[sets.members].sum(axis=1)
+        order, starts, first = _equal_keys(keys)
+        weights = np.add.reduceat(np.exp(sets.scores - self.best[sets.trials])[order], starts)
+        trials, faults = sets.trials[first], sets.members[first] // _WIDTHS
+        return Sets(trials, faults, np.log(weights) + self.best[trials], keys[first])
+
+
+def _equal_keys(keys: Ints) -> tuple[Ints, Ints, Ints]:
+    """The keys' order, where each run of equal ones starts in it, and where each is first met.
+
+    `np.unique` finds the last by a stable sort, which takes several times as long.
+    """
+    order = keys.argsort()
+    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] - 1))
+    return order, starts, np.minimum.reduceat(order, starts)
 
 
 def _distinct(sets: Sets) -> Sets:
-    return sets[np.unique(sets.keys, return_index=True)[1]]
+    return sets[_equal_keys(sets.keys)[2]]
+
+
+def _other_than(sets: Sets, keys: Ints) -> Sets:
+    return sets[~np.isin(sets.keys, keys, assume_unique=True)]
 
 
 def _leading(sets: Sets, most: int) -> Sets:
