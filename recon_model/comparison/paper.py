@@ -75,18 +75,14 @@ def _number(value: Any) -> str | None:
     return f"{number:,.0f}" if number.is_integer() else three_figures(number)
 
 
-def _is_missing(value: Any) -> bool:
-    return pd.isna(value) is True or value is None
-
-
 def _markdown(value: Any) -> str:
-    if _is_missing(value):
+    if pd.isna(value) is True:  # A cell may hold a list, for which this is an array.
         return "–"
     return _number(value) or re.sub(r"([\\`*_<>\[\]|$&~])", r"\\\1", escaped(value))
 
 
 def _latex(value: Any) -> str:
-    if _is_missing(value):
+    if pd.isna(value) is True:
         return "--"
     if (number := _number(value)) is None:
         return latex_text(value)

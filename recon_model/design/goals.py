@@ -67,6 +67,7 @@ class Observability:
 
     @cached_property
     def loss(self) -> float:
+        """With the sensors added so far."""
         return float(self.open[self.count :].any(axis=1).sum())
 
     def useful(self) -> Mask:
@@ -120,12 +121,15 @@ class Precision:
 
     @cached_property
     def loss(self) -> float:
+        """With the sensors added so far; infinite while the last row is unobservable."""
         return np.inf if self.open[-1].any() else max(float(self.variances[-1]), 0.0)
 
     def useful(self) -> Mask:
+        """Every candidate could still lower the loss."""
         return np.ones(len(self.noise), bool)
 
     def next_losses(self) -> Floats:
+        """With each candidate."""
         own, cross, total = self.variances[-1], self.cross[:-1], self.variances[:-1] + self.noise
         if np.isfinite(self.loss):
             return np.maximum(own - np.where(self.open[:-1].any(axis=1), 0, cross**2 / total), 0)
@@ -133,6 +137,7 @@ class Precision:
         return np.where(settles, np.maximum(own - parts * (2 * cross - parts * total), 0), np.inf)
 
     def add(self, k: int) -> Self:
+        """The goal once candidate k is installed."""
         column, left = self._covariances(np.array([k]))[:, 0], self.open
         total = max(column[k], 0.0) + self.noise[k]
         if left[k].any():

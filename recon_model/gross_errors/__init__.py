@@ -2,8 +2,9 @@
 
 Start with `identification.identify`, which both `diagnose` and `power_study` call. It linearises
 the model (`linearised`, `relinearising`), runs a method there (`methods`, `serial`), and checks the
-answer on the full model (`refits`, `confirmation`, `alternatives`, `active_bounds`,
-`model_errors`). `diagnosing` turns its `Finding` into tables and words. `tables` has the single
+answer on the full model (`refits`, `confirmation`, `alternatives`, `active_bounds`). Then it asks
+whether an error in the model would explain more (`model_errors`, `fixed_values`,
+`reversed_streams`). `diagnosing` turns its `Finding` into tables and words. `tables` has the single
 tests, and `study` the power study.
 """
 

@@ -12,7 +12,6 @@ import pandas as pd
 from recon_model.arguments import checked_choice, checked_probability
 from recon_model.errors import DataError, did_you_mean
 from recon_model.gross_errors import explanations as tables
-from recon_model.gross_errors.active_bounds import active_bounds
 from recon_model.gross_errors.alternatives import unmentioned
 from recon_model.gross_errors.confirmation import LEADING
 from recon_model.gross_errors.diagnosis import Diagnosis
@@ -21,19 +20,12 @@ from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.groups import Group, groups
 from recon_model.gross_errors.identification import Identification, identify
 from recon_model.gross_errors.methods import METHODS, Method, Posterior
-from recon_model.gross_errors.model_errors import (
-    DIRECTION,
-    EXACT_READING,
-    FIXED_VALUE,
-    UNCHECKED,
-    ModelFault,
-)
+from recon_model.gross_errors.model_errors import ADVICE, DIRECTION, ModelFault
 from recon_model.gross_errors.refits import AS_WELL
 from recon_model.gross_errors.serial import Serial
 from recon_model.gross_errors.summary import notes, summary
 from recon_model.gross_errors.tables import checked_result
-from recon_model.least_squares.faults import PRIOR, Fault, Leaks, Losses, leaking_units
-from recon_model.least_squares.snapshot import Snapshot
+from recon_model.least_squares.faults import PRIOR, Leaks, Losses, leaking_units
 from recon_model.reconciliation import Result
 from recon_model.statistics import posterior
 from recon_model.statistics.limits import checked_alpha
@@ -41,13 +33,9 @@ from recon_model.statistics.prior import TYPICAL_SIZE
 from recon_model.wording import listed
 from solvers.core.arrays import Floats, Ints
 
+# The most probability for a fault that no counted set holds: in a neighbourhood, and outside all.
+_UNCOUNTED, _UNSEARCHED = 1e-3, 0.5
 _WORTH_A_SIZE, _MOST_SIZED = 0.02, 40  # a fault's probability, and how many such faults
-_ADVICE = {
-    UNCHECKED: "No balance checks it, but as read it drives the plant to a bound.",
-    FIXED_VALUE: "Check it, or let it be estimated.",
-    EXACT_READING: "Check it, or give it a sigma.",
-    DIRECTION: "Check the flowsheet, and draw the flow reversed if that is how it runs.",
-}
 
 
 def diagnose(
@@ -139,41 +127,40 @@ def diagnose(
 def _diagnosis(method_name: str, method: Method, identified: Identification) -> Diagnosis:
     """What is found if the model is right."""
     finding = identified.finding
-    linear, named = finding.linear, np.flatnonzero(finding.suspects)
+    linear, suspects = finding.linear, np.flatnonzero(finding.suspects)
     sized_in: list[Ints] = []
     if isinstance(method, Serial):
-        chances, every = None, np.full(len(linear.every), np.nan)
-        named, found = np.append(finding.best, np.setdiff1d(named, finding.best)), finding.best
+        chances, probabilities = None, np.full(len(linear.every), np.nan)
+        found = finding.best
+        suspects = np.append(found, np.setdiff1d(suspects, found))
         ranking = [Explanation(np.nan, found), *_alternatives(finding)]
         steps = tables.step_table(finding, method)
     else:
         chances, ranking = _probabilities(method, finding)
-        every = method.probabilities(linear)
-        every[linear.visible] = chances
-        named = named[np.lexsort((-np.abs(linear.z[0, named]).round(6), -chances[named].round(6)))]
-        found, sized_in = linear.space.independent(named), _best_sets(finding, chances)
+        probabilities = method.probabilities(linear)  # A fault that nothing shows keeps its prior.
+        probabilities[linear.visible] = chances
+        order = np.lexsort((-np.abs(linear.z[0, suspects]).round(6), -chances[suspects].round(6)))
+        suspects = suspects[order]
+        found, sized_in = linear.space.independent(suspects), _best_sets(finding, chances)
         steps = pd.DataFrame([], pd.Index([], name="step", dtype=int), tables.STEP_COLUMNS)
 
-    clean, faults = identified.result(), linear.at(named)
+    clean, faults = identified.result(), linear.at(suspects)
     alike = groups(finding, found if len(found) else ranking[0].faults)
-    said = [*_dead_meters(identified.as_read.snapshot, faults), *notes(finding)]
-    if isinstance(method, Serial) and (pushed := active_bounds(finding)):
-        note = f"The readings push {listed(pushed)} past a bound, which serial methods do not test."
-        said.insert(0, f'{note} The method "posterior" does.')
+    said = notes(finding, identified.as_read.snapshot, faults, isinstance(method, Serial))
     if len(near := unmentioned(finding, alike)):
-        leading = (one.faults for one in ranking if not one.probability < LEADING)
+        leading = (one.faults for one in ranking if chances is None or one.probability >= LEADING)
         near = np.unique(np.concatenate([near, *(one for one in leading if len(one) == 1)]))
-        if len(near) > 1:
-            alike.append(Group(linear.names(near), 1, (), separable=False, exact=False))
+        names = linear.names(near)
+        if len(names) > 1:
+            alike.append(Group(names, 1, (), separable=False, exact=False))
         else:
-            (name,) = linear.names(near)
-            said.append(f"Leaving out {name} alone would also pass the global test.")
+            said.append(f"Leaving out {names[0]} alone would also pass the global test.")
     return Diagnosis(
         method_name,
         summary(finding, found, chances, ranking, alike, clean),
         list(dict.fromkeys(fault.place for fault in faults if not fault.is_estimate)),
         tables.explanation_table(finding, ranking),
-        tables.fault_table(finding, found, sized_in, every),
+        tables.fault_table(finding, found, sized_in, probabilities),
         alike,
         steps,
         clean,
@@ -181,16 +168,6 @@ def _diagnosis(method_name: str, method: Method, identified: Identification) -> 
         said,
         {fault.name: PRIOR for fault in faults if fault.is_estimate},
     )
-
-
-def _dead_meters(snapshot: Snapshot, faults: list[Fault]) -> list[str]:
-    exact = {snapshot.compiled.sensors.tags[k] for k in snapshot.exact}
-    return [
-        f"{fault.name} reads exactly 0, which its percentage sigma makes exact in a "
-        "reconciliation. The other readings dispute it: the meter may be dead."
-        for fault in faults
-        if fault.name in exact and not fault.is_estimate
-    ]
 
 
 def _beside(diagnosis: Diagnosis, fault: ModelFault) -> Diagnosis:
@@ -207,7 +184,7 @@ def _beside(diagnosis: Diagnosis, fault: ModelFault) -> Diagnosis:
     text = f"The readings are best explained if {claim}"
     if fault.passes:
         text += ": the global test then passes"
-    text += f". {_ADVICE[fault.kind]}"
+    text += f". {ADVICE[fault.kind]}"
     if diagnosis.suspects:
         text += f" Only if it is right does suspicion fall on {listed(diagnosis.suspects)}."
     what = "the flowsheet" if is_drawn else fault.names[0]
@@ -232,7 +209,7 @@ def _probabilities(method: Posterior, finding: Finding) -> tuple[Floats, list[Ex
     outside = np.ones(len(chances), bool)
     for part in found:
         outside[part.candidates] = False
-    besides = np.minimum(besides, np.where(outside, 0.5, 1e-3))
+    besides = np.minimum(besides, np.where(outside, _UNSEARCHED, _UNCOUNTED))
     ranking = tables.ranked(linear, found, float(np.prod(1 - besides[outside])))
     return np.where(chances > 0, chances, besides), ranking
 

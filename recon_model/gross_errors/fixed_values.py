@@ -18,6 +18,7 @@ from solvers.core.arrays import Floats
 from solvers.nlp.descent import Proposal, damped_newton
 
 _MOST_FIXED, _MOST_TRIED, _MOST_STEPS = 300, 3, 12
+_LINEAR_SLACK = 1.5  # times the limit: the most linearised objective that is worth a large solve
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def likeliest(finding: Finding) -> ModelFault | None:
     (explained,) = falls(there, values, linear.residuals(linear.readings))
     order, limit = np.argsort(-explained)[:_MOST_TRIED], refits.limit(dof - 1)
     if refits.is_large:
-        order = order[linear.objective() - explained[order] < 1.5 * limit]
+        order = order[linear.objective() - explained[order] < _LINEAR_SLACK * limit]
     fits = {}
     for one in (values[k] for k in order):
         with suppress(ReconError):

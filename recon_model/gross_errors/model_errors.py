@@ -7,6 +7,12 @@ from recon_model.gross_errors.refits import AS_WELL
 
 FIXED_VALUE, EXACT_READING, DIRECTION = "fixed value", "exact reading", "direction"
 UNCHECKED = "unchecked reading"
+ADVICE = {
+    UNCHECKED: "No balance checks it, but as read it drives the plant to a bound.",
+    FIXED_VALUE: "Check it, or let it be estimated.",
+    EXACT_READING: "Check it, or give it a sigma.",
+    DIRECTION: "Check the flowsheet, and draw the flow reversed if that is how it runs.",
+}
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ PRICE = 10.0  # what one more fault must take off the objective
 WORSE = 9.0  # in the objective: a likelihood of 1 in 90
 AS_WELL = 2.0  # in the objective: a difference too small to choose by
 _LARGE = 1000  # variables
+_QUICK, _SHORT = Linearization(max_iterations=60), Linearization(max_iterations=20)
 MOST_MODELS = 32  # copies of a flowsheet with losses that are kept
 
 Faults = frozenset[Fault]
@@ -82,7 +83,7 @@ class Refits:
 
     def solve(self, snapshot: Snapshot, choose_regimes: bool = True) -> Result:
         """A trial solve. With an outlier left in there may be no solution, so it gives up soon."""
-        quick = None if self.is_linear else Linearization(max_iterations=60)
+        quick = None if self.is_linear else _QUICK
         route = self.original.reconciler.least_squares
         return route.solve(snapshot, solver=quick, choose_regimes=choose_regimes)
 
@@ -186,7 +187,7 @@ class Refits:
         Most guesses leave an outlier in, and choosing regimes round one takes many solves.
         """
         route, least = self.original.reconciler.least_squares, np.inf
-        short = None if self.is_linear else Linearization(max_iterations=20)
+        short = None if self.is_linear else _SHORT
         for regimes in {(), assumed}:
             with suppress(ReconError):
                 fit = route.solve(snapshot.assuming(regimes), solver=short, choose_regimes=False)

@@ -20,6 +20,7 @@ from recon_model.wording import listed
 from solvers.core.arrays import Floats, Ints, Mask
 
 _SHARE = 0.3  # of the objective, that a reversal must remove
+_PLAIN_FALL, _PLAIN_SHARE = 100.0, 0.85  # the same, for it to be no coincidence
 _MOST_REVERSED, _MOST_TRIED = 4, 6
 
 
@@ -93,7 +94,7 @@ def _is_worth_it(before: Floats | float, after: Floats | float) -> Mask:
 
 def is_no_coincidence(before: Floats | float, after: Floats | float) -> Mask:
     """Whether negating a reading mends so much that a bias is unlikely to have just that size."""
-    return before - after > np.maximum(100.0, 0.85 * before)
+    return before - after > np.maximum(_PLAIN_FALL, _PLAIN_SHARE * before)
 
 
 def flow_meters(snapshot: Snapshot) -> dict[str, Ints]:

@@ -24,7 +24,8 @@ from solvers.core.arrays import Floats
 
 FIGURES = ["alarms", "power", "blamed", "units_blamed", "exact", "error_reduction"]
 _KEYS = ["method", "biases", "leaks", "size"]
-_LEAST_CALIBRATION = 2000
+_LEAST_CALIBRATION = 2000  # trials
+_BATCH_CELLS, _SMALLEST_BATCH, _LARGEST_BATCH = 20_000, 20, 500  # trials × faults, and trials
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,8 +179,9 @@ def _batches(
     simulator: Simulator, scenario: Scenario, seed: int, trials: int, calibrating: bool = False
 ) -> list[Batch]:
     """Their size depends on the model alone, so that the draws do not depend on the executor."""
-    quick = simulator.detections.is_linear or calibrating
-    size = int(np.clip(20_000 // len(simulator.linear.every), 20, 500)) if quick else 20
+    size = _SMALLEST_BATCH
+    if simulator.detections.is_linear or calibrating:
+        size = int(np.clip(_BATCH_CELLS // len(simulator.linear.every), size, _LARGEST_BATCH))
     firsts = enumerate(range(0, trials, size))
     return [Batch(scenario, seed, k, min(size, trials - first), calibrating) for k, first in firsts]
 
@@ -215,7 +217,7 @@ def _figures(simulator: Simulator, scores: Scores, method: str) -> dict[str, flo
         "error_reduction": scores.error_reduction,
     }
     if method == "global_test":
-        samples |= dict.fromkeys(FIGURES[1:5], nothing)
+        samples |= dict.fromkeys(["power", "blamed", "units_blamed", "exact"], nothing)
     return {key: value for name in FIGURES for key, value in _mean(name, samples[name]).items()}
 
 

@@ -4,17 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from recon_model.gross_errors.active_bounds import active_bounds
 from recon_model.gross_errors.explanations import Explanation, described
 from recon_model.gross_errors.finding import Finding
 from recon_model.gross_errors.groups import Group
 from recon_model.gross_errors.slips import FACTORS, slips
-from recon_model.least_squares.faults import BIAS
+from recon_model.least_squares.faults import BIAS, Fault
+from recon_model.least_squares.snapshot import Snapshot
 from recon_model.reconciliation import Result
 from recon_model.statistics.elimination import MOST_FAULTS
 from recon_model.wording import chance, listed
 from solvers.core.arrays import Floats, Ints
 
 _MOST_FAULTS, _MOST_ALTERNATIVES, _MOST_GROUPS = 10, 3, 4
+_WORTH_TELLING = 0.01  # an explanation's probability
+_A_SIGN, _AGREES = 1.5, 2.5  # sigmas: of a size from 0, and of a size from that of a slip
 _OUTCOMES = {
     None: "nothing is left to test",
     True: "the global test passes",
@@ -83,18 +87,31 @@ def _headline(
 def _outcome(finding: Finding, passed: bool | None) -> str:
     """What the global test says once the suspects are allowed for."""
     suspects = finding.linear.at(np.flatnonzero(finding.suspects))
-    s, them = ("", "it") if len(suspects) == 1 else ("s", "them")
+    is_one, outcome = len(suspects) == 1, _OUTCOMES[passed]
     if not all(fault.is_estimate for fault in suspects):
-        return f"With the suspect{s} allowed for, {_OUTCOMES[passed]}."
+        return f"With the {'suspect' if is_one else 'suspects'} allowed for, {outcome}."
+    estimates = f"{'estimate' if is_one else 'estimates'} {listed([f.name for f in suspects])}"
     return (
-        f"The readings contradict the prior estimate{s} {listed([f.name for f in suspects])}, and "
-        f"no meter is suspected. Without {them}, {_OUTCOMES[passed]}."
+        f"The readings contradict the prior {estimates}, and no meter is suspected. "
+        f"Without {'it' if is_one else 'them'}, {outcome}."
     )
 
 
-def notes(finding: Finding) -> list[str]:
+def notes(finding: Finding, as_read: Snapshot, suspects: list[Fault], is_serial: bool) -> list[str]:
     """What limits the diagnosis."""
     linear, count, said = finding.linear, len(finding.best), []
+    if is_serial and (pushed := active_bounds(finding)):
+        said.append(
+            f"The readings push {listed(pushed)} past a bound, which serial methods do not test. "
+            'The method "posterior" does.'
+        )
+    exact = {as_read.compiled.sensors.tags[k] for k in as_read.exact}
+    said += [
+        f"{fault.name} reads exactly 0, which its percentage sigma makes exact in a "
+        "reconciliation. The other readings dispute it: the meter may be dead."
+        for fault in suspects
+        if fault.name in exact and not fault.is_estimate
+    ]
     unseen = [linear.every[k] for k in np.flatnonzero(linear.information <= 0)]
     if blind := [fault.name for fault in unseen if fault.kind == BIAS and not fault.is_estimate]:
         said.append(f"No balance checks {listed(blind)}: a bias there would go unnoticed.")
@@ -142,7 +159,8 @@ def _decimal_slips(finding: Finding, found: Ints) -> Iterator[str]:
             size, sigma = (v[place] for v in finding.estimates(np.where(found == own, k, found)))
             (bias,), (noise,) = slips(linear, np.array([k]))
             spread = np.hypot(sigma, noise)
-            for factor in FACTORS[(np.abs(size - bias) < 2.5 * spread) & (spread < abs(size) / 4)]:
+            is_slip = (np.abs(size - bias) < _AGREES * spread) & (spread < abs(size) / 4)
+            for factor in FACTORS[is_slip]:
                 ratio = "ten times" if factor > 1 else "a tenth of"
                 yield (
                     f"{linear.faults[k].name} reads about {ratio} what the others suggest: check "
@@ -159,11 +177,11 @@ def _difference(finding: Finding, found: Ints, one: Explanation) -> tuple[Ints, 
 
 def _is_news(finding: Finding, found: Ints, one: Explanation) -> bool:
     """Whether it differs by more than a further fault that the readings give no sign of."""
-    if one.probability < 0.01:
+    if one.probability < _WORTH_TELLING:
         return False
     new, gone = _difference(finding, found, one)
     sizes, sigmas = finding.estimates(one.faults)
-    return bool(len(new) or len(gone)) and bool((np.abs(sizes) > 1.5 * sigmas)[new].all())
+    return bool(len(new) or len(gone)) and bool((np.abs(sizes) > _A_SIGN * sigmas)[new].all())
 
 
 def _worded(finding: Finding, found: Ints, one: Explanation) -> str:
