@@ -29,13 +29,7 @@ def assessment(
     """
     snapshot, projection = analysis.snapshot, analysis.projection
     compiled, used = snapshot.compiled, snapshot.used
-    gain = np.abs(compiled.sensors.gain[:count])
-
-    def by_sensor(values: np.ndarray, exact: object = np.nan) -> np.ndarray:
-        column = np.full(count, exact, dtype=values.dtype)
-        column[used] = values
-        return column
-
+    sensors, by_sensor = compiled.sensors, snapshot.by_sensor
     redundant, sigma = projection.redundant, analysis.problem.sigma
     left = analysis.sigmas[analysis.problem.measured]
     gained = np.clip(projection.adjustment_variances / sigma**2, 0.0, 1.0)
@@ -45,24 +39,24 @@ def assessment(
         delta = noncentrality(sidak_level(alpha, int(redundant.sum()) if sidak else 1), 1, power)
     bias = np.full(len(used), np.inf)
     bias[redundant] = delta / np.sqrt(projection.information[redundant])
-    labels = compiled.sensor_labels.iloc[:count]
+    labels = compiled.sensor_labels
     table = {
         "variable": labels["variable"].to_numpy(),
-        "sigma": snapshot.sigmas[:count],
-        "reconciled_sigma": by_sensor(left, 0.0) / gain,
+        "sigma": snapshot.sigmas,
+        "reconciled_sigma": sensors.from_model(by_sensor(left, 0.0), difference=True),
         "adjustability": by_sensor(gained / (1 + left / sigma)),
         "detectability": by_sensor(np.sqrt(gained)),
-        "detectable_bias": by_sensor(bias) / gain,
+        "detectable_bias": sensors.from_model(by_sensor(bias), difference=True),
     }
     if kpi is not None:
-        gradient = kpi.sensitivities.to_numpy() / compiled.sensors.gain[used]
+        gradient = kpi.sensitivities.to_numpy() / sensors.gain[used]
         # Rounding times a bias that is never detected would be an infinite shift.
         gradient = np.where(np.abs(gradient) * sigma <= 1e-9 * kpi.sigma, 0.0, gradient)
         shares = kpi.shares[kpi.sensitivities.index].to_numpy()
-        table["kpi_sensitivity"] = by_sensor(gradient) * compiled.sensors.gain[:count]
+        table["kpi_sensitivity"] = by_sensor(gradient) * sensors.gain
         table["kpi_share"] = by_sensor(shares * (gradient != 0))
         table["kpi_shift"] = by_sensor(np.abs(gradient) * np.where(gradient == 0, 0.0, bias))
     statuses = np.where(redundant, "redundant", "nonredundant").astype(object)
     table["status"] = by_sensor(statuses, "fixed")
     table["unit"] = labels["unit"].to_numpy()
-    return pd.DataFrame(table, labels.index.copy())
+    return pd.DataFrame(table, labels.index).iloc[:count].copy()

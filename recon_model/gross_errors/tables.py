@@ -53,7 +53,7 @@ def maximum_power_measurement_test(result: Result) -> pd.DataFrame:
     """
     analysis = checked_result(result).analysis
     z = maximum_power(analysis.weighted_adjustments, analysis.projection.information)
-    return pd.DataFrame(_columns(result, _by_sensor(result, z)), result.measurements.index)
+    return pd.DataFrame(_columns(result, analysis.snapshot.by_sensor(z)), result.measurements.index)
 
 
 def maximum_power_constraint_test(result: Result) -> pd.DataFrame:
@@ -238,7 +238,7 @@ def vdi2048_test(result: Result) -> pd.DataFrame:
         projection.adjustment_variances,
         analysis.problem.sigma**2,
     )
-    local = _by_sensor(result, np.where(projection.redundant, local, np.nan))
+    local = analysis.snapshot.by_sensor(np.where(projection.redundant, local, np.nan))
     columns = {
         "measured": table["measured"],
         "uncertainty": vdi2048.COVERAGE * table["sigma"],
@@ -267,13 +267,6 @@ def vdi2048_quality(result: Result) -> float:
     """
     test = checked_result(result).global_test
     return test.statistic / test.limit
-
-
-def _by_sensor(result: Result, values: Floats) -> Floats:
-    snapshot = result.analysis.snapshot
-    every = np.full(len(snapshot.readings), np.nan)
-    every[snapshot.used] = values
-    return every
 
 
 def _columns(result: Result, z: Floats) -> dict[str, np.ndarray]:

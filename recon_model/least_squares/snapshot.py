@@ -48,6 +48,12 @@ class Snapshot:
         then = self.given_by_id()
         return np.array([then[id(p)] if id(p) in then else values_of([p])[0] for p in parts])
 
+    def by_sensor(self, values: np.ndarray, blank: object = np.nan) -> np.ndarray:
+        """Values of the readings in use, with a `blank` in the place of every other sensor."""
+        every = np.full(len(self.readings), blank, values.dtype)
+        every[self.used] = values
+        return every
+
     def stopped_at(self, failure: NoSolution) -> Floats:
         """Where a strategy gave up on this problem; the start, if it does not say."""
         return failure.x if isinstance(failure.x, np.ndarray) else self.problem.start

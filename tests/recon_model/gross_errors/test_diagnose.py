@@ -114,7 +114,7 @@ def test_a_header_of_many_parallel_meters_is_named_whole():
     assert not diagnosis.groups[0].separable
 
 
-def test_rival_pairs_are_not_passed_over_in_silence():
+def test_alternative_pairs_are_not_passed_over_in_silence():
     result = bypass_result((100, 80, 36, 80, 36, 100))
     assert diagnose(result).summary.startswith("No one fault is probable enough")
     assert len(diagnose(result, "serial_elimination").explanations) == 3
@@ -261,7 +261,7 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize(("outlet", "may_leak"), [(85, True), (115, False)])
-def test_a_leak_is_no_rival_if_it_would_be_negative(outlet, may_leak):
+def test_a_leak_is_no_alternative_if_it_would_be_negative(outlet, may_leak):
     fs = Flowsheet("line")
     fs.first, fs.last = Node("A", "B"), Node("B", "C")
     diagnosis = diagnose(reconcile(fs, {"A.F": (100, 1), "B.F": (100, 1), "C.F": (outlet, 1)}))

@@ -29,8 +29,8 @@ def exhaustive(C, z, prior, most):
         widths = np.array(list(product(range(len(SHARES)), repeat=k)))
         for faults in map(list, combinations(range(len(z)), k)):
             if np.linalg.eigvalsh(own := C[np.ix_(faults, faults)])[0] > 1e-9:
-                pulls, signed = np.tile(z[faults], (len(widths), 1)), prior.one_sided[faults]
-                each = log_evidence(pulls, own, prior.tau[faults, widths], signed)
+                weighted, signed = np.tile(z[faults], (len(widths), 1)), prior.one_sided[faults]
+                each = log_evidence(weighted, own, prior.tau[faults, widths], signed)
                 scores.append(special.logsumexp(each + prior.log_odds[faults, widths].sum(axis=1)))
                 masks.append(np.isin(np.arange(len(z)), faults))
     return special.softmax(scores) @ np.array(masks)
@@ -44,12 +44,12 @@ def test_evidence_is_a_ratio_of_normal_densities():
     assert log_evidence(F.T @ r, F.T @ F, tau, np.zeros(2, bool)) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("pull", [-2.0, 3.0])
-def test_evidence_for_a_leak_integrates_over_positive_sizes(pull):
+@pytest.mark.parametrize("weighted", [-2.0, 3.0])
+def test_evidence_for_a_leak_integrates_over_positive_sizes(weighted):
     def integrand(size):
-        return np.exp(pull * size - size**2 / 2) * stats.halfnorm.pdf(size, scale=8)
+        return np.exp(weighted * size - size**2 / 2) * stats.halfnorm.pdf(size, scale=8)
 
-    found = log_evidence(np.array([pull]), np.eye(1), np.array([8.0]), np.ones(1, bool))
+    found = log_evidence(np.array([weighted]), np.eye(1), np.array([8.0]), np.ones(1, bool))
     assert found == pytest.approx(np.log(integrate.quad(integrand, 0, 40)[0]))
 
 
