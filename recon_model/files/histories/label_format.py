@@ -18,6 +18,7 @@ from recon_model.files.cells.sheet import as_text
 _DAY_AND_CLOCK = (
     r"^(?P<day>[^:]*\d) (?P<h>[01]?\d|2[0-3]):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d{1,6})?))?$"
 )
+SERIAL_1970 = 25_569  # a spreadsheet's number for 1 January 1970
 
 
 @dataclass
@@ -31,7 +32,7 @@ class LabelFormat:
     form: str = "position"
     numerals: Numerals = field(default_factory=Numerals)
     whole: bool = False  # whether numbers are written as integers
-    count: tuple[float, int] | None = None  # of dates as numbers: microseconds in one, and zero
+    tick: float = 0  # where dates are numbers, the microseconds in 1; a DAY for serial dates
     zone: Any = "UTC"
     century: str = ""  # which dates in digits lack
     offset: int = 0  # of the first row, where times of day have no date
@@ -48,13 +49,7 @@ class LabelFormat:
         if self.form == "number":
             return self.numerals.number(cell)
         cell, clock = self.start(cell), self.start(clock)
-        if self.count is not None:
-            step, zero = self.count
-            grain = 1_000_000 if zero else 1000  # A serial date is seldom written any finer.
-            time = round((self.numerals.number(cell) - zero) * step / grain) * grain
-            form = "local" if zero else "utc"
-        else:
-            time, form = dates.parse_stamp(self.century + as_text(cell), self.order)
+        time, form = self._stamp(cell)
         if clock is not None and form == "local":
             time -= time % DAY
         if self.hours and is_number(clock):
@@ -62,7 +57,7 @@ class LabelFormat:
         elif clock is not None:
             time += dates.time_of_day(as_text(clock))
             if form == "local" and dates.zone_in(clock):
-                if self.count is not None:
+                if self.tick:
                     raise CellError("is a serial date with an offset. Write it as in 2024-03-25.")
                 time, form = time - dates.offset_of(clock), "utc"
         if form != self.form:
@@ -71,11 +66,19 @@ class LabelFormat:
             raise CellError("has another offset than the first row. Give the times their dates.")
         return time
 
+    def _stamp(self, cell: Any) -> tuple[int, str]:
+        if self.tick == DAY:  # A serial date is seldom written any finer than to the second.
+            seconds = round((self.numerals.number(cell) - SERIAL_1970) * DAY / 1_000_000)
+            return seconds * 1_000_000, "local"
+        if self.tick:
+            return round(self.numerals.number(cell) * self.tick / 1000) * 1000, "utc"
+        return dates.parse_stamp(self.century + as_text(cell), self.order)
+
     def at_once(self, column: Any) -> Any:
         """Typed columns, plain numbers and usual times need no look at each cell."""
         if isinstance(column, list) or column.null_count:
             return None
-        if self.count or self.periods or self.form == "clock":
+        if self.tick or self.periods or self.form == "clock":
             return None
         try:
             if self.form == "number":
@@ -116,9 +119,9 @@ class LabelFormat:
                 return self.value(labels[0], cell) == time
         except CellError:
             return False
-        if form == "clock" or ":" not in as_text(cell):
-            return own == (time % DAY if form == "clock" else time - time % DAY)
-        return own == time
+        if form == "clock":
+            return own == time % DAY
+        return own == (time if ":" in as_text(cell) else time - time % DAY)
 
     def start(self, cell: Any) -> Any:
         """The cell, or its start if it is a period."""

@@ -25,20 +25,20 @@ from recon_model.files.cells.sheet import (
     squeezed,
 )
 from recon_model.files.histories.header import is_time_heading
-from recon_model.files.histories.label_format import LabelFormat
+from recon_model.files.histories.label_format import SERIAL_1970, LabelFormat
 from recon_model.files.histories.layout import Layout
 from recon_model.files.histories.time_columns import counts_hours, is_epoch
 from recon_model.files.histories.zones import find_zone
 from recon_model.files.tables.headings import is_summary
 from recon_model.files.tables.table import Table
 
-# Numbers that are dates from 1970 or 2001 onward: range, microseconds in one, and zero.
+# Numbers that are dates from 1970 or 2001 onward: their range, and the microseconds in 1.
 _COUNTS = {
-    "a spreadsheet's serial dates": (25_569, 73_051, DAY, 25_569),
-    "seconds since 1970, in UTC": (1e9, 4e9, 1e6, 0),
-    "milliseconds since 1970, in UTC": (1e12, 4e12, 1e3, 0),
-    "microseconds since 1970, in UTC": (1e15, 4e15, 1, 0),
-    "nanoseconds since 1970, in UTC": (1e18, 4e18, 1e-3, 0),
+    "a spreadsheet's serial dates": (SERIAL_1970, 73_051, DAY),
+    "seconds since 1970, in UTC": (1e9, 4e9, 1e6),
+    "milliseconds since 1970, in UTC": (1e12, 4e12, 1e3),
+    "microseconds since 1970, in UTC": (1e15, 4e15, 1),
+    "nanoseconds since 1970, in UTC": (1e18, 4e18, 1e-3),
 }
 _LIKE_A_TIME = re.compile(r"\d:\d\d|(?<!\d)(?:19|20)\d\d(?!\d)|\d[-/.]\d+[-/.]\d")
 _DIGITS = r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?"
@@ -127,14 +127,13 @@ class Labels:
         return np.array(values)
 
     def _note_text(self, cells: list[Any]) -> None:
-        heading = self.table.header.cells[self.column]
+        heading = self.table.headings[self.column]
         if is_stamp(self.table.header.cells[-1]):
-            self.table.note(
-                "its headings are times. A history has a row for each time: transpose it."
-            )
+            advice = "A history has a row for each time: transpose it."
+            self.table.note(f"its headings are times. {advice}")
         if cells and (is_time_heading(heading) or _LIKE_A_TIME.search(as_text(cells[0]))):
             self.table.note(
-                f'the times under "{as_text(heading)}", such as "{as_text(cells[0])[:40]}", are '
+                f'the times under "{heading}", such as "{as_text(cells[0])[:40]}", are '
                 "not understood and are kept as text. Write them as in 2024-03-25 14:30."
             )
 
@@ -149,10 +148,8 @@ class Labels:
                 raise DataError(f'{self.table.name}: "{date}" {error}') from None
             self.table.note(note)
         fitting = next((order for order in FIRST if dates.day_of(date, order)), None)
-        self.format.form, self.format.offset = (
-            dates.parse_stamp(first, fitting).form,
-            dates.offset_of(first),
-        )
+        self.format.form = dates.parse_stamp(first, fitting).form
+        self.format.offset = dates.offset_of(first)
         if self.format.form == "utc":
             self._find_zone(block.columns[self.column] for block in self._blocks())
 
@@ -163,11 +160,9 @@ class Labels:
                 f'{self.table.name}: "{as_text(date)}" beside a time of day is not known to be a '
                 "date. Write dates as in 2024-03-25."
             )
-        heading = self.table.header.cells[self.layout.labels[1]]
+        heading = self.table.headings[self.layout.labels[1]]
         if not self.format.hours and not is_time_heading(heading):
-            self.table.note(
-                f'"{as_text(heading)}" is taken as the time of day, and not as a duration.'
-            )
+            self.table.note(f'"{heading}" is taken as the time of day, and not as a duration.')
         clocks = column_of(self.layout.sample, self.layout.labels[1])
         if not self.format.periods and dates.zone_in(next(filter(is_stamp, clocks), "")):
             self.format.form = "utc"
@@ -179,11 +174,10 @@ class Labels:
 
     def _joined(self, block: Block) -> list[str]:
         pairs = zip(*(as_cells(block.columns[n]) for n in self.layout.labels), strict=True)
-        return [
-            f"{dates.date_in(self.format.century + as_text(day))} {clock}" for day, clock in pairs
-        ]
+        century = self.format.century
+        return [f"{dates.date_in(century + as_text(day))} {clock}" for day, clock in pairs]
 
-    def _judge_digits(self, cells: list[Any], heading: Any) -> bool:
+    def _judge_digits(self, cells: list[Any], heading: str) -> bool:
         """Whether the numbers are dates without marks, such as 2024030100."""
         texts = [as_text(cell) for cell in cells]
         if "epoch" in squeezed(heading):
@@ -205,7 +199,7 @@ class Labels:
     def _judge_numbers(self, cells: list[Any]) -> None:
         self.format.form = "number"
         self.format.whole = all(re.fullmatch(r"-?\d+", as_text(cell)) for cell in cells[:100])
-        heading = self.table.header.cells[self.column]
+        heading = self.table.headings[self.column]
         if not is_time_heading(heading) and not is_epoch(heading, cells):
             return
         try:
@@ -215,13 +209,13 @@ class Labels:
         if self._judge_digits(cells, heading):
             self.format.form = "local"
             return
-        for meaning, (low, high, step, zero) in _COUNTS.items():
-            # Whole numbers under "time" are as likely seconds gone by as days since 1900.
-            elapsed = zero and squeezed(heading) == "time" and (values == values.round()).all()
-            if low <= values.min() and values.max() < high and not elapsed:
-                if zero and self.layout.label_unit:
-                    return
-                self.format.form, self.format.count = "local" if zero else "utc", (step, zero)
+        # Whole numbers under "time" are as likely seconds gone by as days since 1900.
+        are_whole = (values == values.round()).all()
+        may_be_elapsed = self.layout.label_unit or (squeezed(heading) == "time" and are_whole)
+        for meaning, (low, high, tick) in _COUNTS.items():
+            if low <= values.min() and values.max() < high and not (tick == DAY and may_be_elapsed):
+                self.format.form = "local" if tick == DAY else "utc"
+                self.format.tick = tick
                 self.table.note(f'"{heading}" is read as {meaning}.')
 
 

@@ -36,7 +36,7 @@ _SET_BACK = (
     "a tag's time steps back, as when summer time ends. Its samples are sorted all the same, which "
     "mixes the two hours. To avoid that, export the times in UTC."
 )
-_KINDS = {
+_NOTE_ON_KIND = {
     "wide": "",
     "long": "it has a row for each tag and time. ",
     "compressed": "its tags have times of their own. ",
@@ -55,6 +55,7 @@ class Reader:
         self._flags = Flags(layout.flags, partial(flags_in, self._blocks), good)
         self._numbers = Numbers(table, layout)
         self._footers = Footers(table, layout, self._format.is_dated)
+        # Each column of readings has a row in a block's values, and each tag a column in a frame.
         self._places = {position: place for place, position in enumerate(layout.tags)}
         self._tags = {} if layout.keys else {tag: n for n, tag in enumerate(layout.tags.values())}
         self._units = {} if layout.keys else dict(layout.units)
@@ -110,9 +111,8 @@ class Reader:
         if (trailing := sum(map(len, waiting))) == done:
             raise self.table.lacks("readings")
         if trailing:
-            self._remark(
-                "trailing", f"{trailing:,} rows at the end hold no readings and are left out."
-            )
+            note = f"{trailing:,} rows at the end hold no readings and are left out."
+            self._remark("trailing", note)
 
     def _on_grid(self, grid: Grid, most_cells: float) -> Iterator[pd.DataFrame]:
         with closing(SampleStore()) as store:
@@ -125,7 +125,7 @@ class Reader:
                 raise self.table.lacks("readings")
             if self._format.form != "number":
                 grid = grid.settled(first[0])
-            self._remark("grid", f"{_KINDS[self._kind]}{grid}")
+            self._remark("grid", f"{_NOTE_ON_KIND[self._kind]}{grid}")
             tags, batches = pd.Index(list(self._tags)), chain([first], batches)
             if grid.interval is None:
                 rows = grid.at_own_times(batches, len(tags))
@@ -179,9 +179,8 @@ class Reader:
             samples["value"], samples["row"] = values[place], block.numbers
             timeless = np.isnan(samples["time"])
             if len(rows := samples["row"][timeless & ~np.isnan(samples["value"])]):
-                raise self.table.refuse_cell(
-                    rows[0], columns[0], "", "should hold a reading's time."
-                )
+                problem = "should hold a reading's time."
+                raise self.table.refuse_cell(rows[0], columns[0], "", problem)
             yield samples.compress(present[place] & ~timeless)
 
     def _tags_by_row(self, block: Block, position: int, present: Any) -> NDArray[np.intp]:
