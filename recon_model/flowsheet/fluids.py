@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from recon_model.errors import ModelError
-from recon_model.units_of_measure.spelling import UnitError
-from recon_model.units_of_measure.units import linear_map
+from recon_model.units_of_measure.units import size_in
 from unit_library import Basis
 from unit_library.base.fluid_stream import FluidBasis
 from unit_library.checks.arguments import as_name
@@ -43,12 +42,10 @@ def beside_species(basis: Basis, flow_unit: str | None, fluids: Mapping[Any, Flu
     if not basis.energy:
         raise ModelError("Species beside a fluid need heat capacities, and energy=True.")
     plain = "kg/s" if basis.mass else "mol/s"
-    try:
-        size = linear_map(flow_unit or plain, plain)[0]
-    except UnitError:
+    if (size := size_in(flow_unit or plain, plain)) is None:
         raise ModelError(
             f'flow_unit="{flow_unit}" must convert to {plain}, or the species\' duties cannot be '
             "set against the fluid's."
-        ) from None
+        )
     basis.watts = size * (1000 if basis.mass else 1)
     return flow_unit or plain

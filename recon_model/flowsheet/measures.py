@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from recon_model.errors import ModelError
 from recon_model.flowsheet.assembly import Assembly
 from recon_model.units_of_measure.rates import amount_and_time
-from recon_model.units_of_measure.spelling import UnitError
-from recon_model.units_of_measure.units import linear_map
+from recon_model.units_of_measure.units import size_in
 from unit_library import Basis, Stream, Unit
 from unit_library.base.quantity import Amount, Derived, derived_on, flow_kind
 
@@ -123,8 +122,6 @@ def amount_in(flow_unit: str | None) -> Amount:
     if flow_unit is None:
         raise ModelError('make the Flowsheet with a flow_unit, such as "t/h".')
     for kind, unit in _AMOUNTS.items():
-        try:
-            return Amount(kind, linear_map(amount_and_time(flow_unit)[0], unit)[0])
-        except UnitError:
-            continue
+        if (size := size_in(amount_and_time(flow_unit)[0], unit)) is not None:
+            return Amount(kind, size)
     raise ModelError(f"flows in {flow_unit} count neither mass, moles nor actual volume.")

@@ -9,7 +9,7 @@ from pyomo.core.base.units_container import units
 from recon_model.errors import ModelError
 from recon_model.flowsheet.names import is_quantity
 from recon_model.units_of_measure.spelling import UnitError, for_pint
-from recon_model.units_of_measure.units import linear_map
+from recon_model.units_of_measure.units import size_in
 from unit_library.properties.constants import ATMOSPHERE
 
 _CUBIC_FOOT = 0.3048**3
@@ -53,10 +53,8 @@ def standard_volume(stream: Any, unit: str, target: str) -> tuple[float, str]:
     if "scf" in spelt:
         note += " An scf is at 60 °F and 14.696 psia."
     for volume, size in sizes.items():
-        try:
-            return size * linear_map(unit, target.replace("Sm3", volume))[0], note
-        except UnitError:
-            continue
+        if (gain := size_in(unit, target.replace("Sm3", volume))) is not None:
+            return size * gain, note
     raise UnitError(
         f"{unit} is no flow of standard volume for this stream. Write it like {target}."
     )

@@ -14,7 +14,7 @@ from pyomo.core.base.units_container import units as pyomo_units
 from pyomo.core.expr import numeric_expr as nodes
 
 from recon_model.units_of_measure.spelling import UnitError, fraction_of
-from recon_model.units_of_measure.units import linear_map
+from recon_model.units_of_measure.units import size_in
 
 
 @dataclass(frozen=True)
@@ -194,9 +194,5 @@ def _sum(parts: Sequence[Dimension | float]) -> Dimension:
 
 
 def _same_unit(one: Dimension, other: Dimension) -> bool:
-    try:
-        same = one.powers == other.powers
-        gain = 1.0 if same else linear_map(one.spelling, other.spelling, difference=True)[0]
-    except UnitError:
-        return False
-    return math.isclose(gain * one.size, other.size, rel_tol=1e-6)
+    gain = 1.0 if one.powers == other.powers else size_in(one.spelling, other.spelling)
+    return gain is not None and math.isclose(gain * one.size, other.size, rel_tol=1e-6)

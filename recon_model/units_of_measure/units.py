@@ -70,6 +70,14 @@ def linear_map(
     return gain / target_gain, (zero - target_zero + gauges * (atmosphere or 0.0)) / target_gain
 
 
+def size_in(source: str, target: str) -> float | None:
+    """How many of `target` a difference of one `source` is; None if they do not convert."""
+    try:
+        return linear_map(source, target, difference=True)[0]
+    except UnitError:
+        return None
+
+
 def same_unit(units: Sequence[str]) -> bool:
     """Whether these are all spellings of one unit."""
     try:

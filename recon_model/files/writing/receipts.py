@@ -19,9 +19,8 @@ def check_unnamed(paths: list[Path], main: Path) -> None:
     """Refuse if any of these files, which go with the output `main`, may not be replaced."""
     known = _checksums(main) if paths else {}
     for path in (path.expanduser() for path in paths):
-        if os.path.lexists(path) and (
-            path.name not in known or known[path.name] != _checksum(path)
-        ):
+        is_ours = path.name in known and known[path.name] == _checksum(path)
+        if os.path.lexists(path) and not is_ours:
             why = "has changed since" if path.name in known else "exists, with no record that"
             raise DataError(
                 f"{path} {why} recon-model wrote it. It would be replaced, so nothing is written. "
