@@ -19,7 +19,7 @@ from recon_model.history.regression import Regression, Term
 from recon_model.history.shapes import ENDED, GAIN, OFFSET, ONGOING, THROUGHOUT, Shape, Shapes
 from recon_model.statistics.evidence import log_evidence, log_evidence_of_one, positive_share
 from recon_model.statistics.prior import LEAK_RARITY
-from solvers.core.arrays import Floats, Mask
+from solvers.core.arrays import Floats, Ints, Mask
 
 MOST_TERMS = 100
 _MOST_RETRIED = 8  # terms
@@ -28,6 +28,7 @@ _TYPICAL_SIZE = 3.0  # sigmas
 _SENSOR_FORMS, _LOSS_FORMS = np.array([[0.55], [0.25], [0.2]]), np.array([[0.75], [0.05], [0.2]])
 _CLOSE, _HOPELESS = 12.0, 40.0  # in the sum of squares, below the best
 _ALIKE, _RELATED = 0.99, 0.1  # correlations between the tests of two columns
+_AGAIN = 2.0  # log odds
 _MOST_ROUNDS = 6
 # The shares of alpha by timing. They leave room for the variances being estimates, and for an early
 # step being a test of its own, as a late one is.
@@ -131,19 +132,13 @@ class Attribution:
             return None
 
         columns = np.flatnonzero(squares.max(axis=0) > max(top - _HOPELESS - top / 100, 0))
-        d, w, typical = d[:, columns], w[:, columns], self._tau[columns]
-        # A size far beyond the typical gets the width that suits it, at the cost that a Cauchy
-        # prior would ask, so that a failed meter is one fault and not several.
-        tau = np.sqrt(np.maximum(typical**2, (squares[:, columns] - 1) / np.where(w > 0, w, 1)))
-        odds = log_evidence_of_one(d, w, tau) - np.log(tau / typical) + self._log_prior[:, columns]
-        signed = self._one_sided[columns]
-        odds[:, signed] += positive_share(d[:, signed] / np.sqrt(w + tau**-2)[:, signed])
-        odds[w <= 0] = -np.inf
+        d, w = d[:, columns], w[:, columns]
+        odds, tau = self._odds(d, w, squares[:, columns], columns)
         log_odds = np.full(len(self._tau), -np.inf)
         log_odds[columns] = np.logaddexp.reduce(odds, axis=0)
 
         # Among equals, a column that is at fault already is the likelier to need another term.
-        favoured = log_odds[columns] + 2.0 * np.isin(columns, [term.column for term in terms])
+        favoured = log_odds[columns] + _AGAIN * np.isin(columns, [term.column for term in terms])
         close = squares[:, columns].max(axis=0) > top - _CLOSE - top / 100
         place = int(np.where(close, favoured.round(6), -np.inf).argmax())
         shapes, own, column = self.regression.shapes, odds[:, place], int(columns[place])
@@ -158,7 +153,7 @@ class Attribution:
             share = np.log(max((shape.last - shape.first) ** 2 / 16, 1))
             refining = np.clip((square - squares[k, column]) / 2, 0, share)
         # Rounded, so that a term that is chosen again is the same term.
-        width = typical[place] * 2 ** np.round(np.log2(tau[k, place] / typical[place]))
+        width = self._tau[column] * 2 ** np.round(np.log2(tau[k, place] / self._tau[column]))
         log_prior = log_odds[column] - log_evidence_of_one(d[k, place], w[k, place], width)
         gain = forms[GAIN] / (forms[GAIN] + forms[OFFSET])
         term, z = Term(column, shape, float(width)), np.sqrt(squares[:, column].max())
@@ -171,6 +166,18 @@ class Attribution:
         peaks[THROUGHOUT, [term.column for term in terms]] = 0.0
         tests = [(top, self._p_value(top, timing)) for timing, top in enumerate(peaks.max(axis=1))]
         return min(tests, key=lambda test: (test[1], -test[0]))
+
+    def _odds(self, d: Floats, w: Floats, squares: Floats, columns: Ints) -> tuple[Floats, Floats]:
+        """The log odds of each shape in these columns, and the width of its size's prior."""
+        typical = self._tau[columns]
+        # A size far beyond the typical gets the width that suits it, at the cost that a Cauchy
+        # prior would ask, so that a failed meter is one fault and not several.
+        tau = np.sqrt(np.maximum(typical**2, (squares - 1) / np.where(w > 0, w, 1)))
+        odds = log_evidence_of_one(d, w, tau) - np.log(tau / typical) + self._log_prior[:, columns]
+        signed = self._one_sided[columns]
+        odds[:, signed] += positive_share(d[:, signed] / np.sqrt(w + tau**-2)[:, signed])
+        odds[w <= 0] = -np.inf
+        return odds, tau
 
     def _ended(self, odds: Floats, column: int, terms: list[Term]) -> tuple[float, Shape]:
         """The best span that has ended, and its z²; `odds` are those of a coarse grid."""

@@ -87,11 +87,11 @@ class HealthLog:
         if not isinstance(reconciler, Reconciler):
             raise DataError(f"Give a Reconciler first, not this {type(reconciler).__name__}.")
         frozen_after = checked_count(frozen_after, "frozen_after", 2)
-        self._model, tags = reconciler.model, reconciler.sensors.tags
+        self._reconciler, tags = reconciler, reconciler.sensors.tags
         self._alpha = reconciler.alpha if alpha is None else checked_alpha(alpha)
         self._tolerance = by_tag(tolerance, tags, "tolerance", 0.0, np.inf)
         self._random = unless_estimated(random, tags, "random", 1.0)
-        pooler = Pooler(reconciler, leaking_units(self._model, leaks))
+        pooler = Pooler(reconciler, leaking_units(reconciler.model, leaks))
         self._history = Accumulator(reconciler, period, frozen_after, pooler)
         self._notes: dict[str, None] = {}
 
@@ -106,7 +106,7 @@ class HealthLog:
         if isinstance(frame, pd.DataFrame) and not len(frame):
             return
         history = self._history
-        line = as_timeline(frame, history.sensors, self._model)
+        line = as_timeline(frame, history.sensors, self._reconciler.model)
         index = line.index if history.index is None else history.index.append(line.index)
         check_order(index)
         history.periods.check(index)
@@ -123,7 +123,9 @@ class HealthLog:
         """
         if self._history.index is None:
             raise DataError("The table of readings is empty.")
-        whole = copy.copy(self._history)
+        # Only the sums and the rows that wait are copied, not the model.
+        shared = self._reconciler, self._history.sensors, self._history.pooler
+        whole = copy.deepcopy(self._history, {id(part): part for part in shared})
         whole.finish()
         tables = HealthTables(whole, self._alpha, self._tolerance, self._random)
         notes = [*self._notes, *tables.notes]

@@ -96,14 +96,7 @@ def estimate_sigmas(
     counts = np.maximum((~np.isnan(line.readings)).sum(axis=0), 1)
     level = column_means(np.abs(line.readings))
 
-    variance, used = np.array([scatter.second_difference_variance(y) for y in line.readings.T]).T
-    whole, rho = np.array([scatter.autoregression(y) for y in line.readings.T]).T
-    sigma = np.sqrt(variance)
-    # Overlapping differences share their errors: Var(σ̂) / σ² = (1 + 2 (4/6)² + 2 (1/6)²) / 2n.
-    error = sigma / np.sqrt(np.maximum(used, 1))
-    if autocorrelated:
-        sigma = np.where(np.isnan(whole), sigma, whole)
-        error = 2 * sigma / np.sqrt(np.maximum(used, 1) * (1 - np.nan_to_num(rho)))
+    sigma, error, rho = _from_signals(line.readings, autocorrelated)
     source = np.where(np.isnan(sigma), "", "direct").astype(object)
 
     if reconciler is not None and method == "balances":
@@ -137,13 +130,24 @@ def estimate_sigmas(
         sigma, source[unknown], error[unknown] = estimated.sigmas(level), "stated", np.nan
     if unknown.any():
         fate = "left out of .sensors" if sensors is None else "left as stated"
-        notes.append(
-            f"Exact, constant or too seldom read, and so {fate}: {listing(tags[unknown])}."
-        )
+        names = listing(tags[unknown])
+        notes.append(f"Exact, constant or too seldom read, and so {fate}: {names}.")
     percent = 100 * sigma / np.where(level > 0, level, np.nan)
     columns = {"sigma": sigma, "error": error, "percent": percent, "autocorrelation": rho}
     table = pd.DataFrame(columns | {"source": source}, pd.Index(line.tags, name="tag"))
     return SigmaEstimates(table, estimated, notes)
+
+
+def _from_signals(readings: Floats, autocorrelated: bool) -> tuple[Floats, Floats, Floats]:
+    """Each column's sigma, the standard error of that, and its autocorrelation."""
+    variance, used = np.array([scatter.second_difference_variance(y) for y in readings.T]).T
+    whole, rho = np.array([scatter.autoregression(y) for y in readings.T]).T
+    sigma, used = np.sqrt(variance), np.maximum(used, 1)
+    if autocorrelated:
+        whole = np.where(np.isnan(whole), sigma, whole)
+        return whole, 2 * whole / np.sqrt(used * (1 - np.nan_to_num(rho))), rho
+    # Overlapping differences share their errors: Var(σ̂) / σ² = (1 + 2 (4/6)² + 2 (1/6)²) / 2n.
+    return sigma, sigma / np.sqrt(used), rho
 
 
 def _from_balances(reconciler: Reconciler, line: Timeline, start: Floats) -> tuple[Floats, Floats]:

@@ -30,7 +30,6 @@ class Outliers:
     def learn(self, readings: Floats) -> None:
         """Count these readings by their size."""
         sizes = np.abs(readings) + self._reconciler.sensors.absolute
-        self._counts = self._counts.copy()  # so that a shallow copy is independent
         for counts, column in zip(self._counts, sizes.T, strict=True):
             octaves = np.clip(np.frexp(column[column > 0])[1], -_OCTAVES, _OCTAVES)
             counts += np.bincount(octaves + _OCTAVES, minlength=len(counts))

@@ -1,6 +1,5 @@
 """Sums by period: all that is kept of a history in order to judge its sensors."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +105,7 @@ class Periods:
         return window_keys(index, self._width if self._period is None else self._period, self._rows)
 
     def add(self, sums: Sums, keys: Ints, began: pd.Index, ended: pd.Index) -> None:
-        """Take in pieces of periods. No array is changed, so a shallow copy is independent."""
+        """Take in pieces of periods."""
         self._rows += int(sums.rows.sum())
         if len(self._keys):
             sums = Sums(*map(np.concatenate, zip(self.sums, sums, strict=True)))
@@ -143,18 +142,14 @@ class Accumulator:
     def add(self, readings: Floats, index: pd.Index) -> None:
         """`index` labels the rows that wait, and then these."""
         self._waiting, self.index = np.vstack([self._waiting, readings]), index
-        self.counts = self.counts + (~np.isnan(readings)).sum(axis=0)
+        self.counts += (~np.isnan(readings)).sum(axis=0)
         # The last rows wait for the next block, which may show that they were frozen.
         while len(self._waiting) >= self._block + self._look_ahead:
             self._take(self._block, self._block + self._look_ahead)
         self._waiting, self.index = self._waiting.copy(), self.index.copy(deep=True)
 
     def finish(self) -> None:
-        """Take in the rows that wait, changing nothing that is shared with a shallow copy."""
-        are_even, self.periods = self.even is self.periods, copy.copy(self.periods)
-        self.even = self.periods if are_even else copy.copy(self.even)
-        self._outliers, self._waiting = copy.copy(self._outliers), self._waiting.copy()
-        self.repeats = copy.deepcopy(self.repeats)
+        """Take in the rows that wait. No more can be added then."""
         self._take(len(self._waiting), len(self._waiting))
 
     def _take(self, count: int, watched: int) -> None:

@@ -19,14 +19,13 @@ from recon_model.least_squares import faults
 from recon_model.least_squares.joint import Joint, JointSolver
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.reconciliation import Reconciler
-from recon_model.statistics.columns import column_means
+from recon_model.statistics.columns import by_gap_count, column_means
 from solvers import NoSolution
 from solvers.core.arrays import Floats, Ints, Mask, Sparse
 from solvers.core.scaling import scaling_at
 from solvers.projection.projection import Projection
 
 MOST_SENSORS = 1500
-_CELLS = 2_000_000
 _MOST_SHIFT = 4  # sigmas from a reading to the value of which its percentage is taken
 
 
@@ -200,13 +199,10 @@ class Pooler:
 def _missing_directions(B: Floats, missing: Mask) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Rows that lack readings, the pattern of each, and a basis for each pattern's columns of B."""
     missing = missing & B.any(axis=0)
-    counts = missing.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        rows, step = np.flatnonzero(counts == count), max(_CELLS // (count * B.shape[1]), 1)
-        for gappy in np.split(rows, range(step, len(rows), step)):
-            packed = np.ascontiguousarray(np.packbits(missing[gappy], axis=1))
-            keys = packed.view(f"V{packed.shape[1]}").ravel()
-            _, firsts, pattern = np.unique(keys, return_index=True, return_inverse=True)
-            columns = B.T[np.nonzero(missing[gappy[firsts]])[1].reshape(-1, count)]
-            across = columns.transpose(0, 2, 1)
-            yield gappy, pattern, across @ root_inverse(columns @ across)
+    for rows, gaps in by_gap_count(missing, B.shape[1]):
+        packed = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        _, firsts, pattern = np.unique(keys, return_index=True, return_inverse=True)
+        columns = B.T[gaps[firsts]]
+        across = columns.transpose(0, 2, 1)
+        yield rows, pattern, across @ root_inverse(columns @ across)

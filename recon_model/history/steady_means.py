@@ -44,10 +44,8 @@ def steady_means(
     if (first := next(rest, None)) is None:
         raise DataError("The table of readings is empty.")
     window = _fitting_window(first.index) if window is None else window
-    parts = [
-        _summarised(reconciler, table, window, movement)
-        for table in whole_windows(chain([first], rest), window)
-    ]
+    whole = whole_windows(chain([first], rest), window)
+    parts = [_summarised(reconciler, table, window, movement) for table in whole]
     means, counts, windows = map(pd.concat, zip(*parts, strict=True))
     # A mean of far fewer readings than its tag's others would be noisier than they lead to expect.
     means = means.mask(counts < counts.where(counts > 0).median() / 2)

@@ -78,9 +78,8 @@ class LatentModel(FittedModel):
         named = alarms_of(self, z, confidence, most)[1]
         rows, turns = np.nonzero(named >= 0)
         sizes = joint_biases(self._fit.subspace, z, named)[rows, turns]
-        return pd.DataFrame(
-            {"suspect": self._labels[named[rows, turns]], "bias": sizes}, index[rows]
-        )
+        suspects = self._labels[named[rows, turns]]
+        return pd.DataFrame({"suspect": suspects, "bias": sizes}, index[rows])
 
     def errors(self, X: Any) -> pd.DataFrame:
         """The prediction error by variable, e = z − P t. A row's squares sum to its SPE.

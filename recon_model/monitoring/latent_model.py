@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from recon_model.monitoring.inner import Curve
+from recon_model.statistics.columns import by_gap_count
 
 Curves = tuple[Curve, ...]  # one for each component, or none if all are linear
-_BATCH_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -129,20 +129,15 @@ def reconstruct(
     are free to follow: M_jj − M_jm M_mm⁻¹ M_mj.
     """
     gaps = np.isnan(z)
-    filled, counts = np.where(gaps, 0.0, z), gaps.sum(axis=1)
+    filled = np.where(gaps, 0.0, z)
     diagonal = np.tile(np.diag(form), (len(z), 1)) if curvatures else np.diag(form)
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
-        step = max(_BATCH_CELLS // (count * z.shape[1]), 1)
-        for start in range(0, len(alike), step):
-            rows = alike[start : start + step]
-            where = np.nonzero(gaps[rows])[1].reshape(-1, count)
-            block = form[where[:, :, None], where[:, None, :]]
-            gradient = np.take_along_axis(filled[rows] @ form, where, axis=1)
-            filled[rows[:, None], where] = -np.linalg.solve(block, gradient[:, :, None])[:, :, 0]
-            if curvatures:
-                across = form[where]
-                diagonal[rows] -= np.sum(across * np.linalg.solve(block, across), axis=1)
+    for rows, where in by_gap_count(gaps, z.shape[1]):
+        block = form[where[:, :, None], where[:, None, :]]
+        gradient = np.take_along_axis(filled[rows] @ form, where, axis=1)
+        filled[rows[:, None], where] = -np.linalg.solve(block, gradient[:, :, None])[:, :, 0]
+        if curvatures:
+            across = form[where]
+            diagonal[rows] -= np.sum(across * np.linalg.solve(block, across), axis=1)
     return filled, diagonal
 
 

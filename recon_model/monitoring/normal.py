@@ -78,22 +78,23 @@ def in_known_units(
     """
     fit, stated = fit_of(monitor), {k: u for k, u in new.attrs.get("units", {}).items() if u}
     listed, of_model = _sensor_units(reconciler, fit.names)
-    units, apart = [], []
-    guessed: dict[bool, list[Hashable]] = {True: [], False: []}
+    units, apart, bare_new, bare_normal = [], [], [], []
     for name, old in zip(fit.names, fit.units, strict=True):
         known = listed.get(name, "")
         if bool(old) != (name in stated) and name in new.columns:
-            known = known or of_model.get(name, "")
-            if not known:
-                guessed[bool(old)].append(name)
+            known = of_model.get(name, "")
+            if not known and old:
+                bare_new.append(name)
+            elif not known:
+                bare_normal.append(name)
             elif not np.allclose(unit_map(name, old or stated[name], known), (1, 0)):
                 apart.append(name)
         units.append(old or known)
         if unit := stated.get(name) or known or old:
             stated[name] = unit
     for names, bare, other in (
-        (guessed[True], "The new rows state", "normal operation"),
-        (guessed[False], "Normal operation states", "the new rows"),
+        (bare_new, "The new rows state", "normal operation"),
+        (bare_normal, "Normal operation states", "the new rows"),
     ):
         if names:
             notes.append(
@@ -120,15 +121,15 @@ def in_known_units(
 def _sensor_units(
     reconciler: "Reconciler | None", names: tuple[Hashable, ...]
 ) -> tuple[dict[Hashable, str], dict[Hashable, str]]:
-    """The unit of each column's sensor; and for a sensor with none, the model's."""
+    """The unit of each column's sensor; and the same with the model's where a sensor has none."""
     if reconciler is None:
         return {}, {}
     from recon_model.measurements.model_units import ModelUnits
 
     sensors, model = reconciler.sensors, ModelUnits(reconciler.model)
-    places = {
-        name: sensors.positions[str(name)] for name in names if str(name) in sensors.positions
-    }
-    own = {name: sensors.units[k] for name, k in places.items()}
-    bare = {name: sensors.variables[k] for name, k in places.items() if not own[name]}
-    return own, {name: model.label(variable) or "" for name, variable in bare.items()}
+    listed, of_model = {}, {}
+    for name in names:
+        if (k := sensors.positions.get(str(name))) is not None:
+            listed[name] = sensors.units[k]
+            of_model[name] = sensors.units[k] or model.label(sensors.variables[k]) or ""
+    return listed, of_model

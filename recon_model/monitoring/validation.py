@@ -54,9 +54,7 @@ def last_strong(subspace: Subspace) -> int:
     A sensor that varies on its own predicts no other. Left off the subspace, it would swamp SPE.
     """
     floor = 0.5 * subspace.total / len(subspace.mean)
-    strong = [
-        count
-        for count, variance in enumerate(subspace.variances, start=1)
-        if variance > max(floor, 5 * subspace.first(count).noise)
-    ]
-    return max(strong, default=1)
+    for count in range(subspace.count, 1, -1):
+        if subspace.variances[count - 1] > max(floor, 5 * subspace.first(count).noise):
+            return count
+    return 1
