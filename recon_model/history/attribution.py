@@ -28,7 +28,7 @@ _TYPICAL_SIZE = 3.0  # sigmas
 _SENSOR_FORMS, _LOSS_FORMS = np.array([[0.55], [0.25], [0.2]]), np.array([[0.75], [0.05], [0.2]])
 _CLOSE, _HOPELESS = 12.0, 40.0  # in the sum of squares, below the best
 _ALIKE, _RELATED = 0.99, 0.1  # correlations between the tests of two columns
-_AGAIN = 2.0  # log odds
+_AGAIN = 2.0  # the log odds in favour of a column that is at fault already
 _MOST_ROUNDS = 6
 # The shares of alpha by timing. They leave room for the variances being estimates, and for an early
 # step being a test of its own, as a late one is.
@@ -222,7 +222,7 @@ class Attribution:
         self, choice: Choice, best: Sequence[Choice], accounts: dict[frozenset[int], float]
     ) -> Floats:
         """Against no fault, one in another column, and accounts that differ in more than that."""
-        column, named = choice.term.column, {choice.term.column for choice in best}
+        column, named = choice.term.column, {other.term.column for other in best}
         log_odds, besides = choice.log_odds.copy(), [0.0]
         for columns, score in accounts.items():
             if column not in columns:

@@ -42,9 +42,8 @@ def estimate(sums: Sums) -> ErrorModel:
     d, W = reweighted(d, W, noise, sums.variances_of_means)
     w, independent = diagonals(W), _independent(W)
     carry_over = _autocorrelation(d, w, independent)
-    return ErrorModel(
-        noise * carry_over * _dispersion(d / carry_over, w / carry_over, independent), systematic
-    )
+    wander = _dispersion(d / carry_over, w / carry_over, independent)
+    return ErrorModel(noise * carry_over * wander, systematic)
 
 
 def reweighted(d: Floats, W: Floats, noise: Floats, variances: Floats) -> tuple[Floats, Floats]:

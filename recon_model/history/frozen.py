@@ -61,9 +61,8 @@ class Repeats:
 
         long = np.flatnonzero((lengths >= self.shortest) & (values != 0))
         ended_here = long[long < len(starts) - 1]
-        self._longest += map(
-            spell, ended_here[np.argsort(-lengths[ended_here], kind="stable")[:_KEPT]]
-        )
+        longest = ended_here[np.argsort(-lengths[ended_here], kind="stable")[:_KEPT]]
+        self._longest += map(spell, longest)
         self._longest, self.open = self._ranked(self._longest)[:_KEPT], spell(-1)
         return firsts[long], lasts[long]
 

@@ -144,8 +144,8 @@ def _from_signals(readings: Floats, autocorrelated: bool) -> tuple[Floats, Float
     whole, rho = np.array([scatter.autoregression(y) for y in readings.T]).T
     sigma, used = np.sqrt(variance), np.maximum(used, 1)
     if autocorrelated:
-        whole = np.where(np.isnan(whole), sigma, whole)
-        return whole, 2 * whole / np.sqrt(used * (1 - np.nan_to_num(rho))), rho
+        sigma[~np.isnan(whole)] = whole[~np.isnan(whole)]
+        return sigma, 2 * sigma / np.sqrt(used * (1 - np.nan_to_num(rho))), rho
     # Overlapping differences share their errors: Var(σ̂) / σ² = (1 + 2 (4/6)² + 2 (1/6)²) / 2n.
     return sigma, sigma / np.sqrt(used), rho
 
