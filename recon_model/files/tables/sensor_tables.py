@@ -95,7 +95,7 @@ def read_measurements(
     >>> import pandas as pd
     >>> from recon_model import read_measurements
     >>> table = pd.DataFrame({"Tag": ["FI-1"], "Reading": ["101.9 t/h"], "95% half-width": [3.92]})
-    >>> read_measurements(table).to_dict("sensors")
+    >>> read_measurements(table).to_dict("records")
     [{'variable': 'FI-1', 'value': 101.9, 'sigma': 2.0, 'unit': 't/h'}]
     """
     table = open_table(path, _MEASUREMENTS, encoding=encoding, decimal=decimal, sheet=sheet)
