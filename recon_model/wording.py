@@ -85,11 +85,6 @@ def escaped(text: object) -> str:
     )
 
 
-def printable(text: str) -> str:
-    """The same for each of several lines."""
-    return "\n".join(map(escaped, text.split("\n")))
-
-
 def latex_text(text: object) -> str:
     """LaTeX that shows the text, and needs no package."""
     return replaced(escaped(text), _LATEX)

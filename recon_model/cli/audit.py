@@ -117,7 +117,7 @@ def _page(found: "Review", journal: "Journal", notes: list[str]) -> "Page":
 
     from recon_model.history.auditing import figure_columns, figure_tables
     from recon_model.reconciliation.batch.tables import read_rows
-    from recon_model.reports.audit_page import audit_page
+    from recon_model.reports.audit_page import review_page
     from recon_model.reports.digest import Digest
 
     rows, digest = np.arange(journal.tally.rows), Digest(found.reconciler, journal.tally.rows)
@@ -125,4 +125,4 @@ def _page(found: "Review", journal: "Journal", notes: list[str]) -> "Page":
         digest.read(part)
     columns = figure_columns(found.reconciler)
     numbers = read_rows(journal.parts, rows, columns) if columns else np.empty((len(rows), 0))
-    return audit_page(found, digest, *figure_tables(found, numbers), notes)
+    return review_page(found, digest, *figure_tables(found, numbers), notes)

@@ -150,7 +150,7 @@ def _page(tables: dict[str, Any], proposal: Any, power: float, basis: list[str])
         )
         sections.append(Table("Installed sensors", "", tables["sensors"], glance=40, legend=legend))
     verdict = Verdict(UNKNOWN, headline, details)
-    return Page("Sensor design", "", verdict, {}, proposal.notes, None, sections, in_short=basis)
+    return Page("Sensor design", "", verdict, {}, proposal.notes, sections, in_short=basis)
 
 
 def _split(entry: str) -> tuple[str, str | None]:

@@ -27,9 +27,9 @@ _MOST_FIGURES, _MOST_TRACES, _MOST_POINTS = 12, 4, 2000
 _WIDE = (12.0, 2.6)
 
 
-def page_of_audit(audit: Audit, brief: bool) -> Page:
+def audit_page(audit: Audit, brief: bool) -> Page:
     """Of one that is held in memory."""
-    page = audit_page(audit, Digest.of(audit.batch), audit.key_figures, audit.key_sigmas, ())
+    page = review_page(audit, Digest.of(audit.batch), audit.key_figures, audit.key_sigmas, ())
     return at_a_glance(page) if brief else page
 
 
@@ -39,7 +39,7 @@ def at_a_glance(page: Page) -> Page:
     return replace(page, subject=None, sections=figures)
 
 
-def audit_page(
+def review_page(
     review: Review, digest: Digest, values: pd.DataFrame, sigmas: pd.DataFrame, notes: Sequence[str]
 ) -> Page:
     """The page of the reconciled history, with the list and the figures put first."""

@@ -24,9 +24,8 @@ _FORMATS = {
     **dict.fromkeys(["z", "z as read", "limit", "statistic", "t2", "rms z", "mean z"], "z.2f"),
     **dict.fromkeys(["p_value", "gap", "residual", "from_best"], ".2g"),
     **dict.fromkeys(["setup_seconds", "solve_seconds"], ".2g"),
-    **dict.fromkeys(
-        ["weight", "adjustability", "detectability", "kpi_share", "probability"], ".3f"
-    ),
+    **dict.fromkeys(["weight", "adjustability", "detectability", "kpi_share"], ".3f"),
+    "probability": ".3f",
     "% beyond": ".1f",
 }
 _THREE_FIGURES = {"from_truth", "bias", "balance_bias", "rate", "spe", "percent", "autocorrelation"}

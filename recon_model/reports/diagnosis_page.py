@@ -14,6 +14,7 @@ from recon_model.reports.page import LEVEL, PARTS, Page, Table, appendix
 from recon_model.reports.parts import Owners
 
 _WORTH_A_ROW = 0.05  # the probability of a fault that is not named
+_LEAST_PROBABILITY, _LEAST_EXPLANATIONS = 0.02, 3  # of those that are listed
 _MISSING = "No reading, so"
 
 
@@ -89,7 +90,8 @@ def _reasoning(diagnosis: Diagnosis) -> list[Table]:
         "The best sets of faults that would explain the readings, and the global test with each."
     )
     if "probability" in ranked:
-        ranked = ranked[(ranked["probability"] >= 0.02) | (ranked.index <= 3)]
+        is_probable = ranked["probability"] >= _LEAST_PROBABILITY
+        ranked = ranked[is_probable | (ranked.index <= _LEAST_EXPLANATIONS)]
         about += " A fault's own probability is the sum over all the sets that hold it."
     steps = "The largest statistic at each step, and what was done about it."
     return [

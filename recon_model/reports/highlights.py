@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from recon_model.flowsheet.measures import Measure
+from recon_model.least_squares.faults import BIAS, LEAK, PRIOR
 from recon_model.reconciliation import Result
 from recon_model.reports.parts import OF_SENSORS, UNIT, Owners, Part, balance_owners
 from recon_model.reports.scales import Scales
@@ -92,9 +93,8 @@ def diagnosis_marks(
 def open_groups(diagnosis: "Diagnosis") -> list["Group"]:
     """The diagnosis's groups, less any leak that would have to flow inwards to fit."""
     faults = diagnosis.faults
-    inwards = set(
-        faults.index[(faults["kind"] == "leak") & (faults["size"] < 0) & ~faults["suspect"]]
-    )
+    is_inflow = (faults["kind"] == LEAK) & (faults["size"] < 0)
+    inwards = set(faults.index[is_inflow & ~faults["suspect"]])
     groups = (
         replace(group, faults=tuple(name for name in group.faults if name not in inwards))
         for group in diagnosis.groups
@@ -115,13 +115,13 @@ def _rescaling(name: str, fault: Any, scales: Scales) -> tuple[float, str]:
         return scale.size(scales.sensors[name].gain), scale.unit
     unit, _, word = name.rpartition(".")
     basis = scales.model.units[unit].basis_of(word)
-    scale = scales.of_measure(name, Measure("flow" if fault.kind == "leak" else "duty", basis))
+    scale = scales.of_measure(name, Measure("flow" if fault.kind == LEAK else "duty", basis))
     return scale.size(1.0), scale.unit or fault.unit
 
 
 def _claim(name: str, kind: str, size: float, named: bool) -> str:
-    if kind == "prior":
+    if kind == PRIOR:
         return f"{short(name)} may need revising"
-    if kind == "bias":
+    if kind == BIAS:
         return f"{short(name)} {'is suspect' if named else 'may be biased'}"
     return f"{'suspected' if named else 'possible'} {loss_in_words(name, size)}"

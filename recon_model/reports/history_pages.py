@@ -81,11 +81,9 @@ def digest_page(
     if digest.span:
         facts["Span"] = " to ".join(map(short, digest.span))
     solved = f'"{compiled.title}": {totals["solved"]:,} of {digest.length:,} snapshots reconciled.'
-    subject = None if brief else marked_flowsheet(reconciler, marks, _MEANINGS)
     verdict = _verdict(digest, health)
-    return Page(
-        "History", compiled.title, verdict, facts, notes, subject, sections, in_short=[solved]
-    )
+    page = Page("History", compiled.title, verdict, facts, notes, sections, in_short=[solved])
+    return page if brief else with_marks(page, reconciler, marks, _MEANINGS)
 
 
 def health_page(health: Health, brief: bool) -> Page:
@@ -102,18 +100,16 @@ def health_page(health: Health, brief: bool) -> Page:
     sections: list[Table | Plot] = [_map(health), _faults(health, None), sensors]
     faults = counted(len(health.faults), "fault") if len(health.faults) else "no fault"
     in_short = [f"{len(health.sensors):,} sensors over {len(health.z):,} periods: {faults}."]
-    return Page(
-        "Sensor health", "", verdict, facts, health.notes, None, sections, in_short=in_short
-    )
+    return Page("Sensor health", "", verdict, facts, health.notes, sections, in_short=in_short)
 
 
-def marked_flowsheet(
-    reconciler: ReconcilerLike, marks: list[Mark], meanings: dict[int, str]
-) -> Subject | None:
-    """The flowsheet with marks but no values, as a history has no one set of them."""
+def with_marks(
+    page: Page, reconciler: ReconcilerLike, marks: list[Mark], meanings: dict[int, str]
+) -> Page:
+    """The page gains the flowsheet with marks but no values, as a history has no one set."""
     if not isinstance(model := reconciler.model, Flowsheet):
-        return None
-    return replace(Subject.of(model), marks=marks, meanings=meanings)
+        return page
+    return replace(page, subject=replace(Subject.of(model), marks=marks, meanings=meanings))
 
 
 def place_of(fault: Any) -> str:

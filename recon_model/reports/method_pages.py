@@ -1,6 +1,5 @@
 """The pages of a comparison of strategies, and of a power study."""
 
-from dataclasses import replace
 from functools import partial
 
 from recon_model.comparison import Comparison, SuiteComparison
@@ -47,8 +46,8 @@ def comparison_page(comparison: Comparison, brief: bool) -> Page:
         sections.append(appendix("Runs", about, frame, "runs"))
     facts = {"Strategies": str(len(comparison.summary)), "Sets of readings": f"{sets:,}"}
     verdict = _verdict(comparison)
-    page = Page("Comparison of strategies", "", verdict, facts, comparison.notes, None, sections)
-    return replace(page, in_short=[f"Strategies on {counted(sets, 'set')} of readings."])
+    kind, basis = "Comparison of strategies", f"Strategies on {counted(sets, 'set')} of readings."
+    return Page(kind, "", verdict, facts, comparison.notes, sections, in_short=[basis])
 
 
 def suite_page(suite: SuiteComparison, brief: bool) -> Page:
@@ -71,8 +70,8 @@ def suite_page(suite: SuiteComparison, brief: bool) -> Page:
         appendix("Runs", "Those that missed the optimum come first.", runs, "runs"),
     ]
     facts = {"Problems": f"{len(suite.problems):,}", "Seed": str(suite.settings.get("seed"))}
-    page = Page("Comparison over a suite", "", verdict, facts, suite.notes, None, sections)
-    return replace(page, in_short=[f"{heading(suite)}."])
+    kind, basis = "Comparison over a suite", f"{heading(suite)}."
+    return Page(kind, "", verdict, facts, suite.notes, sections, in_short=[basis])
 
 
 def power_page(study: PowerStudy, brief: bool) -> Page:
@@ -94,7 +93,7 @@ def power_page(study: PowerStudy, brief: bool) -> Page:
         Table("Methods", "", methods, glance=60, home="table", legend=_POWER),
         appendix("Results by fault", "The trials that hold each fault.", by_fault, "by_fault"),
     ]
-    return Page("Power study", "", verdict, {}, study.notes, None, sections)
+    return Page("Power study", "", verdict, {}, study.notes, sections)
 
 
 def _verdict(comparison: Comparison) -> Verdict:

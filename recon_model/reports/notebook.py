@@ -1,6 +1,5 @@
 """A record in a notebook's cell: what a terminal shows of it, and its picture. It has no script."""
 
-from dataclasses import replace
 from typing import Any
 
 from recon_model.reports.cells import html_table, safe
@@ -24,14 +23,15 @@ def cell(record: Any) -> str:
     """The HTML that a notebook shows for a record."""
     page = with_drawing(page_of(record, brief=True), record)
     verdict = page.verdict
+    below = [one for one in page.sections if isinstance(one, Table) and one.glance]
     parts = [
         f'<div style="border-left:4px solid {_COLOURS[verdict.tone]};padding:0 9px;margin:6px 0">'
         f"<b>{SIGNS[verdict.tone]} {safe(verdict.headline)}</b>",
         *map(_line, [*verdict.details, *page.in_short]),
         "</div>",
-        *(_table(table) for table in page.first if len(table.frame)),
+        *map(_table, page.first),
         _picture(page),
-        *(_table(table) for table in replace(page, first=()).tables if table.glance),
+        *map(_table, below),
         *(_line(f"Note: {note}") for note in dict.fromkeys(page.notes)),
         _line(page.left_out()),
     ]
@@ -52,6 +52,8 @@ def _picture(page: Page) -> str:
 
 
 def _table(table: Table) -> str:
+    if not len(table.frame):
+        return ""
     return (
         f'<div style="margin-top:10px"><b>{safe(table.title)}</b></div>'
         f'<div style="overflow-x:auto">{html_table(table, table.glance)}</div>'

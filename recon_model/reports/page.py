@@ -79,10 +79,10 @@ class Page:
     verdict: Verdict
     facts: dict[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
-    subject: "Subject | None" = None
     sections: Sequence[Table | Plot] = ()
     first: Sequence[Table] = ()  # stand right under the verdict
     in_short: Sequence[str] = ()  # the facts as sentences, for a terminal or a notebook
+    subject: "Subject | None" = None
 
     @property
     def tables(self) -> list[Table]:

@@ -24,7 +24,7 @@ _PAGES = {
     "Batch": "batch_report:batch_page",
     "Screening": "screening_page:screening_page",
     "Health": "history_pages:health_page",
-    "Audit": "audit_page:page_of_audit",
+    "Audit": "audit_page:audit_page",
     "PowerStudy": "method_pages:power_page",
 }
 

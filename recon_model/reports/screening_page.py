@@ -8,7 +8,7 @@ from recon_model.monitoring import charts
 from recon_model.monitoring import verdicts as said
 from recon_model.monitoring.outcome import Screening
 from recon_model.reports.highlights import CLEAR, DOUBTFUL, SUSPECT, Mark
-from recon_model.reports.history_pages import marked_flowsheet
+from recon_model.reports.history_pages import with_marks
 from recon_model.reports.page import (
     BAD,
     DOUBT,
@@ -67,16 +67,11 @@ def screening_page(screening: Screening, brief: bool) -> Page:
     facts |= {k.capitalize(): f"{n:,}" for k, n in rows["verdict"].value_counts().items()}
     facts["Components"] = str(screening.monitor.n_components)
     facts["Confidence"] = f"{100 * screening.confidence:g} %"
-    return Page(
-        "Monitoring",
-        "" if batch is None else batch.reconciler.least_squares.compiled.title,
-        Verdict(*_headline(screening), screening.summary.splitlines()),
-        facts,
-        screening.notes,
-        None if batch is None or brief else marked_flowsheet(batch.reconciler, marks, _MEANINGS),
-        sections,
-        in_short=[f"{repr(screening.monitor).strip('<>')}."],
-    )
+    title = "" if batch is None else batch.reconciler.least_squares.compiled.title
+    verdict = Verdict(*_headline(screening), screening.summary.splitlines())
+    model = f"{repr(screening.monitor).strip('<>')}."
+    page = Page("Monitoring", title, verdict, facts, screening.notes, sections, in_short=[model])
+    return page if batch is None or brief else with_marks(page, batch.reconciler, marks, _MEANINGS)
 
 
 def _by_sensor(suspects: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from recon_model.reports.parts import STREAM, Owners, Part
 from recon_model.wording import unit_symbol
 
 _STREAMS_AT_A_GLANCE, _MOST_MINIMA = 40, 3
+_LEAST_DISTANCE = 0.1  # in sigmas, for a variable to differ between two minima
 _STATUSES = (
     "Redundant: measured, and checked by the balances. Nonredundant: measured only. Observable: "
     "estimated from other readings. Unobservable: not determined."
@@ -87,7 +88,7 @@ def minima(result: Result) -> list[Table]:
     others = distances.columns.drop(distances.sum().idxmin())
     names = [f"at minimum {k}" for k in range(2, len(others) + 2)]
     apart = distances[others].max(axis="columns").sort_values(ascending=False, kind="stable")
-    rows = apart.index[apart > 0.1]
+    rows = apart.index[apart > _LEAST_DISTANCE]
     frame = here.join(values[others].set_axis(names, axis="columns")).loc[rows]
     frame = _converted(result, frame.rename_axis("variable"), *names)
     objectives = ", ".join(f"{one:.5g}" for one in best.loc[others, "objective"])

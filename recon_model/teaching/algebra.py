@@ -26,8 +26,7 @@ class Algebra:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._compiled = compiled = snapshot.compiled
-        named = compiled.variables | compiled.expressions
-        self._names = {id(part): name for name, part in named.items()}
+        self._names = {id(part): name for name, part in compiled.names.listed.items()}
         self._given = snapshot.given_by_id()
         self._written: dict[int, tuple[Terms, int]] = {}
         self.definitions: dict[str, Terms] = {}

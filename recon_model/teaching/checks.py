@@ -96,15 +96,16 @@ class Checker:
             raise DataError(
                 f'There is no question "{label}" in the key.{did_you_mean(label, self._entries)}'
             )
-        if answer is Ellipsis or answer is None:
-            objection, line = "none", f"{label} is not answered yet. Give {_wanted(entry)}."
-        elif objection := _objection(label, answer, entry):
-            line = f"✗ {label} is not right yet. {objection}"
-        else:
-            line = f"✓ {label} is right."
+        is_blank = answer is Ellipsis or answer is None
+        objection = f"Give {_wanted(entry)}." if is_blank else _objection(label, answer, entry)
         if objection and expected is not None:
             raise AssertionError(f"{label}: the solution gives {answer!r}, and not {expected!r}.")
-        print(line)
+        if is_blank:
+            print(f"{label} is not answered yet. {objection}")
+        elif objection:
+            print(f"✗ {label} is not right yet. {objection}")
+        else:
+            print(f"✓ {label} is right.")
 
 
 def sealed(

@@ -17,7 +17,7 @@ from recon_model.measurements import as_measurements
 from recon_model.reconciliation import Reconciler, Result, reconcile
 from recon_model.teaching.answer import worked_answer
 from recon_model.teaching.explanation import Explanation
-from recon_model.wording import printable
+from recon_model.wording import escaped
 from solvers.core.arrays import Floats
 
 _MOST_SENSORS, _ATTEMPTS = 500, 60
@@ -60,7 +60,8 @@ class Exercise:
         return worked_answer(self.result, self.tag, self.bias, self.truth)
 
     def __repr__(self) -> str:
-        return printable(f"{self.task}\n\n{self.readings.to_string()}")
+        lines = f"{self.task}\n\n{self.readings.to_string()}".split("\n")
+        return "\n".join(map(escaped, lines))
 
 
 def exercise(model: Any, measurements: Any, *, seed: int, correlations: Any = None) -> Exercise:
@@ -134,15 +135,14 @@ def _title(result: Result) -> str:
 
 
 def _variable_names(reconciler: Reconciler) -> list[str]:
-    compiled, sensors = reconciler.least_squares.compiled, reconciler.sensors
-    known = {id(part): name for name, part in (compiled.variables | compiled.expressions).items()}
-    for tag, variable in zip(sensors.tags, sensors.variables, strict=True):
-        if not isinstance(variable, str) and id(variable) not in known:
-            raise DataError(
-                f'"{tag}" is on an expression with no name, which a table of readings cannot hold. '
-                "Add it to the model as a Pyomo Expression."
-            )
-    return [one if isinstance(one, str) else known[id(one)] for one in sensors.variables]
+    name_of, sensors = reconciler.least_squares.compiled.names.name_of, reconciler.sensors
+    names = [one if isinstance(one, str) else name_of(one) or "" for one in sensors.variables]
+    if "" in names:
+        raise DataError(
+            f'"{sensors.tags[names.index("")]}" is on an expression with no name, which a table of '
+            "readings cannot hold. Add it to the model as a Pyomo Expression."
+        )
+    return names
 
 
 def _identifiable(result: Result) -> dict[int, float]:

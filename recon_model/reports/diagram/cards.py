@@ -37,6 +37,7 @@ class Line:
 
     @property
     def symbol(self) -> str:
+        """What stands before it, if anything."""
         return SYMBOLS[self.level] or (UNCHECKED if self.unchecked else "")
 
 
@@ -57,6 +58,7 @@ class Card:
 
     @property
     def level(self) -> int:
+        """That of its strongest mark."""
         return max((mark.level for mark in self.marks), default=CLEAR)
 
 
@@ -121,9 +123,7 @@ def add_values(cards: Cards, values: Values, marks: list[Mark], flows_only: bool
             card.status = unread[str(flow)][2]
         words = {name: name.removeprefix(f"{part.name}.") for name in names[part]}
         for name in sorted(words, key=lambda name: _FIRST.get(words[name], len(_FIRST))):
-            label = "" if names[part] == [flow] else words[name]
-            label = label[2:-1] if flow and label.startswith("x[") else label
-            label = label.replace("pressure_drop", "ΔP").replace("_ΔP", " ΔP")
+            label = "" if names[part] == [flow] else _label(words[name], part)
             lines = list(_read_lines(name, label, sensors[name], marked, scales))
             is_in_mark = not flow and marked[name]  # as the size of a suspected leak is
             if not (lines or is_in_mark or _goes_without_saying(words[name], *unread[name])):
@@ -132,6 +132,12 @@ def add_values(cards: Cards, values: Values, marks: list[Mark], flows_only: bool
                 lines = [estimated_line(label, *shown, fixed=status == "fixed")]
             card.lines += [line for line in lines if name == flow or line.level or not flows_only]
         _trim(card, _MOST_LINES if flow else _MOST_UNIT_LINES)
+
+
+def _label(word: str, part: Part) -> str:
+    """As "NH3" for a stream's "x[NH3]", and "hot ΔP" for "hot_pressure_drop"."""
+    label = word[2:-1] if part.kind == STREAM and word.startswith("x[") else word
+    return label.replace("pressure_drop", "ΔP").replace("_ΔP", " ΔP")
 
 
 def _goes_without_saying(word: str, value: float, _sigma: float, status: str) -> bool:

@@ -26,6 +26,8 @@ _WIDTHS = {
 
 @dataclass(frozen=True)
 class Pen:
+    """How a line is drawn. `dashes` are the lengths of dash and gap in turn."""
+
     colour: str = INK
     weight: float = 1.0
     dashes: tuple[float, ...] = ()
@@ -37,6 +39,8 @@ class Pen:
 
 @dataclass(frozen=True)
 class Box:
+    """A rectangle with round corners, from its top left."""
+
     x: float
     y: float
     width: float

@@ -79,6 +79,7 @@ class Symbol:
         return cls(design, np.array([design.width * min(stretch, 1.6), height]) / 2)
 
     def mirrored(self) -> "Symbol":
+        """The same, facing left."""
         return Symbol(self.design, self.half * (-1, 1))
 
     def edge(self, face: float, y: float) -> float:
