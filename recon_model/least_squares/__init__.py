@@ -2,7 +2,7 @@
 
 Start with `route.LeastSquares`, which every other room calls, and then `result.Result`.
 
-- Compile: `compiled`, `constraints`, `validity`, and `relaxed` for the model in other regimes.
+- Compile: `compiled`, `constraints`, `bounds`, `validity`; `relaxed` for other regimes.
 - Pose: `snapshot`, `correlation`, `start/`. Awkward readings: `singular`, `zero_readings`.
 - Solve: `regimes/` and `fluids/` choose among several solves; `failure` says why none succeeds.
 - Analyse: `analysis`, `estimate`, `faults`.

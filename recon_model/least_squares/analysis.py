@@ -49,24 +49,27 @@ class Analysis:
 
     @property
     def adjustments(self) -> Floats:
-        """y − x̂: each reading in use less its reconciled value, in the model's units."""
+        """Each reading in use less its reconciled value, in the model's units."""
         return self.problem.readings - self.x[self.problem.measured]
 
     @cached_property
     def scale(self) -> Floats:
+        """The size of a change that matters, for each variable."""
         return scaling_at(self.problem, self.x).variables
 
     @cached_property
     def projection(self) -> Projection:
+        """The balances with the unmeasured variables eliminated."""
         return self._project(self.problem)
 
     @cached_property
     def statistics(self) -> Statistics:
+        """What those say of these readings."""
         return Statistics(self.projection, self.x)
 
     @property
     def residuals(self) -> Floats:
-        """r = A (y − x̂)."""
+        """The projected balances at the readings: r = A (y − x̂)."""
         return self.statistics.residuals
 
     @property
@@ -76,10 +79,12 @@ class Analysis:
 
     @cached_property
     def z(self) -> Floats:
+        """The measurement test, without its sign; NaN where there is none."""
         return np.abs(self.statistics.z)
 
     @cached_property
     def sigmas(self) -> Floats:
+        """Each variable's standard deviation: 0 if it is fixed, NaN if unobservable."""
         return self.statistics.sigmas
 
     @cached_property
@@ -91,6 +96,7 @@ class Analysis:
 
     @cached_property
     def values(self) -> Floats:
+        """The solution, with NaN for what is unobservable."""
         return np.where(self.unobservable, np.nan, self.x)
 
     def statuses(self, classified: bool) -> Ints:

@@ -11,19 +11,13 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, Objective, Param, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import expression_to_string
 
 from recon_model.errors import DataError, ModelError, did_you_mean
 from recon_model.flowsheet import Flowsheet, names, wiring
 from recon_model.flowsheet.names import Names
-from recon_model.least_squares.constraints import (
-    Inequality,
-    Limits,
-    Row,
-    check_components,
-    compiled,
-    on_fixed_values,
-)
+from recon_model.least_squares import constraints
+from recon_model.least_squares.bounds import as_arrays, is_range, on_fixed_values
+from recon_model.least_squares.constraints import Inequality, Limits, Row
 from recon_model.least_squares.validity import ValidRanges
 from recon_model.measurements import Sensors
 from recon_model.measurements.display import Display
@@ -57,11 +51,11 @@ class CompiledModel:
         self.changed = changed or {}
         self.model, self.sensors, self.bounds = model, sensors, dict(bounds or {})
         self.title = model.title if isinstance(model, Flowsheet) else model.name
-        self.notes = (
-            [*model.check(), *wiring.holdup_notes(model)] if isinstance(model, Flowsheet) else []
-        )
+        self.notes: list[str] = []
+        if isinstance(model, Flowsheet):
+            self.notes += [*model.check(), *wiring.holdup_notes(model)]
         with PauseGC():
-            if Objective in (kinds := check_components(model)):
+            if Objective in (kinds := constraints.check_components(model)):
                 self.notes.append("The model's own objective is not used.")
             self.variables = names.variables(model)
             while outsiders := self._compile(progress):
@@ -80,6 +74,7 @@ class CompiledModel:
 
     @cached_property
     def index(self) -> pd.Index:
+        """The names of all the variables, as tables have them."""
         return pd.Index(list(self.variables), name="variable", dtype=str)
 
     @cached_property
@@ -94,10 +89,12 @@ class CompiledModel:
 
     @cached_property
     def expressions(self) -> dict[str, Any]:
+        """The model's named expressions."""
         return names.expressions(self.model)
 
     @cached_property
     def names(self) -> Names:
+        """Finds any part of the model by its name, and the reverse."""
         return Names(self.model)
 
     @cached_property
@@ -127,6 +124,7 @@ class CompiledModel:
 
     @cached_property
     def valid_ranges(self) -> ValidRanges:
+        """Those of the correlations that the model uses."""
         return ValidRanges(self.model, self.variables, list(self.free.values()), self.given)
 
     def is_stale(self) -> bool:
@@ -206,16 +204,6 @@ class CompiledModel:
         part = self.names.get(part.label) if isinstance(part, Derived) else part
         return self.columns.get(id(part), self.sensed_columns.get(id(part)))
 
-    def spell(self, expression: Any) -> str:
-        """A Pyomo variable or expression in the user's names, cut short if it is long."""
-        known = {id(part): name for name, part in (self.expressions | self.variables).items()}
-        if isinstance(expression, Derived):
-            return expression.label
-        if id(expression) in known or not hasattr(expression, "is_expression_type"):
-            return known.get(id(expression), f"{expression!s:.100}")
-        text = expression_to_string(expression, labeler=lambda part: known.get(id(part), part.name))
-        return text if len(text) <= 100 else f"{text[:97]}..."
-
     def _compile(self, progress: bool) -> list[Any]:
         """Returns any free variables that the equations use from outside the block."""
         vars(self).pop("columns", None)
@@ -253,7 +241,7 @@ class CompiledModel:
         self.sensor_columns = np.array(places, dtype=np.intp)
 
         with progress_bar("Compiling equations", len(rows), progress) as advance:
-            self.equations, inputs = compiled(columns, counted(rows, advance))
+            self.equations, inputs = constraints.compile_rows(columns, counted(rows, advance))
         if isinstance(self.model, Flowsheet):
             self.equations.kinds = _stream_columns(self.model, self.columns)
             flows = np.array([not stream.F.fixed for stream in self.model.streams.values()], bool)
@@ -277,17 +265,10 @@ class CompiledModel:
                 name = name if column is None else self.equations.variables[column]
             if name not in limits:
                 raise DataError(f'bounds: "{name}" is fixed or an expression, so it takes none.')
-            if not _is_range(pair):
+            if not is_range(pair):
                 raise DataError(f'bounds: give "{name}" as (lower, upper), with None for no limit.')
             limits[name] = pair
-        low, high = np.array(list(limits.values()), dtype=float).reshape(-1, 2).T
-        self.lower = np.where(np.isnan(low), -np.inf, low)
-        self.upper = np.where(np.isnan(high), np.inf, high)
-        for k in np.flatnonzero(self.lower > self.upper):
-            raise ModelError(
-                f'"{self.equations.variables[k]}" has a lower bound of {low[k]:g}, '
-                f"above its upper bound of {high[k]:g}."
-            )
+        self.lower, self.upper = as_arrays(limits)
 
 
 def check_model(model: Any) -> Any:
@@ -300,17 +281,6 @@ def check_model(model: Any) -> Any:
     if not model.active:
         raise ModelError(f'"{model.name}" is deactivated, so it has no equations. Activate it.')
     return model
-
-
-def named_bounds(bounds: Any, model: Any) -> dict[str, Any]:
-    """Bounds by name, from a mapping whose keys are names or Pyomo variables."""
-    if not isinstance(bounds, Mapping | None):
-        raise DataError("Give bounds as {variable: (lower, upper)}.")
-    name_of = Names(model).name_of
-    return {
-        key if isinstance(key, str) else name_of(key) or str(key): pair
-        for key, pair in (bounds or {}).items()
-    }
 
 
 def values_of(parts: Sequence[Any]) -> Floats:
@@ -338,11 +308,3 @@ def _new_variable() -> Any:
     variable = Var()
     variable.construct()
     return variable
-
-
-def _is_range(pair: Any) -> bool:
-    return np.shape(pair) == (2,) and all(end is None or _is_number(end) for end in pair)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number) and not np.isnan(value)

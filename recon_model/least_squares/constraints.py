@@ -60,19 +60,7 @@ def check_components(model: Any) -> set[type]:
     return found
 
 
-def on_fixed_values(fixed: Iterable[tuple[str, Any]]) -> list[str]:
-    """A fixed value holds whatever its bounds say, which the user should know."""
-    outside = []
-    for name, variable in fixed:
-        (lower, upper), number = variable.bounds, variable.value
-        if number is None:
-            continue
-        if (lower is not None and number < lower) or (upper is not None and number > upper):
-            outside.append(name)
-    return [f"Fixed outside their bounds: {listing(outside)}. The values hold."] if outside else []
-
-
-def compiled(columns: Mapping[str, Any], rows: Iterable[Row]) -> tuple[Equations, list[Any]]:
+def compile_rows(columns: Mapping[str, Any], rows: Iterable[Row]) -> tuple[Equations, list[Any]]:
     """As `compile_equations`, with the user's kind of error."""
     try:
         return compile_equations(columns, rows)
@@ -103,7 +91,7 @@ class Limits:
             return parts
         free = {id(v): v for s in sides for v in identify_variables(s.body, include_fixed=False)}
         columns = {str(key): variable for key, variable in free.items()}
-        excesses, inputs = compiled(columns, [(s.name, _excess(s), 0) for s in sides])
+        excesses, inputs = compile_rows(columns, [(s.name, _excess(s), 0) for s in sides])
         self._by_value += inputs
         tight = _hidden_equalities(excesses.with_inputs(np.array(self._values(), dtype=float)))
         for k in np.flatnonzero(tight):

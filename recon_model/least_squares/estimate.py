@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.expr import expression_to_string
 from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 
 from recon_model.errors import DataError
 from recon_model.least_squares.analysis import STATUSES, Analysis
-from recon_model.least_squares.constraints import compiled
+from recon_model.least_squares.compiled import CompiledModel
+from recon_model.least_squares.constraints import compile_rows
 from recon_model.least_squares.fluids.notes import of_unknown_phase
 from recon_model.wording import encodable, escaped, with_sigma
 from solvers.core.arrays import Floats, Mask, Sparse
 from solvers.projection.jacobian import perturbed_jacobian
+from unit_library.base.quantity import Derived
 
 _MOST_CELLS = 400_000_000
 
@@ -68,7 +71,7 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
     """Names, values and gradients by column, for names, Pyomo variables or expressions."""
     snapshot = analysis.snapshot
     model = snapshot.compiled
-    labels = [one if isinstance(one, str) else model.spell(one) for one in wanted]
+    labels = _labels(model, wanted)
     parts = list(map(model.find_or_read, wanted))
     for label, part in zip(labels, parts, strict=True):
         if not isinstance(part, Real | NumericValue):
@@ -76,7 +79,9 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
                 f"{label} is no quantity ({type(part).__name__}). Give a variable, an "
                 'expression of variables, or a name such as "S1.F".'
             )
-    functions, inputs = compiled(model.free, [(*row, 0) for row in zip(labels, parts, strict=True)])
+    functions, inputs = compile_rows(
+        model.free, [(*row, 0) for row in zip(labels, parts, strict=True)]
+    )
     then = snapshot.given_by_id()
     for part in inputs:
         if part.is_variable_type() and not (id(part) in then or part.fixed):
@@ -95,6 +100,25 @@ def linearised(analysis: Analysis, wanted: Sequence[Any]) -> tuple[list[str], Fl
         exact = np.where(is_round_off(near, analysis.sigmas[: len(x)]), 0.0, near)
         smooth &= np.isfinite(functions.residuals(exact))
     return labels, np.where(smooth & np.isfinite(value), value, np.nan), gradients
+
+
+def _labels(model: CompiledModel, wanted: Sequence[Any]) -> list[str]:
+    """Each name, Pyomo variable or expression in the user's names, cut short if it is long."""
+    if all(isinstance(one, str) for one in wanted):
+        return list(wanted)
+    known = {id(part): name for name, part in (model.expressions | model.variables).items()}
+
+    def label(one: Any) -> str:
+        if isinstance(one, str):
+            return one
+        if isinstance(one, Derived):
+            return one.label
+        if id(one) in known or not hasattr(one, "is_expression_type"):
+            return known.get(id(one), f"{one!s:.100}")
+        text = expression_to_string(one, labeler=lambda part: known.get(id(part), part.name))
+        return text if len(text) <= 100 else f"{text[:97]}..."
+
+    return list(map(label, wanted))
 
 
 def is_round_off(values: Floats, sigmas: Floats) -> Mask:

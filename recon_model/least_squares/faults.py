@@ -12,7 +12,7 @@ from recon_model.errors import DataError
 from recon_model.flowsheet import Flowsheet
 from recon_model.flowsheet.measures import Measure
 from recon_model.least_squares.compiled import CompiledModel
-from recon_model.least_squares.constraints import compiled
+from recon_model.least_squares.constraints import compile_rows
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.measurements import Sensors
 from recon_model.measurements.display import Scale
@@ -103,11 +103,12 @@ class Losses:
                     basis = sheet.units[unit].basis_of(attribute)
                     measure = Measure("duty" if heat else "flow", basis).unit(sheet.flow_unit) or ""
                     self.faults.append(Fault(name, HEAT_LOSS if heat else LEAK, unit, measure))
-            self._terms, self._inputs = compiled(model.free, terms)
+            self._terms, self._inputs = compile_rows(model.free, terms)
         self._places = tuple(np.array(places, int).reshape(-1, 2).T)
 
     @classmethod
     def of(cls, model: CompiledModel, units: tuple[str, ...]) -> "Losses":
+        """Compiled once for each model and set of units."""
         kept = _KEPT.setdefault(model, {})
         if units not in kept:
             kept[units] = cls(model, units)

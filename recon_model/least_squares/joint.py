@@ -11,9 +11,10 @@ from recon_model.errors import DataError, SolveError
 from recon_model.least_squares.analysis import Fit
 from recon_model.least_squares.relaxed import Assumption
 from recon_model.least_squares.result import ReconcilerLike
+from recon_model.least_squares.route import optimum
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.least_squares.stacking import StackStarts, by_regime, in_doubt, stack_like
-from solvers import Linear, Linearization, Problem
+from solvers import Linear, Linearization, NoSolution, Problem
 from solvers.core.arrays import Floats, Ints, by_row
 from solvers.core.bounds import with_fixed
 from solvers.core.scaling import scaling_at
@@ -79,8 +80,8 @@ class JointSolver:
     """
 
     def __init__(self, reconciler: ReconcilerLike) -> None:
-        self.reconciler, self._route = reconciler, reconciler.least_squares
-        self.blank: Snapshot = self._route.blank()
+        self.reconciler = reconciler
+        self.blank: Snapshot = reconciler.least_squares.blank()
         self.equations = self.blank.problem.equations
         self._size = max(_VARIABLES // max(self.equations.shape[1], 1), 1)
         self.failures: dict[int, str] = {}
@@ -98,6 +99,7 @@ class JointSolver:
             share = rows[first : first + self._size]
             sound = share[is_sound[first : first + self._size]]
             solved: dict[tuple[Assumption, ...], dict[int, Floats]] = defaultdict(dict)
+            # First the rows of each regime together, then the rest one by one.
             for assumed, places in by_regime(blank, readings[sound], sigmas[sound]):
                 like, group = blank.assuming(assumed), sound[places]
                 stack = stack_like(like, readings[group], sigmas[group])
@@ -113,6 +115,7 @@ class JointSolver:
                     solved[fit.snapshot.assumed][row] = fit.x
                 except (DataError, SolveError) as error:
                     self.failures[int(row)] = str(error)
+            # However they were solved, those of one regime are handed on as one problem.
             for assumed, answers in solved.items():
                 if answers:
                     like, group = blank.assuming(assumed), np.array(sorted(answers))
@@ -140,15 +143,16 @@ class JointSolver:
         problem, strategy = stack.problem(start), self.reconciler.solver
         if len(rows) > 1 and strategy.name == "auto":
             strategy = Linear() if problem.equations.is_linear else Linearization(max_iterations=50)
-        if (x := self._route.solve_stacked(problem, strategy)) is not None:
-            yield Joint(rows, like, stack, problem, x)
-        elif len(rows) > 1:
-            for half in (slice(len(rows) // 2), slice(len(rows) // 2, None)):
+        try:
+            yield Joint(rows, like, stack, problem, optimum(problem, strategy).x)
+        except NoSolution:
+            middle = len(rows) // 2
+            for half in (slice(middle), slice(middle, None)) if middle else ():
                 yield from self._halving(rows[half], like, stack[half], start[half], least)
 
     def _alone(self, readings: Floats, sigmas: Floats, fixed: Fixed, start: Floats | None) -> Fit:
         snapshot = _fixing(self.blank.with_readings(readings, sigmas), fixed)
-        fit = self._route.solve(snapshot, start=start).analysis
+        fit = self.reconciler.least_squares.solve(snapshot, start=start).analysis
         if (fit.active & (fit.problem.lower > snapshot.problem.lower)).any():
             raise SolveError(fit.solution.notes[-1])  # Only a floor keeps its flows running.
         return fit

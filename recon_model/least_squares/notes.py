@@ -13,7 +13,9 @@ from solvers.core.arrays import Ints, Mask
 from solvers.nlp.undetermined_scale import vanished
 from solvers.projection.jacobian import unmeasured
 
-_NEAR_BOUND = 2.5  # sigmas
+_NEAR_BOUND, _FAR_OUTSIDE = 2.5, 4  # sigmas
+_COLD = 200  # K
+_GROSS_MISFIT = 10  # in the objective, for each reading
 
 
 def on_plausibility(analysis: Analysis) -> Iterator[str]:
@@ -27,11 +29,11 @@ def on_plausibility(analysis: Analysis) -> Iterator[str]:
         places = snapshot.used[odd][np.isin(problem.measured[odd], kinds[kind])]
         return [sensors.tags[k] for k in places if not sensors.units[k]]
 
-    if tags := unitless("fractions", problem.readings - 4 * problem.sigma > 1):
+    if tags := unitless("fractions", problem.readings - _FAR_OUTSIDE * problem.sigma > 1):
         yield f"Fractions far above 1: {listing(tags)}. If they are percentages, give their unit."
-    if tags := unitless("temperatures", problem.readings < 200):
-        yield f"Taken as kelvin, though below 200: {listing(tags)}. If not, give their unit."
-    if len(kinds["fractions"]) and analysis.objective > 10 * len(problem.readings):
+    if tags := unitless("temperatures", problem.readings < _COLD):
+        yield f"Taken as kelvin, though below {_COLD}: {listing(tags)}. If not, give their unit."
+    if len(kinds["fractions"]) and analysis.objective > _GROSS_MISFIT * len(problem.readings):
         excess, names = problem.equations.residuals(problem.start), problem.equations.names
         short = [names[k] for k in np.flatnonzero(excess < -0.3) if names[k].endswith(".fractions")]
         if len(short) > 1:
@@ -59,7 +61,7 @@ def on_readings(analysis: Analysis) -> Iterator[str]:
         )
     low, high = problem.lower[problem.measured], problem.upper[problem.measured]
     beyond = np.maximum(low - problem.readings, problem.readings - high) / problem.sigma
-    if len(far := snapshot.used[(beyond > 4) & (low < high)]):
+    if len(far := snapshot.used[(beyond > _FAR_OUTSIDE) & (low < high)]):
         yield f"More than 4 sigma outside the variable's bounds, so probably faulty: {tags(far)}."
 
 
@@ -81,7 +83,7 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
         )
     start, objective = analysis.snapshot.start, analysis.objective
     guessed = np.flatnonzero(start.blind & start.curved & unmeasured(analysis.problem))
-    if len(guessed) and objective > 10 * (len(analysis.problem.readings) + 3):
+    if len(guessed) and objective > _GROSS_MISFIT * (len(analysis.problem.readings) + 3):
         yield (
             "The fit is poor, and might be a false minimum: no start value was set on "
             f"{names(guessed)}."
@@ -107,7 +109,7 @@ def on_solution(analysis: Analysis, statistics: bool) -> Iterator[str]:
         yield f"{some} from the others or from exact values, which changes nothing."
     if not projection.dof:
         yield "No reading is redundant, so the readings are not testable."
-        if objective > 16:
+        if objective > _FAR_OUTSIDE**2:
             yield f"Yet the bounds move them by {objective**0.5:.3g} sigma, so suspect a fault."
 
 

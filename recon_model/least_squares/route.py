@@ -92,8 +92,8 @@ class LeastSquares:
 
         def as_posed(posed: Snapshot, strategy: Strategy = strategy) -> Fit:
             if posed.start.fluids:
-                return saturation.fit_fluids(posed, strategy, _solved)
-            return Fit(posed, _solved(posed.problem, strategy))
+                return saturation.fit_fluids(posed, strategy, optimum)
+            return Fit(posed, optimum(posed.problem, strategy))
 
         def quickly(posed: Snapshot) -> Fit:
             # Many trials are hopeless, and "auto" would take long to give them up.
@@ -108,17 +108,6 @@ class LeastSquares:
             raise failure.explained(error, strategy.name, snapshot) from None
         return Result(self.reconciler, fit, fit.solution, statistics, remarks)
 
-    @staticmethod
-    def solve_stacked(problem: Problem, strategy: Strategy) -> Floats | None:
-        """The optimum of many rows side by side in one regime, or None if it is not found.
-
-        Rows that fail here, or that `stacking.in_doubt` marks, must go through `solve` alone.
-        """
-        try:
-            return _solved(problem, strategy).x
-        except NoSolution:
-            return None
-
 
 def with_sensors(
     reconciler: ReconcilerLike, sensors: Sensors, correlations: Correlations
@@ -130,7 +119,11 @@ def with_sensors(
     return other
 
 
-def _solved(problem: Problem, strategy: Strategy) -> Solution:
+def optimum(problem: Problem, strategy: Strategy) -> Solution:
+    """The strategy's checked answer, with no regard to regimes or fluids; or else NoSolution.
+
+    It is enough for rows of a stack that `stacking.in_doubt` then clears.
+    """
     try:
         return solve(problem, strategy)
     except Unsupported as error:

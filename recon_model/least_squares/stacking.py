@@ -95,6 +95,7 @@ class StackStarts:
         self._start, self._given, self._whole = blank.start, blank.given, whole
 
     def __call__(self, stack: Stack) -> Floats:
+        """A row for each snapshot."""
         known = stack.known()
         if not (unknown := np.isnan(known)).any():
             return known
@@ -110,7 +111,10 @@ class StackStarts:
 
     @cached_property
     def _typical(self) -> Floats:
-        """The medians of some of the snapshots, reconciled if that is easy."""
+        """The medians of some of the snapshots, reconciled if that is easy.
+
+        It is only a start, so the solve has none of the checks and second tries of `route.optimum`.
+        """
         whole = self._whole[:: len(self._whole) // 64 + 1]
         known = pd.DataFrame(whole[np.flatnonzero(whole.sound())].known()).median().to_numpy()
         start = self._start.fill(known, self._given, np.zeros(len(known)))

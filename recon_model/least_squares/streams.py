@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,37 +22,27 @@ _FRACTIONS = ("x", "mass_fraction", "mole_fraction", "dry_mass_fraction", "dry_m
 _ALWAYS = ("F", "T", "P", "h", "quality", "x")
 
 
-class Column(NamedTuple):
-    """One quantity of all streams, in one unit. NaN where a stream lacks it or it is not known."""
-
-    name: str
-    unit: str
-    values: Floats
-    sigmas: Floats
-
-    @property
-    def heading(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
-
-
 def stream_table(analysis: Analysis, variables: pd.DataFrame, statistics: bool) -> pd.DataFrame:
-    """`from` and `to`, and each column of `stream_columns` followed by its sigmas."""
+    """`from` and `to`, and a column for each quantity, followed by one of its sigmas."""
     model = analysis.snapshot.compiled.model
     ends = topology.ends(model) if isinstance(model, Flowsheet) else {}
     table: dict[str, Any] = {
         end: pd.array([pair[k] or "" for pair in ends.values()], dtype=str)
         for k, end in enumerate(("from", "to"))
     }
-    columns = stream_columns(analysis, variables, statistics) if ends else []
-    names = [column.name for column in columns]
-    for column in columns:
-        stem = column.name if names.count(column.name) == 1 else column.heading
-        table |= {column.heading: column.values, f"{stem} sigma": column.sigmas}
+    columns = _columns(analysis, variables, statistics) if ends else {}
+    names = [name for name, _ in columns]
+    for (name, unit), (values, sigmas) in columns.items():
+        heading = f"{name} ({unit})" if unit else name
+        stem = name if names.count(name) == 1 else heading
+        table |= {heading: values, f"{stem} sigma": sigmas}
     return pd.DataFrame(table, pd.Index(list(ends), name="stream", dtype=str))
 
 
-def stream_columns(analysis: Analysis, variables: pd.DataFrame, statistics: bool) -> list[Column]:
-    """The columns of a flowsheet's stream table, in the units in which they are shown."""
+def _columns(
+    analysis: Analysis, variables: pd.DataFrame, statistics: bool
+) -> dict[tuple[str, str], Floats]:
+    """The values and sigmas of each quantity in each unit shown. NaN where lacking or unknown."""
     compiled = analysis.snapshot.compiled
     streams = list(compiled.model.streams.values())
     cells = list(_cells(compiled, streams))
@@ -61,20 +51,17 @@ def stream_columns(analysis: Analysis, variables: pd.DataFrame, statistics: bool
     if len(derived := np.flatnonzero(places < 0)):
         wanted = [cells[k][-1] for k in derived]
         values[derived], sigmas[derived] = values_and_sigmas(analysis, wanted, statistics)
-    columns: dict[tuple[str, str], Column] = {}
-    for (heading, scale, row, _), value, sigma in zip(cells, values, sigmas, strict=True):
-        if (column := columns.get((heading, scale.unit))) is None:
+    columns: dict[tuple[str, str], Floats] = {}
+    for (name, scale, row, _), value, sigma in zip(cells, values, sigmas, strict=True):
+        if (name, scale.unit) not in columns:
             # A species that a stream does not carry is a known zero.
-            absent = [
-                0.0 if heading.startswith("x[") and not s.is_fluid else np.nan for s in streams
-            ]
-            column = Column(heading, scale.unit, np.array(absent), np.array(absent))
-            columns[heading, scale.unit] = column
-        if heading == "quality":  # It goes on below 0 and above 1, where engineers leave it out.
+            absent = [0.0 if name.startswith("x[") and not s.is_fluid else np.nan for s in streams]
+            columns[name, scale.unit] = np.array([absent, absent])
+        if name == "quality":  # It goes on below 0 and above 1, where engineers leave it out.
             wet = -1e-6 <= value <= 1 + 1e-6
             value, sigma = (np.clip(value, 0, 1), sigma) if wet else (np.nan, np.nan)
-        column.values[row], column.sigmas[row] = scale.value(value), scale.size(sigma)
-    return [c for c in columns.values() if c.name != "quality" or not np.isnan(c.values).all()]
+        columns[name, scale.unit][:, row] = scale.value(value), scale.size(sigma)
+    return {k: c for k, c in columns.items() if k[0] != "quality" or not np.isnan(c[0]).all()}
 
 
 def _cells(compiled: CompiledModel, streams: list[Any]) -> Iterator[tuple[str, Scale, int, str]]:

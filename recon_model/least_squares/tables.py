@@ -39,19 +39,20 @@ class Tables:
         return analysis.values, sigma, analysis.statuses(self.statistics)
 
     def variables(self) -> pd.DataFrame:
+        """For `Result.variables`."""
         snapshot = self.analysis.snapshot
         fixed, listed = snapshot.compiled.is_fixed, len(snapshot.compiled.free)
         value, sigma = np.zeros((2, len(fixed)))
         status = np.full(len(fixed), FIXED)
         value[fixed] = snapshot.compiled.fixed_values(snapshot.given)
         value[~fixed], sigma[~fixed], status[~fixed] = (part[:listed] for part in self.by_column)
-        # Making text columns anew would be a tenth of a small plant's whole reconciliation.
-        columns = value, sigma, _words(status.astype(np.int8).tobytes()).copy()
+        columns = value, sigma, _in_words(status)
         table = pd.DataFrame(dict(enumerate(columns)), snapshot.compiled.index, copy=False)
         table.columns = _COLUMNS.copy()
         return table
 
     def measurements(self) -> pd.DataFrame:
+        """For `Result.measurements`."""
         analysis, snapshot = self.analysis, self.analysis.snapshot
         sensors, compiled = snapshot.compiled.sensors, snapshot.compiled
         value, sigma, status = (part[compiled.sensor_columns] for part in self.by_column)
@@ -68,7 +69,7 @@ class Tables:
             "reconciled_sigma": sensors.from_model(sigma, difference=True),
             "adjustment": snapshot.readings - reconciled,
             **(tests if self.statistics else {**tests, "verdict": ""}),
-            "status": _words(status.astype(np.int8).tobytes()).copy(),
+            "status": _in_words(status),
             "unit": compiled.sensor_labels["unit"].array.copy(),
         }
         if sensors.prior.any():
@@ -78,6 +79,7 @@ class Tables:
         return pd.DataFrame(columns, compiled.sensor_labels.index, copy=False)
 
     def balances(self) -> pd.DataFrame:
+        """For `Result.balances`."""
         analysis, covariance = self.analysis, self.analysis.problem.covariance
         found = nodal_test(analysis.projection.balances, covariance, analysis.adjustments)
         names, order = analysis.balance_names
@@ -100,6 +102,7 @@ class Tables:
         return [sensors.tags[k] for k in used[failed][order]]
 
     def notes_on_priors(self) -> Iterator[str]:
+        """Which readings are estimates, and which of those the meters dispute."""
         compiled = self.analysis.snapshot.compiled
         if not len(priors := np.flatnonzero(compiled.sensors.prior)):
             return
@@ -114,6 +117,11 @@ class Tables:
 @lru_cache(maxsize=1)
 def _balance_index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(list(names), name="balance", dtype=str)
+
+
+def _in_words(statuses: np.ndarray) -> Any:
+    """Making text columns anew would be a tenth of a small plant's whole reconciliation."""
+    return _words(statuses.astype(np.int8).tobytes()).copy()
 
 
 @lru_cache(maxsize=2)

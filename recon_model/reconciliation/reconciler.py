@@ -4,7 +4,8 @@ from copy import copy
 from typing import TYPE_CHECKING, Any
 
 from recon_model.errors import DataError
-from recon_model.least_squares.compiled import Bounds, check_model, named_bounds
+from recon_model.least_squares.bounds import named_bounds
+from recon_model.least_squares.compiled import Bounds, check_model
 from recon_model.least_squares.result import Result
 from recon_model.least_squares.route import LeastSquares
 from recon_model.least_squares.singular import reconcile_singular

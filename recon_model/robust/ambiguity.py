@@ -18,6 +18,7 @@ class Equivalents:
 
     @classmethod
     def among(cls, signatures: Sparse) -> "Equivalents":
+        """Parallel rows, once scaled to length 1, have the same projections on random vectors."""
         count, width = signatures.shape
         if not count:
             return cls(np.empty(0, int), np.empty(0))

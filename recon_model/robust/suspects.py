@@ -19,14 +19,15 @@ _CLOSE = 6.0  # in the sum of squares: a likelihood within a factor of 20
 def likely_suspects(plain: Analysis, limit: float) -> list[list[int]]:
     """Those seen from the least-squares solution, and on a nonlinear model from the readings."""
     problem = plain.problem
-    found = [sorted(eliminated(plain, limit=limit)[0])]
-    if not problem.equations.is_linear and problem.objective(plain.x) > limit**2:
+    from_fit, from_readings = sorted(eliminated(plain, limit=limit)[0]), []
+    if not problem.equations.is_linear and plain.objective > limit**2:
         with suppress(ReconError, NoSolution):
             raw = Analysis(plain.snapshot, problem.start)
             unclosed = problem.evaluate(raw.x)[0]
             raw.statistics.residuals += raw.projection.P[:, : len(unclosed)] @ unclosed
-            found += [] if (other := sorted(eliminated(raw, limit=limit)[0])) in found else [other]
-    return [suspects for suspects in found if suspects]
+            from_readings = sorted(eliminated(raw, limit=limit)[0])
+    distinct = [from_fit] if from_fit == from_readings else [from_fit, from_readings]
+    return [suspects for suspects in distinct if suspects]
 
 
 def eliminated(

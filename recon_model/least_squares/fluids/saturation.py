@@ -15,7 +15,7 @@ import numpy as np
 
 from recon_model.errors import SolveError
 from recon_model.least_squares.analysis import TIE, Fit
-from recon_model.least_squares.constraints import compiled
+from recon_model.least_squares.constraints import compile_rows
 from recon_model.least_squares.fluids import notes
 from recon_model.least_squares.fluids.thermometers import Position, Thermometers
 from recon_model.least_squares.snapshot import Snapshot
@@ -190,7 +190,7 @@ class _Search:
                 (f"{s.label}.saturation", s.h, s.call("saturated_enthalpy", s.P, line))
                 for s, line in streams.items()
             ]
-            extra, inputs = compiled(model.free, rows)
+            extra, inputs = compile_rows(model.free, rows)
             equations = equations.joined(extra.with_inputs(self.snapshot.values_then(inputs)))
         start = np.clip(start, problem.lower, problem.upper)
         with suppress(NoSolution):

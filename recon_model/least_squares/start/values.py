@@ -14,41 +14,34 @@ from solvers.linalg.cholesky import Cholesky
 from solvers.nlp.feasibility import by_substitution
 from solvers.projection.jacobian import curved_variables
 
+_MOST_RINGS = 12  # of neighbours, beyond which a plant's mean will do
+
 
 class StartValues:
     """A value that the user set on an unmeasured variable is kept as its start."""
 
     def __init__(self, compiled: CompiledModel) -> None:
-        self._equations = compiled.equations
-        self._lower, self._upper = lower, upper = compiled.lower, compiled.upper
-        self.hints = np.full(len(lower), np.nan)
-        self.hints[: len(compiled.free)] = [variable.value for variable in compiled.free.values()]
+        self._compiled, n = compiled, len(compiled.lower)
+        variables = list(compiled.free.values())
+        self.hints = np.full(n, np.nan)
+        self.hints[: len(variables)] = [variable.value for variable in variables]
         self.hints[np.isinf(self.hints)] = np.nan
-        # Zero is the worst place to start a variable that multiplies or divides.
-        self._defaults = np.zeros(len(lower))
-        _, left, right = compiled.equations.products()
-        self._defaults[left] = self._defaults[right] = 1.0
         self.curved = curved_variables(compiled.equations)
-        self._defaults = np.clip(self._defaults, lower + 1, np.maximum(upper - 1, lower + 1))
-        narrow = upper - lower < 2
-        self._defaults[narrow] = (lower[narrow] + upper[narrow]) / 2
-        families: dict[int, int] = {}
-        self._family = np.full(len(lower), -1)
-        self._family[: len(compiled.free)] = [
-            families.setdefault(id(variable.parent_component()), len(families))
-            for variable in compiled.free.values()
-        ]
-        is_flowsheet = isinstance(compiled.model, Flowsheet) and len(compiled.model.streams) > 0
-        self._streams = _Streams(compiled) if is_flowsheet else None
-        has_fluid = is_flowsheet and any(s.is_fluid for s in compiled.model.streams.values())
-        self.fluids = FluidStates(compiled) if has_fluid else None
-        self._slopes_are_checked = not compiled.equations.functions
+        self._defaults = _defaults(compiled)
+        # The members of one indexed variable are a family. Family 0 is our auxiliary variables.
+        parents = [id(variable.parent_component()) for variable in variables]
+        self._family = np.zeros(n, int)
+        self._family[: len(variables)] = 1 + np.unique(parents, return_inverse=True)[1]
+        streams = compiled.model.streams if isinstance(compiled.model, Flowsheet) else {}
+        self._streams = _Streams(compiled) if len(streams) else None
+        self.fluids = FluidStates(compiled) if any(s.is_fluid for s in streams.values()) else None
+        self._derivatives_are_checked = not compiled.equations.functions
         #: Variables that would start from no more than a guess, had they no reading.
         self.blind = np.isnan(self.hints)
         for columns in compiled.equations.kinds.values():
             self.blind[columns] = False
         for stream in self.fluids.streams if self.fluids else ():
-            self.blind[[k for k in (stream.P, stream.h) if k < len(lower)]] = False
+            self.blind[[k for k in (stream.P, stream.h) if k < n]] = False
 
     def fill(self, known: Floats, given: Floats, sigmas: Floats) -> Floats:
         """`known` has NaN for each unmeasured variable; `given` has the fixed values.
@@ -60,20 +53,29 @@ class StartValues:
             x = self._streams.fill(x, given)
         if self.fluids:
             x = self.fluids.guessed(x, given, sigmas)[0]
-        equations = self._equations.with_inputs(given[: len(self._equations.inputs)])
+        equations = self._compiled.equations_with(given)
         if (unknown := np.isnan(x)).any():
-            family = self._family + 1
+            family, limits = self._family, (self._compiled.lower, self._compiled.upper)
             counts = np.bincount(family, ~unknown & (family > 0))
-            with np.errstate(invalid="ignore", divide="ignore"):
-                means = (np.bincount(family, np.nan_to_num(x)) / counts)[family]
-            x = np.where(unknown, np.where(counts[family] > 0, means, self._defaults), x)
-            limits = self._lower, self._upper
+            means = np.bincount(family, np.nan_to_num(x)) / np.maximum(counts, 1)
+            x = np.where(unknown, np.where(counts[family] > 0, means[family], self._defaults), x)
             x = by_substitution(equations, np.clip(x, *limits), unknown, *limits)
-        if not self._slopes_are_checked and not np.isnan(known).all():
+        if not self._derivatives_are_checked and not np.isnan(known).all():
             for sentence in equations.wrong_slopes(x):
                 raise ModelError(f"{sentence}. Correct it, or leave it out to have it differenced.")
-            self._slopes_are_checked = True
+            self._derivatives_are_checked = True
         return x
+
+
+def _defaults(compiled: CompiledModel) -> Floats:
+    """Where nothing suggests a start: 0 or 1, but well inside the bounds."""
+    lower, upper, x = compiled.lower, compiled.upper, np.zeros(len(compiled.lower))
+    _, left, right = compiled.equations.products()
+    x[left] = x[right] = 1.0  # Zero is the worst place for a variable that multiplies or divides.
+    x = np.clip(x, lower + 1, np.maximum(upper - 1, lower + 1))
+    narrow = upper - lower < 2
+    x[narrow] = (lower[narrow] + upper[narrow]) / 2
+    return x
 
 
 def evaluable(
@@ -114,9 +116,8 @@ class _Streams:
         self._places = np.array(rows)
         self._absent = self._places == absent
         self._whole = not basis.partial_assays
-        self._defaults = np.array(
-            [0.0, basis.t_ref, *[0.5 / max(len(basis.species), 1)] * len(basis.species)]
-        )
+        fraction = 0.5 / max(len(basis.species), 1)
+        self._defaults = np.array([0.0, basis.t_ref, *[fraction] * len(basis.species)])
         self._balance: tuple[Mask, Sparse, Sparse, Cholesky] | None = None
 
     def fill(self, x: Floats, given: Floats) -> Floats:
@@ -140,7 +141,7 @@ class _Streams:
 
     def _from_neighbours(self, table: Floats, wanted: Mask) -> Floats:
         """Spread known values through the units, a ring of streams at a time."""
-        for _ in range(12):
+        for _ in range(_MOST_RINGS):
             known = ~np.isnan(table)
             both = self._ends @ (self._units @ np.hstack([np.where(known, table, 0.0), known]))
             totals, counts = both[:, : table.shape[1]], both[:, table.shape[1] :]
@@ -151,10 +152,8 @@ class _Streams:
                 break
         if wanted.any():
             counts = (~np.isnan(table)).sum(axis=0)
-            means = np.where(
-                counts > 0, np.nansum(table, axis=0) / np.maximum(counts, 1), self._defaults
-            )
-            table = np.where(wanted, means, table)
+            means = np.nansum(table, axis=0) / np.maximum(counts, 1)
+            table = np.where(wanted, np.where(counts > 0, means, self._defaults), table)
         return table
 
     def _closing_totals(self, flows: Floats, unknown: Mask) -> Floats:

@@ -35,7 +35,7 @@ def of_job(history: Path, reconciler: ReconcilerLike) -> dict[str, str]:
 def of_model(compiled: CompiledModel) -> str:
     """Of the equations as compiled, so that it also sees what a script imports or reads.
 
-    Each equation is known by its residual and slopes at three points, and not by its name or place.
+    Each equation is known by its residual and gradient at three points, not by its name or place.
     """
     equations = compiled.equations_with(compiled.given_values())
     # An inequality's auxiliary variable takes the constraint's name, which may be its number.
@@ -83,18 +83,11 @@ def as_first_released(reconciler: ReconcilerLike) -> dict[str, str]:
     for x in (probe, 500 * probe, 500 * (1 - probe)):
         arrays += equations.evaluate(x)
     starts = [variable.value for variable in compiled.free.values()]
+    labels = sensors.tags, sensors.units, sorted(reconciler.correlations.items())
+    numbers = [sensors.absolute, sensors.relative, sensors.gain, sensors.offset]
     return {
         MODEL: checksum((list(compiled.variables), list(equations.names), starts), arrays),
-        SENSORS: checksum(
-            (sensors.tags, sensors.units, sorted(reconciler.correlations.items())),
-            [
-                sensors.absolute,
-                sensors.relative,
-                sensors.gain,
-                sensors.offset,
-                compiled.sensor_columns,
-            ],
-        ),
+        SENSORS: checksum(labels, [*numbers, compiled.sensor_columns]),
     }
 
 

@@ -10,7 +10,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, astuple, dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -31,6 +31,7 @@ from recon_model.reconciliation.batch.tables import (
     column_names,
     join_tables,
     read_rows,
+    rows_within,
     write_table,
 )
 
@@ -105,9 +106,7 @@ class Journal:
         chosen = np.unique(np.linspace(0, done - 1, _MOST_REPLAYED).astype(int))
         for table in tables:
             if self._doubted:
-                samples.append(
-                    table.iloc[chosen[(chosen >= first) & (chosen < first + len(table))] - first]
-                )
+                samples.append(table.iloc[rows_within(chosen, first, len(table))])
                 if first + len(table) >= done:
                     self._replay(pd.concat(samples), chosen)
             yield table.iloc[max(done - first, 0) :]
@@ -120,10 +119,8 @@ class Journal:
         tally, table, summary = self.tally, wide_table(batch), batch.summary
         if tally.parts:
             table = self._aligned(table)
-        if (
-            self._kind in ("xlsx", "json")
-            and (tally.rows + len(table)) * table.shape[1] > _MOST_CELLS
-        ):
+        cells = (tally.rows + len(table)) * table.shape[1]
+        if self._kind in ("xlsx", "json") and cells > _MOST_CELLS:
             self._clear()
             raise DataError(
                 f"The results have more than {_MOST_CELLS:,} cells, the limit for a .{self._kind} "
@@ -176,17 +173,14 @@ class Journal:
     def _resumed(self) -> Tally:
         try:
             document = json.loads(self._progress.read_bytes())
-            known = {key: document[key] for key in _HEADER} == _HEADER
-            if known:
+            is_ours = {key: document[key] for key in _HEADER} == _HEADER
+            if is_ours:
                 job, tally = dict(document["job"]), Tally(**document["done"])
-                if any(
-                    type(getattr(tally, f.name)) is not type(getattr(Tally(), f.name))
-                    for f in fields(Tally)
-                ):
+                if list(map(type, astuple(tally))) != list(map(type, astuple(Tally()))):
                     raise TypeError
         except (ValueError, KeyError, TypeError, RecursionError):
             raise self._refusal("its progress.json is damaged") from None
-        if not known:
+        if not is_ours:
             raise self._refusal("another version of recon-model wrote it")
         if changed := self._changed(job):
             raise self._refusal(f"{' and '.join(changed)} changed since it began")

@@ -24,7 +24,6 @@ class Runner:
     def __init__(self, reconciler: ReconcilerLike, statistics: bool, executor: Any = None) -> None:
         self.reconciler, self.statistics = reconciler, bool(statistics)
         self._rows = RowSolver(reconciler, self.statistics)
-        self._given = self._rows.blank.given
         self._workers = None if executor is None else Workers(executor, self._rows)
         self._notes: Counter[str] = Counter()  # of all the rows so far
 
@@ -65,14 +64,12 @@ class Runner:
     def _batch(
         self, table: pd.DataFrame, remarks: list[str], out: Outcome, messages: dict[int, str]
     ) -> Batch:
-        reconciler, compiled = self.reconciler, self.reconciler.least_squares.compiled
-        notes = (*compiled.notes, *reconciler.sensors.notes, *remarks)
-        notes += tuple(compiled.valid_ranges.notes(out.x, self._given))
-        notes += tuple(counted_notes(self._notes))
-        notes += (self._workers.fault,) if self._workers and self._workers.fault else ()
-        return Batch(
-            reconciler, table, notes, compiled, self._given, out, messages, self.statistics
-        )
+        compiled, given = self._rows.blank.compiled, self._rows.blank.given
+        notes = (*compiled.notes, *compiled.sensors.notes, *remarks)
+        notes += (*compiled.valid_ranges.notes(out.x, given), *counted_notes(self._notes))
+        if self._workers and self._workers.fault:
+            notes += (self._workers.fault,)
+        return Batch(self.reconciler, table, notes, compiled, given, out, messages, self.statistics)
 
 
 def run_many(

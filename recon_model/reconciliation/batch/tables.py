@@ -74,10 +74,15 @@ def read_rows(parts: Sequence[Path], rows: np.ndarray, names: list[str]) -> np.n
             table = pd.read_csv(part, sep=separator, usecols=names)
         else:
             table = pd.read_parquet(part, columns=names)
-        own = rows[(rows >= first) & (rows < first + len(table))] - first
+        own = rows_within(rows, first, len(table))
         found.append(table[names].iloc[own].to_numpy(float, na_value=np.nan))
         first += len(table)
     return np.vstack(found)
+
+
+def rows_within(rows: np.ndarray, first: int, count: int) -> np.ndarray:
+    """The places of these rows in a part that has `count` of them, from row `first` on."""
+    return rows[(rows >= first) & (rows < first + count)] - first
 
 
 def _for_text(column: pd.Series) -> pa.Array:
