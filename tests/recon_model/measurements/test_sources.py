@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from case_studies import bypass
 from recon_model import DataError, Measurement, reconcile
 from recon_model.measurements import as_correlations, as_measurements, as_readings, as_sensors
+from recon_model.measurements.timeline import as_timeline
 
 NAN = math.nan
 
@@ -147,3 +148,10 @@ print({"pint", "python_calamine", "charset_normalizer", "xlsxwriter"} & set(sys.
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert done.stdout.strip() == b"set()", done.stderr
+
+
+def test_a_row_and_a_table_answer_a_misspelt_tag_alike():
+    sensors = as_sensors({"FI-101": 1, "TI-200": 1})
+    frame = pd.DataFrame({"FI-101": [1.0], "TI200": [2.0]})
+    note = 'Left out, because no sensor has the tag: "TI200". Did you mean "TI-200"?'
+    assert as_readings(frame.iloc[0], sensors)[1] == as_timeline(frame, sensors).notes == (note,)
