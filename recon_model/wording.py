@@ -7,7 +7,7 @@ import re
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 #: The error handler that spells out what an encoding lacks.
 SPELL = "recon-spell"
@@ -21,13 +21,13 @@ _ANSI = {"bold": "1", "dim": "2", "bad": "31", "good": "32", "doubt": "33"}
 
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho
 varsigma sigma tau upsilon phi chi psi omega"""
-#: Signs, and how LaTeX writes them in mathematics.
-LATEX_MATH = {chr(ord("α") + k): rf"\{name} " for k, name in enumerate(_GREEK.split())}
-LATEX_MATH |= {"\N{GREEK SMALL LETTER OMICRON}": "o", "Σ": r"\Sigma ", "−": "-", "·": r"\cdot "}
-LATEX_MATH |= {"×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "±": r"\pm ", "ᵀ": r"^{\mathsf T}"}
-LATEX_MATH |= {"⁻¹": "^{-1}", "²": "^2", "ᵢᵢ": "_{ii}", "ⱼⱼ": "_{jj}", "ᵢ": "_i", "ⱼ": "_j"}
-LATEX_MATH |= {"ₓ": "_x", "ᵤ": "_u", "x̂": r"\hat x ", "σ̂": r"\hat\sigma "}
-_LATEX = {sign: rf"\ensuremath{{{math}}}" for sign, math in LATEX_MATH.items()}
+# Signs, and how LaTeX writes them in mathematics.
+_LATEX_MATH = {chr(ord("α") + k): rf"\{name} " for k, name in enumerate(_GREEK.split())}
+_LATEX_MATH |= {"\N{GREEK SMALL LETTER OMICRON}": "o", "Σ": r"\Sigma ", "−": "-", "·": r"\cdot "}
+_LATEX_MATH |= {"×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "±": r"\pm ", "ᵀ": r"^{\mathsf T}"}
+_LATEX_MATH |= {"⁻¹": "^{-1}", "²": "^2", "ᵢᵢ": "_{ii}", "ⱼⱼ": "_{jj}", "ᵢ": "_i", "ⱼ": "_j"}
+_LATEX_MATH |= {"ₓ": "_x", "ᵤ": "_u", "x̂": r"\hat x ", "σ̂": r"\hat\sigma "}
+_LATEX = {sign: rf"\ensuremath{{{math}}}" for sign, math in _LATEX_MATH.items()}
 _LATEX |= {sign: rf"\{sign}" for sign in "#$%&_{}"}
 _LATEX |= {"[": "{[}", "*": "{*}"}  # After the end of a row, they would be its options.
 _LATEX |= {2 * sign: f"{sign}{{}}{sign}{{}}" for sign in "-,'"}  # Each pair is a ligature.
@@ -85,15 +85,20 @@ def escaped(text: object) -> str:
     )
 
 
+def _speller(spellings: Mapping[str, str]) -> Callable[[str], str]:
+    """A function that spells each key as its value, in one pass. The longest key counts."""
+    keys = re.compile("|".join(map(re.escape, sorted(spellings, key=len, reverse=True))))
+    return lambda text: keys.sub(lambda key: spellings[key[0]], text)
+
+
+#: Takes one of our own formulas to LaTeX's mathematics, as far as its signs go.
+latex_signs = _speller(_LATEX_MATH)
+_latex_letters = _speller(_LATEX)
+
+
 def latex_text(text: object) -> str:
     """LaTeX that shows the text, and needs no package."""
-    return replaced(escaped(text), _LATEX)
-
-
-def replaced(text: str, spellings: Mapping[str, str]) -> str:
-    """The text with each key spelt as its value, in one pass. The longest key that fits counts."""
-    keys = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
-    return re.sub(keys, lambda key: spellings[key[0]], text)
+    return _latex_letters(escaped(text))
 
 
 def cell_width(text: str) -> int:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from recon_model.teaching.steps import Block, Equations, Formula, Name, Raised, Step, Table, Terms
-from recon_model.wording import LATEX_MATH, latex_text, replaced
+from recon_model.wording import latex_signs, latex_text
 
 _WIDTH, _MOST_BRACKETED_ROWS = 92, 30
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -48,7 +48,7 @@ def _math(formula: str) -> str:
     formula = re.sub("√(.+?)(?=   |$)", r"\\sqrt{\1}", formula)
     formula = re.sub(r"([\d.]+)e([+-]\d+)", lambda n: rf"{n[1]}{{×}}10^{{{int(n[2])}}}", formula)
     formula = re.sub(r"(?<![\\\w])[A-Za-z_]{3,}\d*", _upright, formula)
-    return replaced(formula, LATEX_MATH).replace("   ", r"\qquad ")
+    return latex_signs(formula).replace("   ", r"\qquad ")
 
 
 def _upright(word: re.Match[str]) -> str:
