@@ -81,7 +81,8 @@ def _suspects(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> Ma
         pair, place = np.nonzero(takes_part(shares))
         own, at = faults[trial[pair]], rows[trial[pair]]
         exchanged = np.where(np.arange(own.shape[1]) == place[:, None], other[pair, None], own)
-        before, after = (linear.outside(readings[at], one) for one in (own, exchanged))
+        both = linear.outside(readings[np.tile(at, 2)], np.vstack([own, exchanged]))
+        before, after = np.split(both, 2)
         gaining = (space.sizes(z[at], exchanged) < 0) & space.one_sided
         possible = ~((after > before + 1e-6).any(axis=1) | gaining.any(axis=1))
         named[at[possible], other[pair][possible]] = True
@@ -98,7 +99,9 @@ def _offenders(linear: Linearised, readings: Floats, z: Floats, sets: Ints) -> I
     trials = np.flatnonzero(final.any(axis=1))
     final = after = final[trials]
     broken, worst, blamed = final > 0, np.zeros(final.shape), np.full(final.shape, -1)
-    for step in reversed(range(sets.shape[1] if len(trials) else 0)):
+    for step in reversed(range((sets[trials] >= 0).sum(axis=1).max(initial=0))):
+        if not broken.any():
+            break
         before = linear.outside(readings[trials], sets[trials, :step])
         caused = trials[(broken & (before == 0)).any(axis=1)]
         offenders[caused] = sets[caused, step]
