@@ -76,10 +76,12 @@ def read_times(
     rows = [row for row in table.all_rows() if not means_missing(table.text(row, when) or "-")]
     times: dict[str, datetime.datetime] = {}
     for row in rows:
-        with table.at(row, when):
+        try:
             if row is rows[0]:
                 order = settle_order([one.cells[when] for one in rows], order)[0]
             time = moment(row.cells[when], order)
+        except CellError as error:
+            raise table.refuse(row, when, error) from None
         student = comparable(table.text(row, position))
         times[student] = max(time, times.get(student, time))
     return times

@@ -104,10 +104,12 @@ def correlation_entries(source: Source, **options: Any) -> Iterator[Entry]:
     mark = "," if any("," in text for text in texts) else "."
     numerals = Numerals.infer([], "", table.decimal or mark)
     for first, second, row, position in cells:
-        with table.at(row, position):
+        try:
             r, rest = numerals.quantity(row.cells[position])
             if rest not in ("", "%"):
                 raise CellError("is not a number.")
+        except CellError as error:
+            raise table.refuse(row, position, error) from None
         yield first, second, r / 100 if rest else r, table.where(row.number, position)
 
 

@@ -160,7 +160,7 @@ class SensorColumns:
         if (column := self.columns.get("value")) is None:
             return math.nan, unit
         cell, value, typed = row.cells[column.position], math.nan, ""
-        with self.table.at(row, column.position):
+        try:
             if not is_empty(cell) and not self._is_flagged(row):
                 value, typed = self._quantity(cell)
             if math.isinf(value):
@@ -170,10 +170,11 @@ class SensorColumns:
             stated = [one for one in (unit, typed, column.unit) if one]
             if typed == "%" and all("%" in one for one in stated):
                 return value, max(stated, key=len)
-            if not same_unit(stated):
-                raise CellError(
-                    f"is said to be in {' and in '.join(dict.fromkeys(stated))}. Keep one."
-                )
+            if len(stated) > 1 and not same_unit(stated):
+                units = " and in ".join(dict.fromkeys(stated))
+                raise CellError(f"is said to be in {units}. Keep one.")
+        except CellError as error:
+            raise self.table.refuse(row, column.position, error) from None
         return value, stated[0] if stated else ""
 
     def _quantity(self, cell: Any) -> tuple[float, str]:
@@ -190,9 +191,11 @@ class SensorColumns:
 
     def _is_flagged(self, row: Row) -> bool:
         for position in self._flags.columns:
-            with self.table.at(row, position):
+            try:
                 if self._flags.rejects(position, row.cells[position]):
                     return True
+            except CellError as error:
+                raise self.table.refuse(row, position, error) from None
         return False
 
     def _sigma(self, row: Row, value: float, unit: str) -> Sigma | None:
@@ -200,7 +203,7 @@ class SensorColumns:
         for position, convention in self.conventions.items():
             if _is_blank(cell := row.cells[position]):
                 continue
-            with self.table.at(row, position):
+            try:
                 stated = self._convention(row, convention)
                 sigma = uncertainty.read_sigma(cell, stated, self.numerals, self._span(row, unit))
                 if sigma.percent and self._may_be_points(row, cell, stated):
@@ -210,6 +213,8 @@ class SensorColumns:
                     )
                 if sigma.unit:
                     sigma = replace(sigma, absolute=sigma.absolute * _factor(sigma.unit, unit))
+            except CellError as error:
+                raise self.table.refuse(row, position, error) from None
             found.append((position, sigma))
         sizes = [one.absolute + one.percent / 100 * abs(value) for _, one in found]
         for (position, _), size in zip(found[1:], sizes[1:], strict=True):
@@ -221,8 +226,10 @@ class SensorColumns:
     def _convention(self, row: Row, convention: Convention) -> Convention:
         if is_empty(kind := self._cell(row, "kind")):
             return convention
-        with self.table.at(row, self.columns["kind"].position):
+        try:
             return uncertainty.with_kind(convention, as_text(kind))
+        except CellError as error:
+            raise self.table.refuse(row, self.columns["kind"].position, error) from None
 
     def _may_be_points(self, row: Row, sigma: Any, convention: Convention) -> bool:
         """In 48.2 % ± 0.5 %, the second sign may be the reading's unit."""

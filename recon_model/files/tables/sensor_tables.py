@@ -8,7 +8,7 @@ import pandas as pd
 
 from recon_model.arguments import checked_amount
 from recon_model.errors import DataError
-from recon_model.files.cells.numerals import is_number
+from recon_model.files.cells.numerals import CellError, is_number
 from recon_model.files.cells.sheet import Row, as_text, column_of, filled, is_empty
 from recon_model.files.cells.values import SensorRow
 from recon_model.files.tables.headings import LONGEST_HEADING, find_columns, roles_in
@@ -149,8 +149,10 @@ def read_costs(source: Source) -> dict[str, float]:
     for sensor in _sensors(table, with_readings=False):
         tag, row = str(sensor.tag), rows[sensor.origin]
         if not is_empty(cell := row.cells[column]):
-            with table.at(row, column):
+            try:
                 costs[tag] = checked_amount(numerals.number(cell), f'The cost of "{tag}"')
+            except CellError as error:
+                raise table.refuse(row, column, error) from None
     return costs
 
 
@@ -165,8 +167,8 @@ def sensor_rows(source: Source, *, with_readings: bool) -> tuple[list[SensorRow]
 
 
 def _frame(sensors: list[SensorRow], notes: list[str]) -> pd.DataFrame:
-    frame = pd.DataFrame(sensors).set_index("tag")
-    origins = _Origins(zip(frame.index, frame.pop("origin"), strict=True))
+    frame = pd.DataFrame(sensors).drop(columns="origin").set_index("tag")
+    origins = _Origins((str(one.tag), one.origin) for one in sensors)
     frame.attrs = {"notes": tuple(notes), "origins": origins}
     return frame if frame["prior"].any() else frame.drop(columns="prior")
 

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice, takewhile
 from typing import Any, TypeAlias
@@ -128,14 +127,6 @@ class Table:
     def lacks(self, noun: str, reason: str = "") -> DataError:
         """The error for a table with nothing of use in it."""
         return DataError(f"{self.name} has a header but no {noun} under it. {reason}".rstrip())
-
-    @contextmanager
-    def at(self, row: Row, column: int) -> Iterator[None]:
-        """Refuse this cell if a CellError is raised within."""
-        try:
-            yield
-        except CellError as error:
-            raise self.refuse(row, column, error) from None
 
     def refuse(self, row: Row, column: int, problem: str | CellError) -> DataError:
         """An error that names the cell's place and its content."""
