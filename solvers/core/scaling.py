@@ -7,7 +7,7 @@ import numpy as np
 from solvers.core.arrays import Floats, Ints, Mask, Sparse, entry_rows, with_values
 from solvers.core.equations import Equations
 from solvers.core.errors import NoSolution
-from solvers.core.problem import Problem
+from solvers.core.problem import Problem, has_values
 
 _TYPICAL = 0.02  # an unmeasured variable is taken to be no better known than this share of itself
 _ROUNDING = 1e-14
@@ -68,7 +68,9 @@ def scaling_at(problem: Problem, x: Floats) -> Scaling:
         first = problem.remember("first scaling", problem.start, _first_scaling(problem))
     if x is problem.start:
         return first
-    return problem.recall("scaling", x) or problem.remember("scaling", x, _later(problem, x, first))
+    return problem.recall("scaling", x) or problem.remember(
+        "scaling", x, _later_scaling(problem, x, first)
+    )
 
 
 def _first_scaling(problem: Problem) -> Scaling:
@@ -84,13 +86,13 @@ def _first_scaling(problem: Problem) -> Scaling:
         reached = _noise_reaching(problem.equations, vague, scale, jacobian)[vague]
         # A sigma that dwarfs all around it is only a way to say "unknown".
         measured = np.where(reached > 0, np.minimum(sigma, 100 * np.maximum(reached, own)), sigma)
-        # A slope that is only rounding would make the noise reach absurdly far.
+        # A derivative that is only rounding would make the noise reach absurdly far.
         guess = np.where(own > 0, np.clip(reached, _TYPICAL * own, 10 * own), reached)
         scale[vague] = np.where(sigma < np.inf, measured, np.where(guess > 0, guess, 1.0))
     return _with_rows(problem, scale, jacobian, size, 0.0)
 
 
-def _later(problem: Problem, x: Floats, first: Scaling) -> Scaling:
+def _later_scaling(problem: Problem, x: Floats, first: Scaling) -> Scaling:
     size, scale = np.abs(x), first.variables
     with np.errstate(divide="ignore"):
         sigma = 1 / np.sqrt(problem.weights[0])
@@ -102,11 +104,9 @@ def _later(problem: Problem, x: Floats, first: Scaling) -> Scaling:
 
 def _derivative_sizes(problem: Problem, x: Floats) -> Floats:
     residuals, jacobian = problem.evaluate(x)
-    if not (np.isfinite(jacobian).all() and np.isfinite(residuals).all()):
+    if not has_values(problem, x):
         rows = entry_places(problem.equations)[0]
-        bad = np.concatenate(
-            [np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(jacobian)]]
-        )
+        bad = np.r_[np.flatnonzero(~np.isfinite(residuals)), rows[~np.isfinite(jacobian)]]
         raise NoSolution(
             f'"{problem.equations.names[bad[0]]}" or its slope cannot be evaluated '
             "(a division by zero, or the logarithm or root of zero or less)"

@@ -62,6 +62,7 @@ class Problem:
         rows, columns = own.hessianstructure()
         upper = np.minimum(rows, columns), np.maximum(rows, columns)
         hessian, sum_hessian = _pattern((self._n, self._n), *upper)
+        point = {"x": x, "p": p}
         iterate = dict(zip(casadi.nlpsol_out(), (x, f, g, x, g, p), strict=True))
 
         def stop(_x: Floats, objective: Floats, residuals: Floats, *_: Floats) -> list[Any]:
@@ -69,22 +70,18 @@ class Problem:
 
         return {
             "nlp": _Function(
-                {"x": x, "p": p},
-                {"f": f, "g": g},
-                lambda v, _: [own.objective(v), own.constraints(v)],
+                point, {"f": f, "g": g}, lambda v, _: [own.objective(v), own.constraints(v)]
             ),
             "grad_f": _Function(
-                {"x": x, "p": p},
-                {"f": f, "grad_f_x": x},
-                lambda v, _: [own.objective(v), own.gradient(v)],
+                point, {"f": f, "grad_f_x": x}, lambda v, _: [own.objective(v), own.gradient(v)]
             ),
             "jac_g": _Function(
-                {"x": x, "p": p},
+                point,
                 {"g": g, "jac_g_x": jacobian},
                 lambda v, _: [own.constraints(v), sum_jacobian(own.jacobian(v))],
             ),
             "hess_lag": _Function(
-                {"x": x, "p": p, "lam_f": f, "lam_g": g},
+                {**point, "lam_f": f, "lam_g": g},
                 {"hess_gamma_x_x": hessian},
                 lambda v, _, factor, weights: [sum_hessian(own.hessian(v, weights, factor[0]))],
             ),

@@ -94,18 +94,19 @@ class Cholesky:
         return self._solver.factors()
 
     @cached_property
-    def _selected_inverse(self) -> tuple[Ints, Ints, Floats, Floats]:
+    def _selected_inverse(self) -> fronts.Selected:
         lower, pivots, _ = self._factors
         starts, rows = lower.indptr.astype(np.int64), lower.indices
         work = float((np.diff(starts) ** 2).sum())
         return starts, rows, *_takahashi(starts, rows, lower.data, pivots, work=work)
 
     def selected_forms(self, rows: Sparse) -> Floats:
+        """The same by selected inversion alone; NaN where it lacks an entry of V⁻¹."""
         position = np.empty(self.order, np.int64)
         position[self._factors[2]] = np.arange(self.order)
         vectors = rows.indptr.astype(np.int64), position[rows.indices], rows.data
         work = rows.nnz * self._factors[0].nnz / self.order
-        return _forms(*self._selected_inverse, *vectors, work=work)
+        return _forms(self._selected_inverse, vectors, work=work)
 
 
 def _same_pattern(a: Sparse, b: Sparse) -> bool:
@@ -141,16 +142,9 @@ def _takahashi(starts: Ints, rows: Ints, lower: Floats, pivots: Floats) -> tuple
 
 
 @Kernel.beside(fronts.forms)
-def _forms(
-    starts: Ints,
-    rows: Ints,
-    below: Floats,
-    diagonal: Floats,
-    b_starts: Ints,
-    b_places: Ints,
-    b_values: Floats,
-) -> Floats:
+def _forms(inverse: fronts.Selected, vectors: fronts.Vectors) -> Floats:
     """bᵀZb for each sparse b; NaN where it needs an entry outside the pattern."""
+    (starts, rows, below, diagonal), (b_starts, b_places, b_values) = inverse, vectors
     forms = np.empty(len(b_starts) - 1)
     value, owner = np.zeros(len(diagonal)), np.full(len(diagonal), -1)
     ends, at = starts.astype(np.uint64), rows.astype(np.uint32)

@@ -74,11 +74,11 @@ class Echelon:
         count, self.width = len(rows.starts) - 1, len(weight)
         self.pivots = np.full(count, -1, np.int64)
         self.pivot_rows = np.full(self.width, -1, np.int64)
-        crowd = np.bincount(rows.columns, minlength=self.width).astype(np.int64)
+        column_counts = np.bincount(rows.columns, minlength=self.width).astype(np.int64)
         self.rows, done = Rows.room(count, 3 * len(rows.values) + 16), 0
         while True:
-            state = (*self.rows, self.pivots, self.pivot_rows, weight, crowd)
-            done = _eliminate(done, *rows, *self.rows, *state, work=4 * len(self.rows.values))
+            state = self.rows, self.pivots, self.pivot_rows, weight, column_counts
+            done = _eliminate(done, rows, self.rows, state, work=4 * len(self.rows.values))
             if done == count:
                 return
             room = 2 * len(self.rows.values) + self.width
@@ -95,18 +95,19 @@ class Echelon:
     def reduce(self, rows: Rows) -> Iterator[Sparse]:
         """Other rows with the pivot columns eliminated, in blocks of bounded size."""
         count, done = len(rows.starts) - 1, 0
-        state = (*self.rows, self.pivots, self.pivot_rows, np.zeros(self.width), self.pivot_rows)
+        # With no weight, no new pivot is chosen.
+        state = self.rows, self.pivots, self.pivot_rows, np.zeros(self.width), self.pivot_rows
         work = 8 * len(rows.values) * (1 + self.rows.starts[-1] / max(len(self.pivots), 1))
         out = Rows.room(count, max(min(_CHUNK, count * self.width), self.width))
         while done < count:
             out.starts[done] = 0
-            first, done = done, _eliminate(done, *rows, *out, *state, work=work)
+            first, done = done, _eliminate(done, rows, out, state, work=work)
             yield out.matrix(self.width, first, done).real
 
     def substitute(self, x: Floats) -> Floats:
         """x with its pivot entries set so that the pivot rows vanish; cancelled ones are zero."""
         x = x.copy()
-        _substitute(*self.rows, self.pivots, x, 1e-6 * CANCELLED, work=2 * self.rows.starts[-1])
+        _substitute(self.rows, self.pivots, x, 1e-6 * CANCELLED, work=2 * self.rows.starts[-1])
         return x
 
     def undetermined(self, weight: Floats) -> Mask:
@@ -116,32 +117,20 @@ class Echelon:
         # A small free column could hide behind a large one, so look on two scales.
         for sizes in (weight, 1.0) if free.any() else ():
             x = np.where(free, sizes * jitter(self.width), 0.0)
-            _substitute(*self.rows, self.pivots, x, CANCELLED, work=2 * self.rows.starts[-1])
+            _substitute(self.rows, self.pivots, x, CANCELLED, work=2 * self.rows.starts[-1])
             moves |= x != 0
         return moves
 
 
 @Kernel
 def _eliminate(
-    first: int,
-    starts: Ints,
-    columns: Ints,
-    values: Floats,
-    changes: Floats,
-    out_starts: Ints,
-    out_columns: Ints,
-    out_values: Floats,
-    out_changes: Floats,
-    u_starts: Ints,
-    u_columns: Ints,
-    u_values: Floats,
-    u_changes: Floats,
-    pivots: Ints,
-    pivot_rows: Ints,
-    weight: Floats,
-    crowd: Ints,
+    first: int, rows: Rows, out: Rows, state: tuple[Rows, Ints, Ints, Floats, Ints]
 ) -> int:
-    """Reduce rows from `first` against the rows `u`, until done or out of room."""
+    """Reduce `rows` from `first` against the pivot rows `u`, until done or `out` is full."""
+    u, pivots, pivot_rows, weight, column_counts = state
+    starts, columns, values, changes = rows
+    out_starts, out_columns, out_values, out_changes = out
+    u_starts, u_columns, u_values, u_changes = u
     width = len(weight)
     value, change, peak = np.zeros(width), np.zeros(width), np.zeros(width)
     seen, touched = np.full(width, -1), np.empty(width, np.int64)
@@ -192,7 +181,7 @@ def _eliminate(
             for t in range(kept):
                 j = touched[t]
                 safe = abs(value[j]) * weight[j] >= 0.1 * largest
-                if safe and (best < 0 or crowd[j] < crowd[touched[best]]):
+                if safe and (best < 0 or column_counts[j] < column_counts[touched[best]]):
                     best = t
             touched[0], touched[best] = touched[best], touched[0]
             pivots[i] = touched[0]
@@ -206,15 +195,9 @@ def _eliminate(
 
 
 @Kernel
-def _substitute(
-    starts: Ints,
-    columns: Ints,
-    values: Floats,
-    changes: Floats,
-    pivots: Ints,
-    x: Floats,
-    cancelled: float,
-) -> None:
+def _substitute(rows: Rows, pivots: Ints, x: Floats, cancelled: float) -> None:
+    """Back substitution, in place."""
+    starts, columns, values, changes = rows
     drift = np.zeros(len(x))
     for i in range(len(pivots) - 1, -1, -1):
         if pivots[i] < 0:

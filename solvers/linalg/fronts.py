@@ -3,11 +3,16 @@
 Each adds its terms in the order of its loop in `cholesky`, so the two agree to the last bit.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from solvers.core.arrays import Floats, Ints
 
-_PAIRS = 1_000_000  # held at once
+Selected: TypeAlias = tuple[Ints, Ints, Floats, Floats]  # Z below the diagonal by columns; on it
+Vectors: TypeAlias = tuple[Ints, Ints, Floats]  # sparse rows b: starts, places and values
+
+_PAIRS = 1_000_000  # in memory at once
 
 
 def takahashi(starts: Ints, rows: Ints, lower: Floats, pivots: Floats) -> tuple[Floats, Floats]:
@@ -38,16 +43,9 @@ def takahashi(starts: Ints, rows: Ints, lower: Floats, pivots: Floats) -> tuple[
     return below, diagonal
 
 
-def forms(
-    starts: Ints,
-    rows: Ints,
-    below: Floats,
-    diagonal: Floats,
-    b_starts: Ints,
-    b_places: Ints,
-    b_values: Floats,
-) -> Floats:
+def forms(inverse: Selected, vectors: Vectors) -> Floats:
     """bᵀZb for each sparse b, as a sum over its pairs of entries; NaN where Z lacks one."""
+    (starts, rows, below, diagonal), (b_starts, b_places, b_values) = inverse, vectors
     order, heights, lengths = len(diagonal), np.diff(starts), np.diff(b_starts)
     # The last key stands behind all others, so that every search finds one.
     keys = np.append(np.repeat(np.arange(order), heights) * order + rows, order**2)

@@ -40,15 +40,13 @@ def close_balances(
 ) -> Floats:
     """x after Newton steps of least length, until the worst residual is within the tolerance."""
 
-    def propose(x: Floats) -> Proposal[Floats]:
-        worst = worst_residual(problem, scaling, x)
-        move = None
+    def propose(x: Floats) -> Proposal[Floats] | None:
+        if not tolerance < (worst := worst_residual(problem, scaling, x)) < np.inf:
+            return None
+        slack = min(max(1e-4 * worst, 1e-10), 1e-4)
+        move = _closing_step(problem, scaling, x, slack)[1].move * scaling.variables
 
         def trial(length: float) -> tuple[Floats, float]:
-            nonlocal move
-            if move is None:
-                slack = min(max(1e-4 * worst, 1e-10), 1e-4)
-                move = _closing_step(problem, scaling, x, slack)[1].move * scaling.variables
             ahead = onto_bounds(problem, x + length * move, 1e-9 * scaling.variables)
             if progress and not problem.recall("evaluation", ahead):
                 progress.evaluations += 1

@@ -15,7 +15,8 @@ from solvers.nlp.runaway import SLIGHT, capped, ran_away
 from solvers.nlp.stiffness import closed_by_projection, is_stiff
 from solvers.nlp.subproblem import Subproblem
 
-_CLOSED = 1e-8
+_CLOSED, _WIDE_OPEN = 1e-8, 1e-2  # a residual, in units of its noise
+_OPEN = "its answer does not close the balances"
 _NEAR = 1e-3  # sigmas: an interior-point method stops about this far from a weakly active bound
 
 
@@ -61,43 +62,45 @@ def _checked_within_caps(problem: Problem, solution: Solution) -> Solution:
     return _checked(problem, solution)
 
 
+@np.errstate(all="ignore")
 def _checked(problem: Problem, solution: Solution) -> Solution:
-    x = solution.x
-    with np.errstate(all="ignore"):
-        scaling = scaling_at(problem, x)
-        scale = scaling.variables
-        outside = past_bounds(problem, x, scale)
-        if outside.max(initial=0.0) > _NEAR:
-            name = problem.equations.variables[outside.argmax()]
-            raise NoSolution(f'its answer has "{name}" outside its bounds', x)
-        if worst_residual(problem, scaling, x) > 1e-2:
-            raise NoSolution("its answer does not close the balances", x)
-        solution = replace(solution, multipliers=_plausible(problem, scaling, solution))
-        x = onto_bounds(problem, x, 1e-9 * scale)
-        hovering = ((outside > -_NEAR) & (outside < -1e-9)).any()
-        is_closed = worst_residual(problem, scaling, x) <= _CLOSED
-        if solution.approximate:
-            x = x if is_closed else close_balances(problem, scaling, x, 0.1 * _CLOSED)
-            if worst_residual(problem, scaling, x) > _CLOSED:
-                raise NoSolution("its answer does not close the balances", x)
-            return replace(solution, x=x)
-        stationary = is_closed and _is_stationary(problem, scaling, x, solution.multipliers)
-        if stationary and not hovering:
-            return replace(solution, x=x)
-        settled, multipliers = _settle(problem, scaling, x, solution.multipliers)
-        before, after = problem.objective(x), problem.objective(settled)
-        if worst_residual(problem, scaling, settled) <= _CLOSED and _is_near(before, after):
-            return replace(solution, x=settled, multipliers=multipliers)
-        if not stationary and is_stiff(problem, x, scaling):
-            # Those steps can slip through a balance whose noise is overrated; projection cannot.
-            with suppress(NoSolution):
-                found = closed_by_projection(problem, replace(solution, x=x), scaling)
-                if found.notes == solution.notes and _is_near(before, problem.objective(found.x)):
-                    return found
-    if stationary:
+    x, scaling = solution.x, scaling_at(problem, solution.x)
+    outside = past_bounds(problem, x, scaling.variables)
+    if outside.max(initial=0.0) > _NEAR:
+        name = problem.equations.variables[outside.argmax()]
+        raise NoSolution(f'its answer has "{name}" outside its bounds', x)
+    if worst_residual(problem, scaling, x) > _WIDE_OPEN:
+        raise NoSolution(_OPEN, x)
+    multipliers = _plausible(problem, scaling, solution)
+    x = onto_bounds(problem, x, 1e-9 * scaling.variables)
+    solution = replace(solution, x=x, multipliers=multipliers)
+    is_closed = worst_residual(problem, scaling, x) <= _CLOSED
+    if solution.approximate:
+        x = x if is_closed else close_balances(problem, scaling, x, 0.1 * _CLOSED)
+        if worst_residual(problem, scaling, x) > _CLOSED:
+            raise NoSolution(_OPEN, x)
         return replace(solution, x=x)
+
+    stationary = is_closed and _is_stationary(problem, scaling, x, multipliers)
+    hovering = ((outside > -_NEAR) & (outside < -1e-9)).any()
+    if stationary and not hovering:
+        return solution
+    settled, multipliers = _settle(problem, scaling, x, multipliers)
+    before, after = problem.objective(x), problem.objective(settled)
+    if worst_residual(problem, scaling, settled) <= _CLOSED and _is_near(before, after):
+        return replace(solution, x=settled, multipliers=multipliers)
+    if stationary:
+        return solution
+    if is_stiff(problem, x, scaling):
+        # Those steps can slip through a balance whose noise is overrated; projection cannot.
+        with suppress(NoSolution):
+            projected = closed_by_projection(problem, solution, scaling)
+            if projected.notes == solution.notes and _is_near(
+                before, problem.objective(projected.x)
+            ):
+                return projected
     if not is_closed and not after < before:
-        raise NoSolution("its answer does not close the balances", x)
+        raise NoSolution(_OPEN, x)
     raise NoSolution(f"it stopped at an objective of {before:.6g}, which is not a minimum", x)
 
 

@@ -20,6 +20,9 @@ from solvers.projection.jacobian import unmeasured
 
 CLOSED = 1e-9  # a residual, in units of its noise
 FIRST_DAMPING, LEAST_DAMPING = 1e-4, 1e-8
+_QUICK = 0.01  # a gain over the one before: below this, the iteration is converging quickly
+_MOST_STALLS = 6  # steps in a row that leave the balances as open as they were
+_STALE = 30  # scales moved, after which the scales are worked out again
 
 
 def slack_for(violation: float) -> float:
@@ -62,6 +65,7 @@ class SuccessiveQP:
         return self.progress.solution(self.x, self.multipliers)
 
     def arrive(self, x: Floats) -> None:
+        """Take x as the next iterate."""
         self.x, self.objective = x, self.problem.objective(x)
         residuals = self.problem.evaluate(x)[0]
         self.violation = self.scaling.worst(residuals)
@@ -117,9 +121,8 @@ class SuccessiveQP:
         problem, scaling = self.problem, self.scaling
         delta = slack_for(self.violation)
         curvature = self.multipliers if self.curved else None
-        subproblem = Subproblem(
-            problem, scaling, self.x, self.damping * self._caution, delta, curvature
-        )
+        damping = self.damping * self._caution
+        subproblem = Subproblem(problem, scaling, self.x, damping, delta, curvature)
         if self.curved:
             subproblem.convexify(self.sides)
         before = self.multipliers / scaling.rows
@@ -138,9 +141,7 @@ class SuccessiveQP:
         # Multipliers of linearised balances that cannot all close are no guide to the next ones.
         plausible = 1e4 + 1e2 * (self.objective + gain) ** 0.5
         contradicted = left_open.max(initial=0.0) > max(1e-3, delta * plausible)
-        self.multipliers = (
-            np.zeros(len(before)) if contradicted else step.multipliers * scaling.rows
-        )
+        self.multipliers = np.where(contradicted, 0.0, step.multipliers * scaling.rows)
         self.sides = step.sides
         self._plan_next(x, subproblem, step, gain, length)
 
@@ -148,7 +149,7 @@ class SuccessiveQP:
         self.arrive(x)
         stuck = self.violation > no_better and (contradicted or gain < LEVEL or length < 1e-3)
         self._stalls = self._stalls + 1 if stuck else 0
-        if self._stalls > 6:
+        if self._stalls > _MOST_STALLS:
             raise NoSolution("it could not close the balances", x)
 
     def _plan_next(
@@ -160,12 +161,12 @@ class SuccessiveQP:
         self._undamped = self._undamped + 1 if self.damping == LEAST_DAMPING else 0
         # With nothing left to gain, stand still and close the balances.
         self.damping = 1e-2 if self._is_level() else LEAST_DAMPING
-        self.curved |= self.may_curve and len(gains) >= 6 and gain > 0.01 * gains[-3]
+        self.curved |= self.may_curve and len(gains) >= 6 and gain > _QUICK * gains[-3]
         # While the steps shrink quickly, the Jacobian hardly changes.
-        quick = length == 1.0 and step.exact and len(gains) > 1 and gain < 0.01 * gains[-2]
+        quick = length == 1.0 and step.exact and len(gains) > 1 and gain < _QUICK * gains[-2]
         short = quick and not self.curved and np.abs(step.move).max(initial=0.0) < 1.0
         self._near = subproblem if short else None
-        if (np.abs(x - self._scaled_at) > 30 * self.scaling.variables).any():
+        if (np.abs(x - self._scaled_at) > _STALE * self.scaling.variables).any():
             self._rescale(x)
             self._near = None
 
@@ -179,9 +180,8 @@ class SuccessiveQP:
             self._near = None  # the checks make other factors in its place
             with suppress(NoSolution):
                 so_far = self.progress.solution(self.x, self.multipliers)
-                return verified(
-                    self.problem, closed_by_projection(self.problem, so_far, self.scaling)
-                )
+                projected = closed_by_projection(self.problem, so_far, self.scaling)
+                return verified(self.problem, projected)
         return None
 
     def _is_too_long(self, step: Step, gain: float) -> bool:

@@ -38,8 +38,10 @@ class Pattern:
         every = sparse.eye_array(len(self.origin), format="csr")
         self.T = sparse.vstack([rows for rows, _ in projection.in_readings(every)]).toarray()
         self.unobservable = np.flatnonzero(projection.unobservable)
+        self.statistics = Statistics(projection, self.origin)
 
     def errors(self, stack: Stack) -> Floats:
+        """e = y − x₀[measured], a row for each snapshot."""
         readings, base = stack.readings[:, self.sensors], self.origin[self.problem.measured]
         return readings - base if base.any() else readings
 
@@ -57,45 +59,41 @@ class Pattern:
         x[:, self.unobservable] = np.nan
         out.split_signs()
 
+    # What a snapshot's errors are multiplied by, where Q is the same for all.
 
-class Matrices:
-    """What a snapshot's errors are multiplied by, where Q is the same for all."""
+    @cached_property
+    def to_values(self) -> Floats:
+        """From the errors to the values, less x₀."""
+        return np.ascontiguousarray(self.projection.sensitivities(self.T).T)
 
-    def __init__(self, pattern: Pattern) -> None:
-        self.pattern, projection = pattern, pattern.projection
-        self.common, A = Statistics(projection, pattern.origin), projection.A.toarray()
-        self.to_values = np.ascontiguousarray(projection.sensitivities(pattern.T).T)
-        whitened = np.linalg.solve(np.linalg.cholesky(A @ (projection.Q @ A.T)), A)
-        self.to_white = np.ascontiguousarray(whitened.T)
+    @cached_property
+    def to_white(self) -> Floats:
+        """From the errors to the whitened residuals, whose squares sum to the objective."""
+        A, Q = self.projection.A.toarray(), self.projection.Q
+        return np.ascontiguousarray(np.linalg.solve(np.linalg.cholesky(A @ (Q @ A.T)), A).T)
 
     @cached_property
     def to_z(self) -> Floats:
         """From the whitened residuals to each sensor's z; zero for one that has no test."""
-        projection, used = self.pattern.projection, self.pattern.used
-        to_z = np.zeros((projection.dof, len(used)))
-        to_z[:, used] = (projection.Q @ self.to_white).T * np.nan_to_num(self.common.z_factors)
+        to_z = np.zeros((self.projection.dof, len(self.used)))
+        factors = np.nan_to_num(self.statistics.z_factors)
+        to_z[:, self.used] = (self.projection.Q @ self.to_white).T * factors
         return to_z
 
-    @cached_property
-    def untested(self) -> Mask:
-        return np.asarray(~self.to_z.any(axis=0))
 
-
-def with_fixed_sigmas(
-    pattern: Pattern, stack: Stack, out: Outcome, statistics: bool, matrices: Matrices | None = None
-) -> None:
+def with_fixed_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> None:
     """Q is the same for all, so the values, the tests and the objective are a product each."""
-    matrices = matrices or Matrices(pattern)
+    untested = ~pattern.to_z.any(axis=0) if statistics else None
     step = max(_TILE // max(pattern.T.shape), 256)
     for first in range(0, len(stack), step):
         tile, errors = out[first : first + step], pattern.errors(stack[first : first + step])
-        np.matmul(errors, matrices.to_values, out=tile.x)
-        white = errors @ matrices.to_white
+        np.matmul(errors, pattern.to_values, out=tile.x)
+        white = errors @ pattern.to_white
         np.einsum("ij,ij->i", white, white, out=tile.objective)
         if statistics:
-            np.matmul(white, matrices.to_z, out=tile.z)
-            tile.z[:, matrices.untested] = np.nan
-            tile.sigmas[:] = matrices.common.sigmas
+            np.matmul(white, pattern.to_z, out=tile.z)
+            tile.z[:, untested] = np.nan
+            tile.sigmas[:] = pattern.statistics.sigmas
         pattern.finish(tile, True)
 
 

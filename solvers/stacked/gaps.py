@@ -13,7 +13,7 @@ import numpy as np
 from solvers.core.arrays import Floats, Ints, Mask
 from solvers.core.bounds import ROUNDING, clipped, past_bounds
 from solvers.projection.statistics import per_sigma
-from solvers.stacked.closed_form import SAFE_PIVOT, Matrices, Pattern, with_fixed_sigmas
+from solvers.stacked.closed_form import SAFE_PIVOT, Pattern, with_fixed_sigmas
 from solvers.stacked.outcome import Outcome, costs_a_dof
 from solvers.stacked.stack import Stack
 
@@ -21,37 +21,36 @@ _MOST_MISSING = 8  # readings in one snapshot
 _MOST_NUMBERS = 2_000_000  # in one array
 
 
-def with_gaps(
-    pattern: Pattern, stack: Stack, missing: Mask, out: Outcome, statistics: bool
-) -> Mask:
-    """Fill `out`, where `missing` marks the gaps among the pattern's sensors.
+def with_gaps(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> Mask:
+    """Fill `out`, where each snapshot may lack some of the pattern's sensors.
 
     A snapshot is left unsolved if its gaps are many, or make something unobservable. So is
     one that needs several bounds, and those are returned.
     """
-    matrices, sensors = Matrices(pattern), np.flatnonzero(pattern.used)
+    sensors = np.flatnonzero(pattern.used)
     readings, usable = stack.readings.copy(), np.ones(len(stack), bool)
+    missing = np.isnan(stack.readings)[:, pattern.sensors]
     rows, places = np.divmod(np.flatnonzero(missing), missing.shape[1])
     readings[rows, sensors[places]] = pattern.problem.readings[places]
     usable[rows] = False
     filled, updates = replace(stack, readings=readings), []
-    for some, gaps in _by_count(rows, places, max(matrices.to_values.shape)):
-        update = _Update.of(matrices, some, gaps)
-        white = pattern.errors(filled[some]) @ matrices.to_white
+    for snapshots, gaps in _by_count(rows, places, max(pattern.to_values.shape)):
+        update = _Update.of(pattern, snapshots, gaps)
+        white = pattern.errors(filled[snapshots]) @ pattern.to_white
         along = np.einsum("rkd,rd->rk", update.basis[update.which], white)
         biases = np.einsum("rk,rkj->rj", along, update.inverse[update.which])
-        readings[some[:, None], sensors[gaps]] -= biases
-        usable[some] = update.is_regular[update.which]
+        readings[snapshots[:, None], sensors[gaps]] -= biases
+        usable[snapshots] = update.is_regular[update.which]
         updates.append(update)
-    with_fixed_sigmas(pattern, filled, out, statistics, matrices)
+    with_fixed_sigmas(pattern, filled, out, statistics)
     crossing = usable & ~out.solved
     out.solved[:] &= usable
     for update in updates:
         out.dof[update.rows] -= update.sets.shape[1]
         if not len(pattern.unobservable):
-            _onto_one_bound(matrices, update, filled, crossing, out)
+            _onto_one_bound(pattern, update, filled, crossing, out)
         if statistics:
-            _amend_statistics(matrices, update, sensors, out)
+            _amend_statistics(pattern, update, sensors, out)
     return crossing & ~out.solved
 
 
@@ -59,10 +58,10 @@ def _by_count(rows: Ints, places: Ints, width: int) -> Iterator[tuple[Ints, Ints
     """Snapshots with as many gaps each, and a table of their gaps."""
     counts = np.bincount(rows)[rows]
     for count in range(1, _MOST_MISSING + 1):
-        some, gaps = rows[counts == count][::count], places[counts == count].reshape(-1, count)
+        snapshots, gaps = rows[counts == count][::count], places[counts == count].reshape(-1, count)
         step = max(_MOST_NUMBERS // (width * count), 1)
-        for first in range(0, len(some), step):
-            yield some[first : first + step], gaps[first : first + step]
+        for first in range(0, len(snapshots), step):
+            yield snapshots[first : first + step], gaps[first : first + step]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +80,11 @@ class _Update:
     is_regular: Mask
 
     @classmethod
-    def of(cls, matrices: Matrices, rows: Ints, gaps: Ints) -> "_Update":
+    def of(cls, pattern: Pattern, rows: Ints, gaps: Ints) -> "_Update":
         count = gaps.shape[1]
         # For single gaps, sorting numbers is far quicker than sorting rows.
         sets, which = np.unique(gaps, return_inverse=True, axis=0 if count > 1 else None)
-        S = matrices.to_white[sets := sets.reshape(-1, count)]
+        S = pattern.to_white[sets := sets.reshape(-1, count)]
         lengths = np.linalg.norm(S, axis=2)
         lengths[lengths == 0] = 1.0
         S /= lengths[..., None]
@@ -97,21 +96,21 @@ class _Update:
 
 
 def _onto_one_bound(
-    matrices: Matrices, update: _Update, filled: Stack, crossing: Mask, out: Outcome
+    pattern: Pattern, update: _Update, filled: Stack, crossing: Mask, out: Outcome
 ) -> None:
     """Solve the snapshots for which it is enough to fix the variable that is furthest out.
 
     A small flow without its meter often comes out negative. Fixing it moves each other variable
     by their covariance over its own variance, and leaves the statistics as they are.
     """
-    pattern, problem = matrices.pattern, matrices.pattern.problem
+    problem = pattern.problem
     if not (chosen := crossing[update.rows]).any():
         return
     rows, which = update.rows[chosen], update.which[chosen]
-    x = pattern.errors(filled[rows]) @ matrices.to_values + pattern.origin
+    x = pattern.errors(filled[rows]) @ pattern.to_values + pattern.origin
     beyond = x - clipped(problem, x)
     each, j = np.arange(len(rows)), np.abs(beyond / pattern.scale).argmax(axis=1)
-    G, H = matrices.to_values, update.inverse[which] @ matrices.to_values[update.sets[which]]
+    G, H = pattern.to_values, update.inverse[which] @ pattern.to_values[update.sets[which]]
     covariances = (problem.covariance @ G[:, j]).T @ G + np.einsum("rk,rkn->rn", H[each, :, j], H)
     excess, variance = beyond[each, j], covariances[each, j]
     x -= covariances * (excess / variance)[:, None]
@@ -125,14 +124,14 @@ def _onto_one_bound(
     out.objective[rows] += cost
 
 
-def _amend_statistics(matrices: Matrices, update: _Update, sensors: Ints, out: Outcome) -> None:
+def _amend_statistics(pattern: Pattern, update: _Update, sensors: Ints, out: Outcome) -> None:
     """The biases' variance adds to that of the values, and comes off that of the adjustments."""
-    added = ((update.inverse @ matrices.to_values[update.sets]) ** 2).sum(axis=1)
-    out.sigmas[update.rows] = np.sqrt(matrices.common.sigmas**2 + added)[update.which]
+    added = ((update.inverse @ pattern.to_values[update.sets]) ** 2).sum(axis=1)
+    out.sigmas[update.rows] = np.sqrt(pattern.statistics.sigmas**2 + added)[update.which]
     # What share is left of each adjustment's variance, and of each sensor's own redundancy.
-    left = own = 1 - ((update.basis @ matrices.to_z) ** 2).sum(axis=1)
-    if matrices.pattern.problem.correlation is not None:
-        own, S = left.copy(), matrices.to_white
+    left = own = 1 - ((update.basis @ pattern.to_z) ** 2).sum(axis=1)
+    if pattern.problem.correlation is not None:
+        own, S = left.copy(), pattern.to_white
         with np.errstate(invalid="ignore"):
             own[:, sensors] = 1 - ((update.basis @ S.T) ** 2).sum(axis=1) / (S * S).sum(axis=1)
     out.z[update.rows] *= per_sigma(left, own > 1e-10)[update.which]

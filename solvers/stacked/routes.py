@@ -43,33 +43,34 @@ def solve_together(stack: Stack, starts: Starts, out: Outcome, statistics: bool)
         if linear and n * len(stack.columns) <= _MOST_DENSE:
             if len(rows) == len(stack) >= _COMMON and not stack.is_complete:
                 with suppress(NoSolution, Unsupported, np.linalg.LinAlgError):
-                    crossing = _by_updates(stack, starts, out, statistics)
+                    if pattern := _fullest_pattern(stack, starts):
+                        crossing = with_gaps(pattern, stack, out, statistics)
             for group in _common_patterns(stack, rows[~(out.solved | crossing)[rows]]):
                 with suppress(NoSolution, Unsupported, np.linalg.LinAlgError):
                     _by_matrices(stack, group, starts, out, statistics)
             rows = rows[~out.solved[rows]]
         size = 1 << (max(_VARIABLES // max(n, 16), 1).bit_length() - 1)
         for first in range(0, len(rows), size):
-            some = rows[first : first + size]
-            part = stack[some]
-            out[some] = _by_blocks(part, starts(part), crossing[some], statistics)
+            block = rows[first : first + size]
+            part = stack[block]
+            out[block] = _by_blocks(part, starts(part), crossing[block], statistics)
 
 
-def _by_updates(stack: Stack, starts: Starts, out: Outcome, statistics: bool) -> Mask:
-    """Scattered gaps make too many patterns to set each up. Returns the rows that cross bounds."""
+def _fullest_pattern(stack: Stack, starts: Starts) -> Pattern | None:
+    """That of every sensor which has any reading, if `with_gaps` can update it for each row.
+
+    Scattered gaps make too many patterns to set each up.
+    """
     if stack.sigma.ndim == 2 or not (stack.sigma > 0).all():
-        return np.zeros(len(stack), bool)
-    missing = np.isnan(stack.readings)
-    ever = missing.argmin(axis=0)  # the first reading of each sensor
-    fullest = replace(stack, readings=stack.readings[ever, np.arange(len(ever))][None])
-    if not (used := fullest.used[0]).any():
-        return np.zeros(len(stack), bool)
+        return None
+    first = np.isnan(stack.readings).argmin(axis=0)  # the first reading of each sensor
+    fullest = replace(stack, readings=stack.readings[first, np.arange(len(first))][None])
+    if not fullest.used.any():
+        return None
     pattern = Pattern(fullest, starts(fullest))
     # Where a sensor is a tiny part of a balance, a faint test could not be told from a lost one.
     shares = scale_columns(pattern.projection.A, pattern.problem.sigma).data
-    if np.abs(shares).min(initial=1.0) < 1e-4:
-        return np.zeros(len(stack), bool)
-    return with_gaps(pattern, stack, missing if used.all() else missing[:, used], out, statistics)
+    return None if np.abs(shares).min(initial=1.0) < 1e-4 else pattern
 
 
 def _common_patterns(stack: Stack, rows: Ints) -> Iterator[Ints]:
