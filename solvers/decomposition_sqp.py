@@ -124,13 +124,9 @@ class _Outer(Slsqp):
         multipliers: Floats | float = 0.0,
     ) -> None:
         super().__init__(problem, is_global, outer_rows, progress, exact)
-        self.inner = InnerLevel(
-            problem, self.scaling, ~is_global & ~problem.fixed, delta, _UNMEASURED
-        )
-        self.inner_rows, self._shift = (
-            inner_rows,
-            delta * multipliers / self.scaling.rows[inner_rows],
-        )
+        local, self.inner_rows = ~is_global & ~problem.fixed, inner_rows
+        self.inner = InnerLevel(problem, self.scaling, local, delta, _UNMEASURED)
+        self._shift = delta * multipliers / self.scaling.rows[inner_rows]
         self._g = np.empty(0)
 
     def run(self) -> Solution:

@@ -55,22 +55,22 @@ class Global:
                 raise Unsupported(f"{option} must be a number above 0, not {value!r}")
         if len(problem.start) > _MOST_VARIABLES:
             raise Unsupported(f'it is limited to {_MOST_VARIABLES:,} variables. Use "multistart"')
-        model, found = ScipModel(problem), []
+        model, solutions = ScipModel(problem), []
         with suppress(NoSolution):
-            found.append(Multistart(starts=5, time_limit=limit / 10).solve(problem))
-            model.improve_on(found[0].x)
+            solutions.append(Multistart(starts=5, time_limit=limit / 10).solve(problem))
+            model.improve_on(solutions[0].x)
         search = model.search(max(clock.seconds_left(), 0.0), self.tolerance)
         if search.x is not None:
             with suppress(NoSolution):
-                found.append(solve(replace(problem, start=search.x), Linearization()))
-        if not found:
+                solutions.append(solve(replace(problem, start=search.x), Linearization()))
+        if not solutions:
             if search.status == "infeasible":
                 raise NoSolution("SCIP proved that nothing within the bounds closes the balances")
             if search.status == "timelimit":
                 raise LimitReached(f"it found no minimum within its time limit of {limit:g} s")
             raise NoSolution("no minimum lies near SCIP's best point", search.x)
 
-        best = min(found, key=lambda solution: problem.objective(solution.x))
+        best = min(solutions, key=lambda solution: problem.objective(solution.x))
         objective = problem.objective(best.x)
         # A bound above a known point shows that rounding misled SCIP, and proves nothing.
         sound = search.lower_bound <= objective + 1e-3 * (1 + objective)
@@ -82,8 +82,10 @@ class Global:
             note = f"Not proved global within the time limit of {limit:g} s: {figures}."
         else:
             note = f"Not proved global, as SCIP's bound was not reached: {figures}."
-        points = [one.x for solution in found for one in solution.minima for _ in range(one.starts)]
-        points += [solution.x for solution in found if not solution.minima]
+        points = []
+        for solution in solutions:
+            met = [minimum.x for minimum in solution.minima for _ in range(minimum.starts)]
+            points += met or [solution.x]
         return replace(
             best,
             solver=self.name,

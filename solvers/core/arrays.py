@@ -1,6 +1,5 @@
 """Names for the array types, and the sparse idioms that several modules need."""
 
-import copy
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,8 +19,9 @@ def entry_rows(matrix: Sparse) -> Ints:
 
 def with_values(pattern: Sparse, values: Floats | Ints) -> Sparse:
     """A CSR or CSC matrix with the given pattern and other values."""
-    matrix = copy.copy(pattern)  # ten times quicker than SciPy's constructor, with its checks
-    matrix.data = values
+    # A shallow copy: SciPy's constructor checks the pattern again, which outlasts a small product.
+    matrix = object.__new__(type(pattern))
+    vars(matrix).update(vars(pattern), data=values)
     return matrix
 
 

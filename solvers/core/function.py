@@ -89,15 +89,15 @@ class Call:
     def difference(self, x: Floats, place: int) -> Floats:
         """The five-point central difference, or a one-sided one at the end of a range."""
         step = _steps(x[place])
-        slope = self._central(x, place, step)
+        rate = self._central(x, place, step)
         # Beside zero, a step in proportion to the argument is lost in rounding.
-        lost = (step < _STEP) & (np.abs(slope * step) <= 1e-9 * np.abs(self.at(x)))
+        lost = (step < _STEP) & (np.abs(rate * step) <= 1e-9 * np.abs(self.at(x)))
         if lost.any():
             step = np.where(lost, _STEP, step)
-            slope = self._central(x, place, step)
-        if np.isnan(slope).any():
-            slope = np.where(np.isnan(slope), self.smaller_difference(x, place, step / 1000), slope)
-        return slope
+            rate = self._central(x, place, step)
+        if np.isnan(rate).any():
+            rate = np.where(np.isnan(rate), self.smaller_difference(x, place, step / 1000), rate)
+        return rate
 
     def _central(self, x: Floats, place: int, step: Floats) -> Floats:
         near, far = (

@@ -1,4 +1,4 @@
-"""Sparse linear algebra: selected inversion and numerical rank.
+"""Sparse linear algebra: selected inversion, numerical rank, and factors on a kept pattern.
 
-Start with `cholesky.py` or `echelon.py`; `kernel.py` compiles their inner loops when that pays.
+They are in `cholesky.py`, `echelon.py` and `ldl.py`; `kernel.py` compiles loops when that pays.
 """

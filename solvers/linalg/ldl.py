@@ -3,12 +3,24 @@
 To find a pattern, and an order of elimination for it, costs many times the arithmetic.
 """
 
+from typing import Any
+
 import numpy as np
 import qdldl
 from scipy import sparse
 
-from solvers.core.arrays import Floats, Ints, Sparse, entry_rows, merged_pattern, with_values
+from solvers.core.arrays import (
+    Floats,
+    Ints,
+    Sparse,
+    diagonal_matrix,
+    entry_rows,
+    merged_pattern,
+    with_values,
+)
 from solvers.linalg.cholesky import Cholesky
+
+_WIDEST = 20  # entries in a row of Q, on average; more make too many terms to list
 
 
 class LDL:
@@ -43,20 +55,20 @@ class NormalMatrix:
     """V = A Q Aᵀ + δI for the last A given, which is dense or CSR. `transposed` is that Aᵀ."""
 
     def __init__(self) -> None:
+        self._V: Any = None  # an LDL on kept patterns, or else a Cholesky
         self._patterns: list[bytes] = []
-        self._V: LDL | Cholesky
 
     def factorize(self, A: Sparse, Q: Sparse, delta: float) -> None:
-        if not (sparse.issparse(A) and A.shape[0]):
-            V = A @ Q @ A.T + delta * np.eye(A.shape[0])
-            self._V, self.transposed, self._patterns = Cholesky(sparse.csr_array(V)), A.T, []
+        if not (sparse.issparse(A) and A.shape[0] and Q.nnz <= _WIDEST * A.shape[1]):
+            whole = sparse.csr_array(A @ Q @ A.T) + diagonal_matrix(np.full(A.shape[0], delta))
+            self._V, self.transposed = Cholesky(whole), A.T
             return
         patterns = [part.tobytes() for part in (A.indptr, A.indices, Q.indptr, Q.indices)]
-        if patterns != self._patterns:
-            self._factors, self._sparse = _terms(A, Q)
-            self._V, self.transposed, self._patterns = self._sparse, A.T, patterns
+        if not (isinstance(self._V, LDL) and patterns == self._patterns):
+            self._factors, self._V = _terms(A, Q)
+            self.transposed, self._patterns = A.T, patterns
         self.transposed.data = A.data
-        V, (left, middle, right) = self._sparse, self._factors
+        V, (left, middle, right) = self._V, self._factors
         terms = A.data.take(left) * Q.data.take(middle) * A.data.take(right)
         V.values[:] = np.bincount(V.entries, terms, len(V.values))
         V.values[V.diagonal] += delta

@@ -22,12 +22,11 @@ def worst_residual(problem: Problem, scaling: Scaling, x: Floats) -> float:
     return worst if np.isfinite(worst) else np.inf
 
 
+@np.errstate(all="ignore")
 def nearly_feasible(problem: Problem, progress: Progress | None = None) -> Floats:
     """A point near the start that closes the balances, as well as a few Newton steps can."""
-    with np.errstate(all="ignore"):
-        return close_balances(
-            problem, scaling_at(problem, problem.start), problem.start, progress=progress
-        )
+    scaling = scaling_at(problem, problem.start)
+    return close_balances(problem, scaling, problem.start, progress=progress)
 
 
 def close_balances(
@@ -38,7 +37,10 @@ def close_balances(
     max_steps: int = 30,
     progress: Progress | None = None,
 ) -> Floats:
-    """x after Newton steps of least length, until the worst residual is within the tolerance."""
+    """x after Newton steps of least length, until the worst residual is within the tolerance.
+
+    Each new point counts as an evaluation in `progress`.
+    """
 
     def propose(x: Floats) -> Proposal[Floats] | None:
         if not tolerance < (worst := worst_residual(problem, scaling, x)) < np.inf:
@@ -84,7 +86,8 @@ def by_substitution(
             no_better = np.setdiff1d(j[curved[j]], j[closer])
             x[no_better] = before[no_better]
             if len(no_better):
-                each = np.unique(j, return_index=True)[1][np.isin(np.unique(j), no_better)]
+                variables, first = np.unique(j, return_index=True)
+                each = first[np.isin(variables, no_better)]
                 x[j[each]] = _bracketed(equations, x, i[each], j[each], lower, upper)
     return x
 
@@ -132,9 +135,8 @@ def conflict_at(problem: Problem, x: Floats) -> Conflict:
     order = np.argsort(-size, kind="stable")
     equations = order[size[order] > max(1e-3 * size.max(initial=0.0), 1e-6)]
     rows, columns = entry_places(problem.equations)
-    forces = np.where(
-        np.isin(rows, equations), problem.evaluate(x)[1] * (left * scaling.rows)[rows], 0
-    )
+    forces = problem.evaluate(x)[1] * (left * scaling.rows)[rows]
+    forces[~np.isin(rows, equations)] = 0.0
     net, gross = (np.bincount(columns, part, len(x)) for part in (forces, np.abs(forces)))
     pinned = (problem.fixed | (step.sides != 0)) & (np.abs(net) > 1e-3 * gross) & stuck
     linear_only = stuck and not np.isin(equations, problem.equations.products()[0]).any()

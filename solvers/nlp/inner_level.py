@@ -59,9 +59,8 @@ class InnerLevel:
         """x with the local variables at their optimum."""
         problem, scale = self.problem, self.scaling.variables
         lower, upper, reach = problem.lower, problem.upper, _SLIGHT * scale
-        sides = sides_at(problem, x) * self.local
+        sides, pinned = sides_at(problem, x) * self.local, x
         for swaps in range(_MOST_SWAPS):
-            pinned = by_side(sides, lower, upper, x)
             Q = self._covariance(self.local & (sides == 0))
             y = (pinned - x) / scale - Q @ (problem.gradient(pinned) * scale)
             move, multipliers, _ = closed_form(y, Q, A, c, self.delta, self.V)
@@ -75,11 +74,12 @@ class InnerLevel:
                 force = problem.gradient(optimum) * scale + self._added_weights * move
                 force += self.V.transposed @ multipliers
                 wanted[sides * force > _SLIGHT] = 0
-            if not len(changed := np.flatnonzero(wanted != sides)):
+            if not len(changed := (wanted != sides).nonzero()[0]):
                 break
             # Swapping all at once is quick but can cycle; one at a time cannot.
             changed = changed if swaps < _BLOCK_SWAPS else changed[:1]
             sides[changed] = wanted[changed]
+            pinned = by_side(sides, lower, upper, x)
         else:
             raise NoSolution("its inner level could not settle which bounds are active", x)
         self.multipliers, self._optimum, self._move = multipliers, optimum, move

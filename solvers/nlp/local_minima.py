@@ -54,44 +54,45 @@ def best_minimum(
     doubtful, n = bool(is_doubtful(problem, first.x)[0]), len(first.x)
     if n > _LARGE or not (doubtful or _may_have_other_roots(problem)):
         return first
-    found, tried = [first], 0
+    solutions, tried = [first], 0
     if n > _SMALL:
         with suppress(NoSolution, Unsupported):
-            found.append(verified(problem, second_opinion(problem)))
+            solutions.append(verified(problem, second_opinion(problem)))
     else:
         limited = capped(problem)
-        for start in _starts(limited, found, doubtful):
+        for start in _starts(limited, solutions, doubtful):
             # Where most starts fail, each failure is slow and the rest will do no better.
-            if progress.seconds_left() < 0 or tried + 1 - len(found) > max(1, tried // 2):
+            if progress.seconds_left() < 0 or tried + 1 - len(solutions) > max(1, tried // 2):
                 break
             tried += 1
             with suppress(NoSolution):
-                found.append(verified(problem, run(replace(limited, start=start))))
-    if len(found) == 1:
+                solutions.append(verified(problem, run(replace(limited, start=start))))
+    if len(solutions) == 1:
         return first
 
-    ours, best = problem.objective(first.x), min(found, key=lambda one: problem.objective(one.x))
+    ours = problem.objective(first.x)
+    best = min(solutions, key=lambda solution: problem.objective(solution.x))
     # Among roots that all fit, the user's start values choose.
     if not doubtful or problem.objective(best.x) > ours - 1e-7 * (1 + ours):
         best = first
     return replace(
         best,
-        evaluations=sum(solution.evaluations for solution in found),
-        minima=distinct_minima(problem, (solution.x for solution in found)),
+        evaluations=sum(solution.evaluations for solution in solutions),
+        minima=distinct_minima(problem, (solution.x for solution in solutions)),
     )
 
 
-def _starts(problem: Problem, found: list[Solution], doubtful: bool) -> Iterator[Floats]:
+def _starts(problem: Problem, solutions: list[Solution], doubtful: bool) -> Iterator[Floats]:
     """Half move what is doubtful at the best point, and half all that is unmeasured and nonlinear.
 
-    The caller adds to `found` as it goes. If that then holds several minima, more may lie
+    The caller adds to `solutions` as it goes. If that then holds several minima, more may lie
     hidden, and a second round follows.
     """
     for seed in (0, 2):
-        objectives = [problem.objective(solution.x) for solution in found]
+        objectives = [problem.objective(solution.x) for solution in solutions]
         if seed and np.ptp(objectives) < SAME_OBJECTIVE:
             return
-        x = found[np.argmin(objectives)].x
+        x = solutions[np.argmin(objectives)].x
         cut_off, vague = _cut_off(problem, x, 1), _vague(problem, x)
         count = min(
             _MANY if doubtful and vague[flows_or_all(problem)].any() else _FEW, _BUDGET // len(x)

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.core.arrays import Floats, Ints
 from solvers.core.bounds import by_side, clipped
 from solvers.core.errors import NoSolution
-from solvers.core.problem import Problem, Progress, Solution, has_values
+from solvers.core.problem import Problem, Progress, Solution
 from solvers.core.scaling import scaling_at
 from solvers.nlp.descent import LEVEL, Proposal, is_level, line_search
 from solvers.nlp.optimality import verified
@@ -220,10 +220,10 @@ class SuccessiveQP:
             if length == 1.0 and step.sides.any():
                 x = by_side(step.sides, problem.lower, problem.upper, x)
             x = self.complete(x, step.multipliers * scaling.rows)
-            residuals = problem.evaluate(x)[0]
+            residuals, jacobian = problem.evaluate(x)
             self.progress.evaluations += 1
             merit = problem.objective(x) / 2 + float(penalty @ np.abs(residuals))
-            if merit <= ceiling and has_values(problem, x):
+            if merit <= ceiling and np.isfinite(jacobian.sum()):
                 return x, merit
             # The balances curve away from their tangent: bend the step back onto them.
             surprise = residuals * scaling.rows - subproblem.linearised(length * step.move)

@@ -27,11 +27,10 @@ def kept_flowing(problem: Problem, solution: Solution, run: Run) -> Solution:
     fixed: Ints = np.empty(0, int)
     for _ in range(_MOST_ROUNDS):
         bases = vanished(problem, solution.x)
-        if not len(bases) or (found := _with_bases(problem, fixed, bases, run)) is None:
+        opened, with_bases = _with_bases(problem, fixed, bases, run)
+        if opened is None or _only_circulates(problem, solution.x, opened.x):
             break
-        if _only_circulates(problem, solution.x, found[0].x):
-            break
-        solution, fixed = found
+        solution, fixed = opened, with_bases
     if not len(fixed):
         return solution
     names = ", ".join(f'"{problem.equations.variables[k]}"' for k in fixed[:5])
@@ -45,19 +44,19 @@ def kept_flowing(problem: Problem, solution: Solution, run: Run) -> Solution:
 
 def _with_bases(
     problem: Problem, fixed: Ints, bases: Ints, run: Run
-) -> tuple[Solution, Ints] | None:
+) -> tuple[Solution | None, Ints]:
     """The optimum with those of the bases fixed that the readings then say nothing of."""
     with suppress(NoSolution):
         while len(bases):
             every = np.r_[fixed, bases]
-            found = run(
-                with_fixed(problem, np.isin(range(len(problem.start)), every), problem.start)
-            )
-            free = unobservable(problem, found.x, scaling_at(problem, found.x).variables)[bases]
+            which = np.isin(range(len(problem.start)), every)
+            solution = run(with_fixed(problem, which, problem.start))
+            scale = scaling_at(problem, solution.x).variables
+            free = unobservable(problem, solution.x, scale)[bases]
             if free.all():
-                return verified(problem, found), every
+                return verified(problem, solution), every
             bases = bases[free]
-    return None
+    return None, fixed
 
 
 def _only_circulates(problem: Problem, before: Floats, after: Floats) -> bool:

@@ -80,10 +80,13 @@ class Pattern:
         to_z[:, self.used] = (self.projection.Q @ self.to_white).T * factors
         return to_z
 
+    @cached_property
+    def untested(self) -> Mask:
+        return np.asarray(~self.to_z.any(axis=0))
+
 
 def with_fixed_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> None:
     """Q is the same for all, so the values, the tests and the objective are a product each."""
-    untested = ~pattern.to_z.any(axis=0) if statistics else None
     step = max(_TILE // max(pattern.T.shape), 256)
     for first in range(0, len(stack), step):
         tile, errors = out[first : first + step], pattern.errors(stack[first : first + step])
@@ -92,7 +95,7 @@ def with_fixed_sigmas(pattern: Pattern, stack: Stack, out: Outcome, statistics: 
         np.einsum("ij,ij->i", white, white, out=tile.objective)
         if statistics:
             np.matmul(white, pattern.to_z, out=tile.z)
-            tile.z[:, untested] = np.nan
+            tile.z[:, pattern.untested] = np.nan
             tile.sigmas[:] = pattern.statistics.sigmas
         pattern.finish(tile, True)
 

@@ -18,7 +18,8 @@ from solvers.projection.jacobian import perturbed_entries
 from solvers.stacked.stack import Stack, padded
 
 _MOST_STEPS = 20  # a longer way is a sign of several minima
-_STATIONARY = 1e-5
+_STATIONARY = 1e-5  # the scaled gradient of the Lagrangian
+_DIVERGING = 10  # a rise in the worst residual, in units of its noise
 
 
 def descend(stack: Stack, start: Floats) -> tuple[Floats, Mask]:
@@ -52,7 +53,8 @@ class _Descent:
         multipliers = self.multipliers[rows].ravel() / scaling.rows
         pinned = self.pinned[rows].ravel()
         factored, slow = pinned, True
-        going, gain, ceiling = np.arange(count) < len(live), np.full(count, np.inf), None
+        going, gain = np.arange(count) < len(live), np.full(count, np.inf)
+        ceiling = violations(problem, scaling, x, count) + _DIVERGING
 
         while True:
             force = subproblem.lagrangian_gradient(multipliers)
@@ -61,7 +63,6 @@ class _Descent:
             force[pinned | problem.fixed] = 0.0
             violation = violations(problem, scaling, x, count)
             steepest = largest(abs(force), count)
-            ceiling = violation + 10 if ceiling is None else ceiling
             done = going & (violation <= CLOSED) & (steepest <= _STATIONARY) & (gain <= LEVEL)
             self.solved[rows[done]] = True
             self.x[rows[done]] = by_row(x, count)[done]
