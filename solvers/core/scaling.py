@@ -9,6 +9,9 @@ from solvers.core.equations import Equations
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, has_values
 
+# Residuals, in units of their noise: where an iteration stops, and what passes as an answer.
+CLOSED, ACCEPTED = 1e-9, 1e-8
+
 _TYPICAL = 0.02  # an unmeasured variable is taken to be no better known than this share of itself
 _ROUNDING = 1e-14
 

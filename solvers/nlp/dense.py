@@ -6,10 +6,9 @@ from solvers.core.arrays import Floats, Mask
 from solvers.core.bounds import clipped, past_bounds
 from solvers.core.errors import NoSolution, Unsupported
 from solvers.core.problem import Problem, Progress
-from solvers.core.scaling import scaling_at
+from solvers.core.scaling import CLOSED, scaling_at
 
 _MOST_VARIABLES = 2000  # an iteration takes time in the cube of this, and memory in its square
-_CLOSED = 1e-9  # a residual, in units of its noise
 _RANK = 1e-9  # a smaller singular value counts as zero
 _STILL = 1e-6  # a step, in sigmas
 
@@ -57,7 +56,7 @@ class Iterations:
         adjusted = x[problem.measured] / problem.sigma
         step, self._last = np.abs(adjusted - self._last), adjusted
         if (step <= _STILL + 1e-14 * np.abs(adjusted)).all():
-            if violation <= _CLOSED:
+            if violation <= CLOSED:
                 return True
             if len(progress.history) > 10 and violation > 0.99 * progress.history[-10].residual:
                 raise NoSolution("it could not close the balances", x)

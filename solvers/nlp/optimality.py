@@ -9,13 +9,13 @@ from solvers.core.arrays import Floats
 from solvers.core.bounds import onto_bounds, past_bounds, sides_at
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, Solution
-from solvers.core.scaling import Scaling, scaling_at, transposed_product
+from solvers.core.scaling import ACCEPTED, CLOSED, Scaling, scaling_at, transposed_product
 from solvers.nlp.feasibility import close_balances, worst_residual
 from solvers.nlp.runaway import SLIGHT, capped, ran_away
 from solvers.nlp.stiffness import closed_by_projection, is_stiff
 from solvers.nlp.subproblem import Subproblem
 
-_CLOSED, _WIDE_OPEN = 1e-8, 1e-2  # a residual, in units of its noise
+_WIDE_OPEN = 1e-2  # a residual, in units of its noise
 _OPEN = "its answer does not close the balances"
 _NEAR = 1e-3  # sigmas: an interior-point method stops about this far from a weakly active bound
 
@@ -74,10 +74,10 @@ def _checked(problem: Problem, solution: Solution) -> Solution:
     multipliers = _plausible(problem, scaling, solution)
     x = onto_bounds(problem, x, 1e-9 * scaling.variables)
     solution = replace(solution, x=x, multipliers=multipliers)
-    is_closed = worst_residual(problem, scaling, x) <= _CLOSED
+    is_closed = worst_residual(problem, scaling, x) <= ACCEPTED
     if solution.approximate:
-        x = x if is_closed else close_balances(problem, scaling, x, 0.1 * _CLOSED)
-        if worst_residual(problem, scaling, x) > _CLOSED:
+        x = x if is_closed else close_balances(problem, scaling, x, CLOSED)
+        if worst_residual(problem, scaling, x) > ACCEPTED:
             raise NoSolution(_OPEN, x)
         return replace(solution, x=x)
 
@@ -87,7 +87,7 @@ def _checked(problem: Problem, solution: Solution) -> Solution:
         return solution
     settled, multipliers = _settle(problem, scaling, x, multipliers)
     before, after = problem.objective(x), problem.objective(settled)
-    if worst_residual(problem, scaling, settled) <= _CLOSED and _is_near(before, after):
+    if worst_residual(problem, scaling, settled) <= ACCEPTED and _is_near(before, after):
         return replace(solution, x=settled, multipliers=multipliers)
     if stationary:
         return solution
@@ -154,6 +154,6 @@ def _settle(
         step = Subproblem(problem, scaling, x, 1e-3, 1e-9).solve(scaled, sides)
         scaled, sides = step.multipliers, step.sides
         x = onto_bounds(problem, x + step.move * scale, 1e-9 * scale)
-        if not 0.1 * _CLOSED < worst_residual(problem, scaling, x) < np.inf:
+        if not CLOSED < worst_residual(problem, scaling, x) < np.inf:
             return x, scaled * scaling.rows
-    return close_balances(problem, scaling, x, 0.1 * _CLOSED, max_steps=6), scaled * scaling.rows
+    return close_balances(problem, scaling, x, CLOSED, max_steps=6), scaled * scaling.rows

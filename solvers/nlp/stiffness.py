@@ -12,7 +12,7 @@ from solvers.core.arrays import Floats
 from solvers.core.bounds import clipped, on_bounds, past_bounds, with_fixed
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, Solution, has_values
-from solvers.core.scaling import Scaling
+from solvers.core.scaling import ACCEPTED, Scaling
 from solvers.nlp.feasibility import worst_residual
 from solvers.projection.projection import Projection
 
@@ -56,7 +56,8 @@ def closed_by_projection(problem: Problem, solution: Solution, scaling: Scaling)
             notes = dict.fromkeys([*solution.notes, _too_fine(projection, int(magnified.argmax()))])
             return replace(solution, notes=tuple(notes))
         moved = np.abs((ahead - x)[problem.measured] / problem.sigma).max(initial=0.0)
-        is_closed = (imbalances <= rounding).all() and worst_residual(problem, scaling, x) <= 1e-8
+        is_closed = (imbalances <= rounding).all()
+        is_closed &= worst_residual(problem, scaling, x) <= ACCEPTED
         if is_closed and moved <= 1e-3 + rounding.max(initial=0):
             return replace(solution, x=x, multipliers=multipliers)
         before, worst = worst, imbalances.max(initial=0.0)

@@ -10,7 +10,7 @@ from solvers.core.arrays import Floats, Ints
 from solvers.core.bounds import by_side, clipped
 from solvers.core.errors import NoSolution
 from solvers.core.problem import Problem, Progress, Solution
-from solvers.core.scaling import scaling_at
+from solvers.core.scaling import CLOSED, scaling_at
 from solvers.nlp.descent import LEVEL, Proposal, is_level, line_search
 from solvers.nlp.optimality import verified
 from solvers.nlp.stiffness import closed_by_projection, is_stiff
@@ -18,7 +18,6 @@ from solvers.nlp.subproblem import Step, Subproblem
 from solvers.nlp.warm_up import warmed_up
 from solvers.projection.jacobian import unmeasured
 
-CLOSED = 1e-9  # a residual, in units of its noise
 FIRST_DAMPING, LEAST_DAMPING = 1e-4, 1e-8
 _QUICK = 0.01  # a gain over the one before: below this, the iteration is converging quickly
 _MOST_STALLS = 6  # steps in a row that leave the balances as open as they were

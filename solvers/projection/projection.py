@@ -32,7 +32,7 @@ from solvers.projection.jacobian import (
     without_round_off,
 )
 
-_SAFE_PIVOT = 1e-5
+SAFE_PIVOT = 1e-5  # of V; below it, the balances may be dependent
 _MOST_KEPT = 100_000  # balances, in a factorisation that is kept for its ordering
 
 
@@ -73,7 +73,7 @@ class Projection:
             reduced, self._reduced = reduced[tests], self._reduced[tests]
             self.balances = self.balances[tests]
         self._adopt(self._reduced, self.balances)
-        if self.factor.least_pivot < _SAFE_PIVOT:
+        if self.factor.least_pivot < SAFE_PIVOT:
             independent = self._independent(reduced)
             self._adopt(independent, independent[:, self._columns])
         if self.factor.least_pivot < 1e-13:

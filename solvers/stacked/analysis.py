@@ -5,7 +5,7 @@ import numpy as np
 from solvers.core.arrays import Floats, Ints, any_by_row, by_row, largest
 from solvers.core.bounds import ROUNDING, clipped, on_bounds, onto_bounds, past_bounds, with_fixed
 from solvers.core.problem import Problem
-from solvers.core.scaling import scaling_at
+from solvers.core.scaling import ACCEPTED, scaling_at
 from solvers.nlp.local_minima import is_doubtful, objectives_and_dof
 from solvers.projection.jacobian import is_round_off, unmeasured
 from solvers.projection.projection import Projection
@@ -13,8 +13,6 @@ from solvers.projection.statistics import Statistics
 from solvers.stacked.descent import is_evaluable, is_regular, violations
 from solvers.stacked.outcome import Outcome, costs_a_dof, empty_outcome
 from solvers.stacked.stack import Stack
-
-_CLOSED = 1e-8
 
 
 def project(stack: Stack, start: Floats, statistics: bool) -> Outcome:
@@ -27,7 +25,7 @@ def project(stack: Stack, start: Floats, statistics: bool) -> Outcome:
     outcome = _outcome(stack, problem, x, statistics)
     _add_statistics(outcome, stack, projection, x, statistics)
     within = largest(past_bounds(problem, free, scaling.variables), count) <= ROUNDING
-    closed = largest(scaling.violation(problem.equations.residuals(x)), count) <= _CLOSED
+    closed = largest(scaling.violation(problem.equations.residuals(x)), count) <= ACCEPTED
     outcome.solved[:] = within & closed
     return outcome
 
@@ -39,7 +37,7 @@ def analyse(stack: Stack, start: Floats, points: Floats, statistics: bool) -> Ou
     x = onto_bounds(problem, x, 1e-6 * scaling_at(problem, x).variables)
     scaling = scaling_at(problem, x)
     outcome = _outcome(stack, problem, x, statistics)
-    closed = violations(problem, scaling, x, count) <= _CLOSED
+    closed = violations(problem, scaling, x, count) <= ACCEPTED
     outcome.solved[:] = is_evaluable(problem, x, count) & closed
     if not stack.equations.is_linear:
         outcome.solved[is_doubtful(problem, x, count)] = False

@@ -12,14 +12,13 @@ from scipy import sparse
 from solvers.core.arrays import Floats, Mask
 from solvers.core.bounds import ROUNDING, clipped, past_bounds
 from solvers.core.errors import NoSolution
-from solvers.core.scaling import scaling_at
-from solvers.projection.projection import Projection
+from solvers.core.scaling import CLOSED, scaling_at
+from solvers.projection.projection import SAFE_PIVOT, Projection
 from solvers.projection.statistics import Statistics, per_sigma
 from solvers.stacked.outcome import Outcome
 from solvers.stacked.stack import Stack
 
 _TILE = 65_536  # numbers in an array that stays in the processor's cache
-SAFE_PIVOT = 1e-5
 
 
 class Pattern:
@@ -33,7 +32,7 @@ class Pattern:
         self.sensors = slice(None) if self.used.all() else np.flatnonzero(self.used)
         self.projection = projection = Projection(problem, problem.start, self.scale)
         self.origin = projection.reconcile(np.zeros(len(problem.readings)), problem.start)[0]
-        if scaling.worst(problem.equations.residuals(self.origin)) > 1e-9:
+        if scaling.worst(problem.equations.residuals(self.origin)) > CLOSED:
             raise NoSolution("it could not close the balances")
         every = sparse.eye_array(len(self.origin), format="csr")
         self.T = sparse.vstack([rows for rows, _ in projection.in_readings(every)]).toarray()

@@ -9,11 +9,11 @@ import numpy as np
 from solvers.core.arrays import Floats, Ints, Mask, by_row, largest
 from solvers.core.bounds import clipped
 from solvers.core.problem import Problem
-from solvers.core.scaling import Scaling, scaling_at
+from solvers.core.scaling import CLOSED, Scaling, scaling_at
 from solvers.linalg.echelon import jitter
 from solvers.nlp.descent import LEVEL
 from solvers.nlp.subproblem import Subproblem
-from solvers.nlp.successive_qp import CLOSED, FIRST_DAMPING, LEAST_DAMPING, slack_for
+from solvers.nlp.successive_qp import FIRST_DAMPING, LEAST_DAMPING, slack_for
 from solvers.projection.jacobian import perturbed_entries
 from solvers.stacked.stack import Stack, padded
 

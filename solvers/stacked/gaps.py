@@ -12,8 +12,9 @@ import numpy as np
 
 from solvers.core.arrays import Floats, Ints, Mask
 from solvers.core.bounds import ROUNDING, clipped, past_bounds
+from solvers.projection.projection import SAFE_PIVOT
 from solvers.projection.statistics import per_sigma
-from solvers.stacked.closed_form import SAFE_PIVOT, Pattern, with_fixed_sigmas
+from solvers.stacked.closed_form import Pattern, with_fixed_sigmas
 from solvers.stacked.outcome import Outcome, costs_a_dof
 from solvers.stacked.stack import Stack
 
