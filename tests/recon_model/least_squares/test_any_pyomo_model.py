@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
 from pyomo.util.subsystems import create_subsystem_block
 
-from recon_model import ModelError, Reconciler, reconcile
+from recon_model import DataError, ModelError, Reconciler, reconcile
 
 READINGS = {"a": (10.0, 1.0), "b": (7.0, 1.0), "c": (6.0, 1.0)}
 
@@ -149,3 +149,24 @@ def test_limits_that_meet_only_at_their_present_values():
     assert reconciler.run(readings).dof == 1
     m.least = -5
     assert reconciler.run(readings).objective == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "error", "message"),
+    [
+        ([(0, 1)], DataError, "Give bounds as"),
+        ({"a": 3}, DataError, 'give "a" as'),
+        ({"a": (math.nan, 3)}, DataError, 'give "a" as'),
+        ({"c": (0, 1)}, DataError, '"c" is fixed'),
+        ({"b": (5, 2)}, ModelError, '"b" has a lower bound of 5, above its upper bound of 2'),
+    ],
+)
+def test_bounds_that_cannot_hold_are_refused(bounds, error, message):
+    (m := model()).c.fix(6)
+    with pytest.raises(error, match=message):
+        reconcile(m, {"a": (10, 1), "b": (7, 1)}, bounds=bounds)
+
+
+def test_an_exact_reading_takes_the_singularity_out_of_its_correlations():
+    result = reconcile(model(), READINGS | {"a": (10, 0)}, correlations={("a", "b"): 1.0})
+    assert (result.objective, result.dof) == (pytest.approx(3**2 / 2), 1)
