@@ -8,6 +8,7 @@ _LANDMARKS = {"solvers": "linearization.py", "unit_library": "heat_exchanger.py"
 
 
 def refuse_shadowed_packages() -> None:
+    """Raise an ImportError that names the user's file, if it hides one of our packages."""
     for name, landmark in _LANDMARKS.items():
         spec = (
             getattr(sys.modules[name], "__spec__", None) if name in sys.modules else find_spec(name)

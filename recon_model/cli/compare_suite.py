@@ -34,6 +34,7 @@ def cases_of(name: str) -> list[Case]:
 
 
 def run(cases: list[Case], solvers: Any, workers: int, **options: Any) -> SuiteComparison:
+    """Compare the strategies on these cases, in so many processes."""
     with executor_for(workers, None) as executor, redirect_stdout(sys.stderr):
         shown = sys.stderr.isatty()
         return compare_suite(cases, solvers, executor=executor, progress=shown, **options)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    """An option whose help states its own default."""
     return Option(*names, metavar=metavar, help=text, show_default=False, **more)
 
 
@@ -100,6 +101,7 @@ def job_of(history: Path, reconciler: "Reconciler", choices: dict[str, Any]) -> 
 def check_outputs(
     output: Path, health: Path | None, report: Path | None, inputs: list[Path]
 ) -> None:
+    """Refuse, before any work, files that clash or cannot be written."""
     from recon_model.files.writing.tables import side_paths
 
     beside = "sensors", "status"
@@ -155,6 +157,7 @@ def reconcile_into(
 
 
 def print_tally(name: str, journal: "Journal", alpha: float, remarks: Iterable[str] = ()) -> None:
+    """How many snapshots were reconciled, failed the global test, or had no solution."""
     tally = journal.tally
     solved = f"{tally.rows - tally.failed:,} of {tally.rows:,} snapshots reconciled"
     terminal.print_text(f"{name}: {solved}", bold=True)

@@ -142,6 +142,7 @@ class HistoryReading(Reading):
 
     @property
     def of_sensors(self) -> Reading:
+        """How the table of sensors is read."""
         return Reading(self.uncertainty, self.encoding, self.decimal)
 
     @property
@@ -156,6 +157,7 @@ class HistoryReading(Reading):
 
     @property
     def has_grid(self) -> bool:
+        """Whether an option was given that may change the number of rows."""
         return any(name in self.of_history for name in _GRID)
 
 
@@ -199,6 +201,7 @@ def named_numbers(entries: list[str] | None, refusal: str) -> dict[str, float]:
 
 
 def one_sensors_file(by_place: Path | None, by_name: Path | None) -> Path | None:
+    """The table that SENSORS or `--sensors` names."""
     if by_place is not None and by_name is not None and by_place != by_name:
         raise DataError(f"Give one table of sensors, not both {by_place} and --sensors {by_name}.")
     return by_place or by_name

@@ -96,6 +96,7 @@ def write(path: Path | None, tables: Mapping[str, Any], document: Any = None) ->
 
 
 def write_report(record: Any, path: Path | None, title: str, model: Any = None) -> None:
+    """The record's report, if a path is given."""
     if path is not None:
         from recon_model.reports import report
 
@@ -104,5 +105,6 @@ def write_report(record: Any, path: Path | None, title: str, model: Any = None) 
 
 
 def announce(*written: Path) -> None:
+    """Say which files were written."""
     for path in written:
         terminal.print_status(f"Wrote {path}")

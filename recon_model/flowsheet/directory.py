@@ -30,12 +30,15 @@ class Directory(Mapping[str, Part]):
         return self._parts[name]
 
     def get(self, name: str, default: Any = None) -> Any:
+        """The part of that name, or else the default."""
         return self._parts.get(name, default)
 
     def values(self) -> ValuesView[Part]:
+        """The parts."""
         return self._parts.values()
 
     def items(self) -> ItemsView[str, Part]:
+        """Each name with its part."""
         return self._parts.items()
 
     def __contains__(self, name: object) -> bool:

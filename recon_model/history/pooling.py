@@ -39,6 +39,7 @@ class Pooled(NamedTuple):
 
     @classmethod
     def zeros(cls, groups: int, columns: int) -> "Pooled":
+        """With nothing pooled yet."""
         square = np.zeros((groups, columns, columns))
         return cls(np.zeros((groups, columns)), square, np.zeros(groups), np.zeros(groups))
 

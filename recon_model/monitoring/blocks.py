@@ -63,6 +63,7 @@ class Blocks:
         return about.max(axis=0) / sizes.max()
 
     def centred(self, without: int | None = None) -> Centred:
+        """The rows about their mean, less those of the block `without`."""
         start, stop = (0, 0) if without is None else self._spans[without]
         count = len(self._values) - int(stop - start)
         if self._moments is None:

@@ -58,6 +58,7 @@ class Confirmation:
         self._limit = normal_limit(self._alpha) ** 2
 
     def verdict(self) -> Verdict:
+        """What the balances say of this row and of history's suspects."""
         if self._hold(()):
             return self._when_they_hold()
         if not (faulty := self._explanation()):

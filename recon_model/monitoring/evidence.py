@@ -28,6 +28,7 @@ class History:
         self._subspace, self._columns, self.units, self._z = subspace, columns, units, z
 
     def watches(self, tag: str) -> bool:
+        """Whether the model of history has this sensor, and the row has its reading."""
         return tag in self._columns and not np.isnan(self._z[self._columns[tag]])
 
     def misfit(self, without: Iterable[str]) -> float:
@@ -115,9 +116,11 @@ class Balances:
         self._trial = cache(partial(trials.trial, turn))
 
     def has(self, tag: str) -> bool:
+        """Whether the balances have a reading from this sensor."""
         return tag in self._readings
 
     def has_solution(self, without: Iterable[str] = ()) -> bool:
+        """Whether the row reconciles without these sensors."""
         return self.objective(without) < np.inf
 
     def failed(self, without: Iterable[str] = ()) -> bool:
@@ -125,9 +128,11 @@ class Balances:
         return self._trial(frozenset(without)).failed
 
     def objective(self, without: Iterable[str] = ()) -> float:
+        """The sum of squares without these sensors; infinite if there is no solution."""
         return self._trial(frozenset(without)).objective
 
     def z(self, without: Iterable[str] = ()) -> dict[str, float]:
+        """Each sensor's measurement test, without these sensors."""
         return self._trial(frozenset(without)).z
 
     def bias(self, tag: str, without: Iterable[str]) -> float:

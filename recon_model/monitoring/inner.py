@@ -27,9 +27,11 @@ class Curve:
     coefficients: np.ndarray
 
     def __call__(self, t: np.ndarray) -> np.ndarray:
+        """The curve's values at the scores t."""
         return self.terms(t) @ self.coefficients
 
     def terms(self, t: np.ndarray) -> np.ndarray:
+        """The basis functions at the scores t, a column for each coefficient."""
         s = (t / self.spread)[:, None]
         if self.kind == "spline":
             cubes = np.maximum(s - self.shape, 0) ** 3

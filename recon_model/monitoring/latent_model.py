@@ -27,6 +27,7 @@ class Subspace:
 
     @property
     def count(self) -> int:
+        """The number of components."""
         return self.loadings.shape[1]
 
     @cached_property
@@ -63,6 +64,7 @@ class Subspace:
         return self.spe_form / self.noise + (self.rotation / self.variances) @ self.rotation.T
 
     def first(self, count: int) -> "Subspace":
+        """The subspace of so many leading components."""
         return replace(
             self,
             weights=self.weights[:, :count],
@@ -71,6 +73,7 @@ class Subspace:
         )
 
     def scaled(self, x: np.ndarray) -> np.ndarray:
+        """The rows, centred and scaled as those of the training were."""
         z = x - self.mean
         z /= self.scale
         return z
@@ -110,6 +113,7 @@ class Response:
     curves: Curves
 
     def __call__(self, scores: np.ndarray) -> np.ndarray:
+        """The responses that these scores predict, in their own units."""
         return self.mean + self.scale * (inner_scores(scores, self.curves) @ self.loadings.T)
 
 

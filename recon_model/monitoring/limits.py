@@ -46,6 +46,7 @@ class Tally:
         return np.array([mean, np.sum((spe - share * mean) ** 2) / (share.sum() - 1)])
 
     def variances(self) -> np.ndarray:
+        """The mean square of each column's residuals so far."""
         squares, read = np.sum(self._columns, axis=0)
         return squares / np.maximum(read, 1)
 

@@ -25,6 +25,7 @@ class GlobalTest:
 
     @property
     def verdict(self) -> str:
+        """The outcome in a word."""
         return NOT_TESTABLE if self.passed is None else PASSED if self.passed else FAILED
 
     def __str__(self) -> str:

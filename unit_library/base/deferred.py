@@ -23,6 +23,7 @@ class Deferred(ScalarExpression):
     deferred_recipe: Recipe
 
     def set_value(self, expr: Any) -> None:
+        """Take this expression in place of the recipe."""
         # In this order, so that another thread always finds the contents or the recipe.
         ScalarExpression.set_value(self, expr)
         self.__class__ = ScalarExpression

@@ -43,6 +43,7 @@ class Derived(ScalarExpression):
         self.construct()
 
     def getname(self, *args: Any, **options: Any) -> str:
+        """The label, wherever Pyomo asks for a name."""
         return self.label
 
 
@@ -56,6 +57,7 @@ class derived:
         self.kind = kind
 
     def __call__(self, formula: Callable[[Any], Any]) -> Any:
+        """Take the decorated method as the formula."""
         self.formula, self.__doc__ = formula, formula.__doc__
         return self
 

@@ -46,6 +46,7 @@ class Label:
         self.width, self.height = max(widths) + 2 * _PAD, 21 + _LEADING * rows
 
     def words(self, middle: float, top: float) -> Iterator[Words]:
+        """The label's lines, centred on `middle` from `top` down."""
         yield Words(middle, y := top + 15, self._title, _TITLE, INK, True, "middle")
         if self._kind:
             yield Words(middle, y := y + _LEADING, self._kind, _SMALL, MUTED, anchor="middle")

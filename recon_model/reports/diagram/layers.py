@@ -62,6 +62,7 @@ class End:
 
     @property
     def y(self) -> float:
+        """Its height in the drawing."""
         return self.cell.y + self.offset
 
 

@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     mirrored: set[Part]  # the units that face left
 
     def moved(self, x: float, y: float) -> "Layout":
+        """The same layout, shifted by x and y."""
         shift = np.array([x, y])
         middles = {part: middle + shift for part, middle in self.middles.items()}
         lines = {pipe: line + shift for pipe, line in self.lines.items()}

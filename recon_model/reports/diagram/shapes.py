@@ -33,6 +33,7 @@ class Pen:
     dashes: tuple[float, ...] = ()
 
     def svg(self) -> str:
+        """As attributes of an SVG element."""
         dashes = f' stroke-dasharray="{" ".join(map(str, self.dashes))}"' if self.dashes else ""
         return f'stroke="{self.colour}" stroke-width="{self.weight:.3g}"{dashes}'
 
@@ -50,6 +51,7 @@ class Box:
     pen: Pen
 
     def svg(self) -> str:
+        """As an SVG element."""
         return (
             f'<rect x="{self.x:.1f}" y="{self.y:.1f}" width="{self.width:.1f}" '
             f'height="{self.height:.1f}" rx="{self.radius:g}" fill="{self.fill}" {self.pen.svg()}/>'
@@ -64,6 +66,7 @@ class Stroke:
     pen: Pen
 
     def svg(self) -> str:
+        """As an SVG element."""
         points = _points(self.points)
         return f'<polyline points="{points}" fill="none" stroke-linejoin="round" {self.pen.svg()}/>'
 
@@ -77,6 +80,7 @@ class Area:
     pen: Pen | None = None
 
     def svg(self) -> str:
+        """As an SVG element."""
         outline = f' stroke-linejoin="round" {self.pen.svg()}' if self.pen else ""
         return f'<polygon points="{_points(self.points)}" fill="{self.fill}"{outline}/>'
 
@@ -94,6 +98,7 @@ class Words:
     anchor: str = "start"
 
     def svg(self) -> str:
+        """As an SVG element."""
         style = ' font-weight="bold"' if self.bold else ""
         if self.anchor != "start":
             style += f' text-anchor="{self.anchor}"'

@@ -91,6 +91,7 @@ class Symbol:
         return face * (face * places).max(initial=0.0)
 
     def shapes(self, middle: Floats, fill: str, pen: Pen) -> Iterator[Shape]:
+        """The outline and the lines within it, about this middle."""
         yield Area(middle + np.array(self.design.outline) * self.half, fill, pen)
         for line in self.design.inside:
             yield Stroke(middle + np.array(line) * self.half, Pen(pen.colour, 1.2))
