@@ -14,6 +14,7 @@ from scipy import sparse
 from recon_model.errors import ModelError
 from recon_model.least_squares.analysis import Analysis
 from solvers.core.arrays import Floats, Ints, Sparse, entry_rows, row_norms, scale_rows, with_values
+from solvers.core.problem import with_more_readings
 from solvers.linalg.echelon import Echelon, Rows
 from solvers.projection.jacobian import perturbed_jacobian, scattered_order, unmeasured
 
@@ -29,16 +30,7 @@ class Functions:
         count = len(problem.measured)
         if len(free):
             # Read by sensors that nothing checks, θ appears among the readings.
-            correlation = problem.correlation
-            if correlation is not None:
-                correlation = sparse.block_diag([correlation, sparse.eye_array(len(free))], "csr")
-            problem = replace(
-                problem,
-                measured=np.r_[problem.measured, free],
-                readings=np.r_[problem.readings, analysis.x[free]],
-                sigma=np.r_[problem.sigma, analysis.scale[free]],
-                correlation=correlation,
-            )
+            problem = with_more_readings(problem, free, analysis.x[free], analysis.scale[free])
         completed = Analysis(replace(analysis.snapshot, problem=problem), analysis.x)
         completed.scale = analysis.scale
         blocks, entries = [sparse.csr_array((0, len(problem.measured)))], 0

@@ -19,9 +19,9 @@ from recon_model.least_squares import faults
 from recon_model.least_squares.joint import Joint, JointSolver
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.reconciliation import Reconciler
-from recon_model.statistics.columns import by_gap_count, column_means
+from recon_model.statistics.columns import column_means
 from solvers import NoSolution
-from solvers.core.arrays import Floats, Ints, Mask, Sparse
+from solvers.core.arrays import Floats, Ints, Mask, Sparse, by_gap_count
 from solvers.core.scaling import scaling_at
 from solvers.projection.projection import Projection
 

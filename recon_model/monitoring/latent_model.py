@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from recon_model.monitoring.inner import Curve
-from recon_model.statistics.columns import by_gap_count
+from solvers.core.arrays import by_gap_count
 
 Curves = tuple[Curve, ...]  # one for each component, or none if all are linear
 

@@ -81,6 +81,7 @@ class Collector:
         self.constants: list[float] = []  # row, value, and so on
 
     def add(self, row: int, expression: Any, factor: float = 1.0) -> None:
+        """Add factor · expression to this row's residual."""
         waiting = [(expression, factor)]
         # Named expressions wait their turn together, so that one used twice is opened once.
         named: dict[int, tuple[Any, float]] = {}

@@ -1,5 +1,6 @@
 """Names for the array types, and the sparse idioms that several modules need."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # SciPy's sparse arrays carry no annotations
+
+_CELLS = 2_000_000  # in one array
 
 
 def entry_rows(matrix: Sparse) -> Ints:
@@ -110,3 +113,15 @@ def inverse_by_blocks(matrix: Sparse) -> Sparse:
         parts.append((np.linalg.inv(blocks).ravel(), rows, columns))
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+
+
+def by_gap_count(gaps: Mask, width: int) -> Iterator[tuple[Ints, Ints]]:
+    """Groups of rows that have equally many gaps, each with a table of its gaps' columns.
+
+    A group is small enough that `width` numbers for each gap take little memory.
+    """
+    counts = gaps.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike, step = np.flatnonzero(counts == count), max(_CELLS // (count * width), 1)
+        for rows in np.split(alike, range(step, len(alike), step)):
+            yield rows, np.nonzero(gaps[rows])[1].reshape(-1, count)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
@@ -197,6 +197,20 @@ class Problem:
         """
         point, answer = self.memory.get(what, (None, None))
         return answer if point == x.tobytes() else None
+
+
+def with_more_readings(problem: Problem, columns: Ints, readings: Floats, sigma: Floats) -> Problem:
+    """The problem with these variables read too, independently of all the other readings."""
+    correlation = problem.correlation
+    if correlation is not None and len(columns):
+        correlation = sparse.block_diag([correlation, sparse.eye_array(len(columns))], "csr")
+    return replace(
+        problem,
+        measured=np.r_[problem.measured, columns],
+        readings=np.r_[problem.readings, readings],
+        sigma=np.r_[problem.sigma, sigma],
+        correlation=correlation,
+    )
 
 
 def has_values(problem: Problem, x: Floats) -> bool:

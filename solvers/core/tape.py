@@ -41,6 +41,7 @@ class Formula:
         return node
 
     def apply(self, function: Callable[..., Any], *arguments: int) -> int:
+        """The node for a NumPy function of these nodes; of constants, it is a constant."""
         if all(argument in self.constants for argument in arguments):
             with np.errstate(all="ignore"):
                 return self.constant(function(*(self.constants[a] for a in arguments)))
@@ -49,6 +50,7 @@ class Formula:
         return node
 
     def add(self, *terms: int) -> int:
+        """The node for their sum."""
         terms = tuple(term for term in terms if term != self.zero)
         if len(terms) < 2:
             return terms[0] if terms else self.zero
@@ -56,6 +58,7 @@ class Formula:
         return self.apply(np.add, self.add(*terms[:half]), self.add(*terms[half:]))
 
     def multiply(self, a: int, b: int) -> int:
+        """The node for their product."""
         if self.zero in (a, b):
             return self.zero
         if self.one in (a, b):

@@ -35,9 +35,11 @@ class Problem:
         self._options: dict[str, Any] = {}
 
     def add_option(self, key: str, value: Any) -> None:
+        """Keep one of Ipopt's options for the solve."""
         self._options[key] = value
 
     def solve(self, start: Floats) -> tuple[Floats, dict[str, Any]]:
+        """The last point, with its status and multipliers under cyipopt's names."""
         functions = self._functions()
         nlp = functions.pop("nlp")
         options = {**functions, **_QUIET, **_NOTHING_EXTRA, "ipopt": self._options}

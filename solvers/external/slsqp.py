@@ -49,6 +49,7 @@ class Slsqp:
         self._evaluated = self._differentiated = self._arrived = np.empty(0)
 
     def run(self) -> Solution:
+        """Minimise from the problem's start."""
         from scipy.optimize import Bounds, minimize
 
         problem, rows = self.problem, self.rows
@@ -90,29 +91,36 @@ class Slsqp:
         return problem.gradient(x)[self.free], jacobian[self.rows].toarray()[:, self.free]
 
     def solution(self, x: Floats, multipliers: Floats | None) -> Solution:
+        """The answer at x."""
         return self.progress.solution(x, multipliers)
 
     def moves_to(self, x: Floats) -> Floats:
+        """SLSQP's variables at x: the free ones' distances from the start, in their scales."""
         return (x - self.problem.start)[self.free] / self.scale
 
     def point(self, moves: Floats) -> Floats:
+        """The inverse of `moves_to`, kept within the bounds."""
         x = self.problem.start.copy()
         x[self.free] += moves * self.scale
         return clipped(self.problem, x)
 
     def objective(self, moves: Floats) -> float:
+        """Half the sum of squares."""
         objective, residuals = self._values(moves)
         # Outside the equations' domain, a huge value makes the line search step back.
         return objective / 2 if np.isfinite(residuals).all() else 1e30
 
     def residuals(self, moves: Floats) -> Floats:
+        """The scaled residuals; huge where the equations have no value."""
         scaled = (self._values(moves)[1] * self.scaling.rows)[self.rows]
         return np.where(np.isfinite(scaled), scaled, 1e10)
 
     def gradient(self, moves: Floats) -> Floats:
+        """Of `objective`."""
         return self._derivatives(moves)[0]
 
     def jacobian(self, moves: Floats) -> Floats:
+        """Of `residuals`."""
         return self._derivatives(moves)[1]
 
     def arrive(self, moves: Floats) -> None:

@@ -52,6 +52,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def room(cls, rows: int, entries: int) -> "Rows":
+        """Empty, with space for so many rows and entries."""
         places = np.zeros(rows + 1, np.int64), np.empty(entries, np.int64)
         return cls(*places, np.empty(entries), np.empty(entries))
 

@@ -40,6 +40,7 @@ class Kernel:
         return partial(cls, by_arrays=by_arrays)
 
     def __call__(self, *arguments: Any, work: float) -> Any:
+        """Run the loop, which has about `work` steps, in the way that should be quicker."""
         self._large_calls += work > _LARGE
         if self._repays_numba(work * self._step):
             Kernel._spent, self._own_time = _LOADING, _COMPILING
@@ -53,6 +54,7 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
+        """The loop under Numba, or as it is where there is no Numba."""
         try:
             from numba import njit
         except ImportError:

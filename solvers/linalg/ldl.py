@@ -41,9 +41,11 @@ class LDL:
         self.factors = qdldl.Solver(self.upper, upper=True)
 
     def factorize(self) -> None:
+        """Factorise the values that the matrix has now."""
         self.factors.update(self.upper, upper=True)
 
     def solve(self, b: Floats) -> Floats:
+        """The matrix's inverse times b."""
         return self.factors.solve(b)
 
     def pivots(self) -> Floats:
@@ -59,6 +61,7 @@ class NormalMatrix:
         self._patterns: list[bytes] = []
 
     def factorize(self, A: Sparse, Q: Sparse, delta: float) -> None:
+        """Factorise A Q Aᵀ + δI, on the last pattern if A and Q have kept theirs."""
         if not (sparse.issparse(A) and A.shape[0] and Q.nnz <= _WIDEST * A.shape[1]):
             whole = sparse.csr_array(A @ Q @ A.T) + diagonal_matrix(np.full(A.shape[0], delta))
             self._V, self.transposed = Cholesky(whole), A.T

@@ -27,6 +27,7 @@ class Proposal(Generic[Point]):
     trial: Callable[[float], tuple[Point, float] | None]
 
     def is_enough(self, merit: float, length: float) -> bool:
+        """Whether a step of this length has brought the merit low enough."""
         return merit <= self.merit - _SUFFICIENT * length * (self.gain or 0.0)
 
 

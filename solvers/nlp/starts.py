@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from solvers.core.arrays import Floats, Mask
 from solvers.core.errors import NoSolution, Unsupported
-from solvers.core.problem import Minimum, Problem, Progress, has_values
+from solvers.core.problem import Minimum, Problem, Progress, has_values, with_more_readings
 from solvers.core.scaling import scaling_at
 from solvers.nlp.successive_qp import SuccessiveQP
 from solvers.projection.jacobian import unmeasured, unobservable
@@ -63,18 +62,9 @@ def guided_starts(problem: Problem, which: Mask, count: int, seed: int | None) -
     for drawn in random_starts(problem, count, seed):
         x = np.where(which, drawn, problem.start)
         chosen = generator.random(len(x)) < generator.uniform(0.3, 1.5)
-        guides, correlation = np.flatnonzero(which & unknown & chosen), problem.correlation
-        if correlation is not None and len(guides):
-            correlation = sparse.block_diag([correlation, sparse.eye_array(len(guides))], "csr")
+        guides = np.flatnonzero(which & unknown & chosen)
         sigma = generator.uniform(0.1, 0.3) * np.where(x == 0, scale, np.abs(x))[guides]
-        guided = replace(
-            problem,
-            measured=np.r_[problem.measured, guides],
-            readings=np.r_[problem.readings, x[guides]],
-            sigma=np.r_[problem.sigma, sigma],
-            start=x,
-            correlation=correlation,
-        )
+        guided = with_more_readings(replace(problem, start=x), guides, x[guides], sigma)
         try:
             yield SuccessiveQP(guided, Progress("", None, _GUIDED_STEPS), curvature=False).run().x
         except NoSolution as stopped:

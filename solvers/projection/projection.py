@@ -99,14 +99,17 @@ class Projection:
 
     @cached_property
     def P(self) -> Sparse:
+        """The combinations of the equations that make the rows of A."""
         return self._basis[:, self._constant + 1 :]
 
     @cached_property
     def combinations(self) -> Sparse:
+        """The combinations of the equations that make the rows of `balances`."""
         return self._reduced[:, self._constant + 1 :]
 
     @cached_property
     def unobservable(self) -> Mask:
+        """The variables that the readings and the balances leave open."""
         return unobservable(self.problem, self.x, self.scale)
 
     @cached_property

@@ -81,6 +81,7 @@ class Pattern:
 
     @cached_property
     def untested(self) -> Mask:
+        """The readings that have no measurement test."""
         return np.asarray(~self.to_z.any(axis=0))
 
 

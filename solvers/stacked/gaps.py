@@ -5,12 +5,11 @@ balances, the missing readings are given the values at which those biases are ze
 closed form then gives the right values and objective, and only the variances need amending.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.core.arrays import Floats, Ints, Mask
+from solvers.core.arrays import Floats, Ints, Mask, by_gap_count
 from solvers.core.bounds import ROUNDING, clipped, past_bounds
 from solvers.projection.projection import SAFE_PIVOT
 from solvers.projection.statistics import per_sigma
@@ -19,7 +18,6 @@ from solvers.stacked.outcome import Outcome, costs_a_dof
 from solvers.stacked.stack import Stack
 
 _MOST_MISSING = 8  # readings in one snapshot
-_MOST_NUMBERS = 2_000_000  # in one array
 
 
 def with_gaps(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) -> Mask:
@@ -35,7 +33,9 @@ def with_gaps(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) ->
     readings[rows, sensors[places]] = pattern.problem.readings[places]
     usable[rows] = False
     filled, updates = replace(stack, readings=readings), []
-    for snapshots, gaps in _by_count(rows, places, max(pattern.to_values.shape)):
+    for snapshots, gaps in by_gap_count(missing, max(pattern.to_values.shape)):
+        if gaps.shape[1] > _MOST_MISSING:
+            break
         update = _Update.of(pattern, snapshots, gaps)
         white = pattern.errors(filled[snapshots]) @ pattern.to_white
         along = np.einsum("rkd,rd->rk", update.basis[update.which], white)
@@ -53,16 +53,6 @@ def with_gaps(pattern: Pattern, stack: Stack, out: Outcome, statistics: bool) ->
         if statistics:
             _amend_statistics(pattern, update, sensors, out)
     return crossing & ~out.solved
-
-
-def _by_count(rows: Ints, places: Ints, width: int) -> Iterator[tuple[Ints, Ints]]:
-    """Snapshots with as many gaps each, and a table of their gaps."""
-    counts = np.bincount(rows)[rows]
-    for count in range(1, _MOST_MISSING + 1):
-        snapshots, gaps = rows[counts == count][::count], places[counts == count].reshape(-1, count)
-        step = max(_MOST_NUMBERS // (width * count), 1)
-        for first in range(0, len(snapshots), step):
-            yield snapshots[first : first + step], gaps[first : first + step]
 
 
 @dataclass(frozen=True, eq=False)
