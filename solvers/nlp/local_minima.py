@@ -94,9 +94,8 @@ def _starts(problem: Problem, solutions: list[Solution], doubtful: bool) -> Iter
             return
         x = solutions[np.argmin(objectives)].x
         cut_off, vague = _cut_off(problem, x, 1), _vague(problem, x)
-        count = min(
-            _MANY if doubtful and vague[flows_or_all(problem)].any() else _FEW, _BUDGET // len(x)
-        )
+        wanted = _MANY if doubtful and vague[flows_or_all(problem)].any() else _FEW
+        count = min(wanted, _BUDGET // len(x))
         yield from guided_starts(problem, vague | cut_off, count - count // 2, seed)
         every = _nonlinear_unknowns(problem) | cut_off
         yield from guided_starts(problem, every, count // 2, seed + 1)
@@ -116,9 +115,8 @@ def _cut_off(problem: Problem, x: Floats, count: int) -> Mask:
     unknown, width = unmeasured(problem), len(x) // count
     surprising = active & (np.abs(x - problem.start) > 3 * first.variables)
     cut = (lost > 0) & (kept <= 2) & ~problem.fixed
-    any_active, any_surprising = (
-        np.repeat(any_by_row(m, count), width) for m in (active, surprising)
-    )
+    any_active = np.repeat(any_by_row(active, count), width)
+    any_surprising = np.repeat(any_by_row(surprising, count), width)
     return cut & ((unknown & any_active) | any_surprising)
 
 
@@ -127,9 +125,8 @@ def objectives_and_dof(problem: Problem, x: Floats, count: int) -> tuple[Floats,
     owners, errors = problem.measured // (len(x) // count), x[problem.measured] - problem.readings
     objectives = np.bincount(owners, errors * problem.weighted(errors), count).astype(float)
     free = by_row(~problem.fixed, count).sum(axis=1)
-    return objectives, np.bincount(owners, minlength=count) + problem.equations.shape[
-        0
-    ] // count - free
+    balances = problem.equations.shape[0] // count
+    return objectives, np.bincount(owners, minlength=count) + balances - free
 
 
 def _nonlinear_unknowns(problem: Problem) -> Mask:

@@ -95,9 +95,8 @@ def _checked(problem: Problem, solution: Solution) -> Solution:
         # Those steps can slip through a balance whose noise is overrated; projection cannot.
         with suppress(NoSolution):
             projected = closed_by_projection(problem, solution, scaling)
-            if projected.notes == solution.notes and _is_near(
-                before, problem.objective(projected.x)
-            ):
+            is_near = _is_near(before, problem.objective(projected.x))
+            if is_near and projected.notes == solution.notes:
                 return projected
     if not is_closed and not after < before:
         raise NoSolution(_OPEN, x)

@@ -66,13 +66,11 @@ def restarted_if_shut(problem: Problem, run: Run) -> Solution:
         raise
     except NoSolution as error:
         x = stopping_point(problem, error)
-        if (
-            x is not None
-            and _shuts_a_meter(problem, x)
-            and (other := _from_warm_start(problem, run))
-        ):
-            return other
-        raise
+        if x is None or not _shuts_a_meter(problem, x):
+            raise
+        if (other := _from_warm_start(problem, run)) is None:
+            raise
+        return other
     if solution.minima or not _shuts_a_meter(problem, solution.x):
         return solution
     other = _from_warm_start(problem, run, solution.evaluations)
