@@ -45,6 +45,11 @@ class UnitRegime:
         return not (len(self.streams) or len(self.bounded))
 
     @property
+    def is_tested_on_readings(self) -> bool:
+        """Whether it is tried before the ordinary equations, if the readings meet `valid_if`."""
+        return bool(self.declared.replaces) and self.declared.valid_if is not None
+
+    @property
     def constraints(self) -> list[Any]:
         """The equations that it drops or replaces."""
         return _changed(self.declared)

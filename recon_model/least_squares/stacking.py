@@ -16,6 +16,7 @@ import pandas as pd
 from recon_model.least_squares.analysis import CLEARLY
 from recon_model.least_squares.fluids.saturation import needs_search
 from recon_model.least_squares.fluids.thermometers import Thermometers
+from recon_model.least_squares.regimes.evidence import condition_holds
 from recon_model.least_squares.regimes.flow_meters import FlowMeters
 from recon_model.least_squares.regimes.signs import suggests_another
 from recon_model.least_squares.relaxed import Assumption
@@ -60,8 +61,15 @@ def in_doubt(
     meters = FlowMeters(blank, readings, sigmas)
     doubt = suggests_another(blank.models, assumed, x, objectives)
     doubt |= meters.contradicted(x).any(axis=1)
+    sigmas = np.broadcast_to(sigmas, readings.shape)
+    # A good fit shows no sign of these regimes, which only the raw readings suggest.
+    still_open = blank.models.still_open(assumed)
+    if tested := [one for one in still_open if one.has_no_sign and one.is_tested_on_readings]:
+        for row in np.flatnonzero(np.isfinite(objectives) & ~doubt):
+            start = blank.with_readings(readings[row], sigmas[row]).problem.start
+            start = np.clip(start, blank.problem.lower, blank.problem.upper)
+            doubt[row] = any(condition_holds(regime, blank, start) for regime in tested)
     if blank.start.fluids:
-        sigmas = np.broadcast_to(sigmas, readings.shape)
         for row in np.flatnonzero(np.isfinite(objectives) & ~doubt):
             thermometers = Thermometers(blank, readings[row], sigmas[row])
             spread = x_sigmas[row] if x_sigmas is not None and x_sigmas.size else None

@@ -50,7 +50,8 @@ class Reweighting:
                 minima.append(self._from_least_squares(objective))
             except SolveError as error:
                 failure = error
-        if not (minima and estimator.convex and problem.equations.is_linear):
+        is_convex = estimator.convex and problem.equations.is_linear
+        if not (minima and is_convex) or self.plain.snapshot.models.regimes:
             limit = max(_OUTLYING, normal_limit(0.05, len(problem.readings)))
             for suspects in likely_suspects(self.plain, limit):
                 if not any(self._is_settled(one, suspects, limit) for one in minima):

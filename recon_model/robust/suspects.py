@@ -17,9 +17,13 @@ _CLOSE = 6.0  # in the sum of squares: a likelihood within a factor of 20
 
 
 def likely_suspects(plain: Analysis, limit: float) -> list[list[int]]:
-    """Those seen from the least-squares solution, and on a nonlinear model from the readings."""
-    problem = plain.problem
-    from_fit, from_readings = sorted(eliminated(plain, limit=limit)[0]), []
+    """Those seen from the least-squares solution, and on a nonlinear model from the readings.
+
+    One wrong reading can hide a regime, and the ordinary equations then blame sound ones too. So
+    where there are regimes, the worst reading is also tried alone.
+    """
+    problem, worst_first = plain.problem, eliminated(plain, limit=limit)[0]
+    from_fit, from_readings = sorted(worst_first), []
     if not problem.equations.is_linear and plain.objective > limit**2:
         with suppress(ReconError, NoSolution):
             raw = Analysis(plain.snapshot, problem.start)
@@ -27,6 +31,8 @@ def likely_suspects(plain: Analysis, limit: float) -> list[list[int]]:
             raw.statistics.residuals += raw.projection.P[:, : len(unclosed)] @ unclosed
             from_readings = sorted(eliminated(raw, limit=limit)[0])
     distinct = [from_fit] if from_fit == from_readings else [from_fit, from_readings]
+    if plain.snapshot.models.regimes and worst_first[:1] not in distinct:
+        distinct.append(worst_first[:1])
     return [suspects for suspects in distinct if suspects]
 
 

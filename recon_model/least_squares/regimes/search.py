@@ -31,7 +31,8 @@ def search(snapshot: Snapshot, solve: Solve, first: Solve | None = None) -> Fit:
 def _as_read(snapshot: Snapshot, solve: Solve) -> Fit | None:
     """In the regimes with other equations whose conditions the readings meet, if that fits well.
 
-    This only saves time: the ordinary equations are slow to solve where they cannot hold.
+    The ordinary equations are slow to solve where they cannot hold. Close to where the two meet
+    both fit well, so `stacking.in_doubt` has to ask the same of a batch's rows.
     """
 
     def holds(regime: UnitRegime, fit: Fit) -> bool:
@@ -43,7 +44,7 @@ def _as_read(snapshot: Snapshot, solve: Solve) -> Fit | None:
     new = [
         Assumption(regime)
         for regime in snapshot.models.still_open(snapshot.assumed)
-        if regime.declared.replaces and regime.declared.valid_if is not None
+        if regime.is_tested_on_readings
         if evidence.condition_holds(regime, snapshot, snapshot.problem.start)
     ]
     with suppress(NoSolution):

@@ -214,3 +214,48 @@ def test_exact_zero_analyses_do_not_shut_a_reactor(solver):
     readings |= {"feed.x[B]": (0, "2%"), "product.x[A]": (0, "2%")}
     result = reconcile(fs, readings, solver=solver)
     assert result.variables.loc["feed.F", "value"] == pytest.approx(60)
+
+
+class Weir(Unit):
+    """Passes 50 and spills the rest; below that, nothing spills."""
+
+    def build(self):
+        self.balance_material()
+        self.full = Constraint(expr=self.outlets[0].F == 50)
+
+
+class MeteredWeir(Weir):
+    def regimes(self):
+        yield Regime("low", no_flow=[self.outlets[1]], drops=[self.full])
+
+
+class ConditionalWeir(Weir):
+    def regimes(self):
+        spill, feed = self.outlets[1].F, self.inlets[0].F
+        yield Regime("low", replaces={self.full: spill}, valid_if=feed <= 50)
+
+
+def weir(kind, **options):
+    fs = Flowsheet("weir")
+    fs.intake = Mixer("river", "feed")
+    fs.weir = kind("feed", ["main", "spill"])
+    fs.canal = Mixer("main", "canal")
+    sensors = {f"{stream}.F": 0.5 for stream in ("river", "feed", "main", "canal", "spill")}
+    return Reconciler(fs, sensors, **options)
+
+
+def test_a_batch_tries_the_regime_whose_condition_the_readings_meet():
+    # Both regimes fit the first row well. With no spill, the four meters are averaged.
+    rows = [[49.4, 49.2, 49.5, 49.3, 0.0], [70.0, 70.0, 50.0, 50.0, 20.0]] * 10
+    reconciler = weir(ConditionalWeir)
+    frame = pd.DataFrame(rows, columns=list(reconciler.sensors.tags))
+    assert reconciler.run(frame.iloc[0]).estimate("main.F").value == pytest.approx(49.35)
+    assert reconciler.run_many(frame).values["main.F"].tolist() == pytest.approx([49.35, 50] * 10)
+
+
+@pytest.mark.parametrize("estimator", ["welsch", "hampel", "huber"])
+def test_a_robust_estimator_finds_the_regime_that_a_biased_meter_hides(estimator):
+    reconciler = weir(MeteredWeir, estimator=estimator)
+    result = reconciler.run(dict(zip(reconciler.sensors.tags, [30, 30, 30, 30, 8], strict=True)))
+    assert result.flagged == ["spill.F"]
+    assert result.estimate("main.F").value == pytest.approx(30, abs=0.5)
