@@ -40,7 +40,7 @@ class UnitRegime:
         return bool(self.declared.at_bound) and not self.declared.replaces
 
     @property
-    def has_no_sign(self) -> bool:
+    def has_no_indicator(self) -> bool:
         """Whether only a poor fit can suggest it."""
         return not (len(self.streams) or len(self.bounded))
 

@@ -64,7 +64,7 @@ def in_doubt(
     sigmas = np.broadcast_to(sigmas, readings.shape)
     # A good fit shows no sign of these regimes, which only the raw readings suggest.
     still_open = blank.models.still_open(assumed)
-    if tested := [one for one in still_open if one.has_no_sign and one.is_tested_on_readings]:
+    if tested := [one for one in still_open if one.has_no_indicator and one.is_tested_on_readings]:
         for row in np.flatnonzero(np.isfinite(objectives) & ~doubt):
             start = blank.with_readings(readings[row], sigmas[row]).problem.start
             start = np.clip(start, blank.problem.lower, blank.problem.upper)
@@ -77,7 +77,7 @@ def in_doubt(
             doubt[row] = needs_search(thermometers, x[row], spread, poor)
     if assumed:
         doubt |= (objectives > CLEARLY) & (objectives > 2 * dof)
-        doubt |= meters.trickling(x).any(axis=1)
+        doubt |= meters.idle_but_flowing(x).any(axis=1)
     return doubt
 
 

@@ -94,7 +94,7 @@ class RobustAnalysis(Analysis):
         return left + moved / (equivalents.lengths * testable)
 
     def _at(self, weights: Floats) -> Analysis:
-        problem = self.minimum.objective.stand_in(self.minimum, weights)
+        problem = self.minimum.objective.surrogate(self.minimum, weights)
         analysis = Analysis(replace(self.snapshot, problem=problem), self.x)
         # What is observable must not depend on the weights.
         analysis.scale = self.scale

@@ -67,7 +67,7 @@ class Objective:
         penalty = estimator.loss(u) - estimator.influence(u) ** 2 / 2
         return Point(self, x, u, weighted, float(noise @ weighted / 2 + penalty.sum()))
 
-    def stand_in(self, point: Point, weights: Floats) -> Problem:
+    def surrogate(self, point: Point, weights: Floats) -> Problem:
         """Least squares with these weights, its readings moved to keep their present influence."""
         problem, weights = self.problem, np.clip(weights, LEAST_WEIGHT, 1.0)
         value = point.x[problem.measured]

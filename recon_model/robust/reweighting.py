@@ -23,7 +23,7 @@ _ROUGHLY = 1e-2
 _OUTLYING = 3.0  # sigmas
 _FAR_OUT = 1e4  # sigmas of adjustment, beyond which least squares is no place to start
 _MOST_STEPS, _MOST_IDLE = 500, 6  # in all, and in a row without a gain
-_LEAST_CAUTION = 1e-4
+_LEAST_DAMPING = 1e-4
 
 
 class Reweighting:
@@ -74,8 +74,8 @@ class Reweighting:
 
     def _with_balances_closed(self, problem: Problem, x: Floats) -> Floats:
         """Rejected readings close their balances only to their wide sigmas, too little for rank."""
-        open_by = scaling_at(problem, self.plain.x).worst(problem.evaluate(x)[0])
-        return x if open_by < 1e-9 else nearly_feasible(replace(problem, start=x))
+        infeasibility = scaling_at(problem, self.plain.x).worst(problem.evaluate(x)[0])
+        return x if infeasibility < 1e-9 else nearly_feasible(replace(problem, start=x))
 
     def _from_least_squares(self, objective: Objective) -> Point:
         """A redescending estimator would ignore every smeared reading, so Huber's goes first."""
@@ -83,7 +83,7 @@ class Reweighting:
         if not objective.estimator.convex:
             convex = Objective(objective.snapshot, Huber())
             start = self._descend(convex.at(x, solved), _ROUGHLY)
-            x, solved = start.x, convex.stand_in(start, convex.estimator.weight(start.u))
+            x, solved = start.x, convex.surrogate(start, convex.estimator.weight(start.u))
         return self._descend(objective.at(x, solved), _SETTLED)
 
     def _from_without(self, estimator: Estimator, suspects: list[int]) -> Point:
@@ -103,20 +103,20 @@ class Reweighting:
     def _descend(self, point: Point, tolerance: float) -> Point:
         """Newton's method, held back towards plain reweighting, which always descends.
 
-        Caution 1 weights each reading by ψ/u, and caution near 0 by the curvature ψ′. What is
+        Damping 1 weights each reading by ψ/u, and damping near 0 by the curvature ψ′. What is
         damped is the weights, and each trial is a full solve, so there is no line to search along.
         """
-        objective, estimator, caution, idle = point.objective, point.objective.estimator, 1.0, 0
+        objective, estimator, damping, idle = point.objective, point.objective.estimator, 1.0, 0
         for _ in range(_MOST_STEPS):
             weights = estimator.weight(point.u)
             curvature = np.maximum(_curvature(estimator, point.u), 0.0)
-            model = objective.stand_in(point, curvature + caution * (weights - curvature))
+            model = objective.surrogate(point, curvature + damping * (weights - curvature))
             try:
                 trial = objective.at(self._solve(model), model)
             except SolveError:
-                if caution == 1.0:
+                if damping == 1.0:
                     raise
-                caution = min(100 * caution, 1.0)
+                damping = min(100 * damping, 1.0)
                 continue
             rounding = 1e-12 * (1 + point.loss)
             # The model is stationary; where the true weighted adjustments agree, so is the loss.
@@ -126,9 +126,9 @@ class Reweighting:
                 return trial
             idle = idle + 1 if trial.loss > point.loss - rounding else 0
             if trial.loss <= point.loss + rounding:
-                point, caution = trial, max(caution / 5, _LEAST_CAUTION)
-            elif caution < 1.0:
-                caution = min(10 * caution, 1.0)
+                point, damping = trial, max(damping / 5, _LEAST_DAMPING)
+            elif damping < 1.0:
+                damping = min(10 * damping, 1.0)
             else:
                 return point  # the strategy's own precision is reached
             if idle > _MOST_IDLE:
@@ -147,8 +147,8 @@ class Reweighting:
         stated = self.plain.problem
         # The scaling is kept with a problem, so the stated one serves wherever it can.
         same = stated if solved.equations is stated.equations else solved
-        open_by = scaling_at(same, self.plain.x).worst(solved.evaluate(x)[0])
-        self.progress.record(stated.objective(x), open_by)
+        infeasibility = scaling_at(same, self.plain.x).worst(solved.evaluate(x)[0])
+        self.progress.record(stated.objective(x), infeasibility)
 
 
 def _curvature(estimator: Estimator, u: Floats) -> Floats:

@@ -30,7 +30,7 @@ def best_fit(snapshot: Snapshot, solve: Solve, quickly: Solve) -> Fit:
     if choice.shut:
         with suppress(NoSolution):
             fit = choice.searched(choice.as_metered())
-            return choice.with_dead_meters(fit) or choice.with_trickles(fit) or fit
+            return choice.with_dead_meters(fit) or choice.with_small_flows(fit) or fit
     return choice.searched(snapshot)
 
 
@@ -94,10 +94,10 @@ class _Choice:
                 return self.solve(self.as_metered(but_for=running).also_assuming(instead))
         return None
 
-    def with_trickles(self, fit: Fit) -> Fit | None:
+    def with_small_flows(self, fit: Fit) -> Fit | None:
         """With the units running in which `fit` leaves a small flow, unless that fits worse."""
-        trickling = FlowMeters.of(self.snapshot).trickling(fit.x)[0]
-        suggested = [regime for regime in self._metered if trickling[self.shut[regime]].any()]
+        flowing = FlowMeters.of(self.snapshot).idle_but_flowing(fit.x)[0]
+        suggested = [regime for regime in self._metered if flowing[self.shut[regime]].any()]
         if running := [regime for regime in suggested if plainly_flows(fit, regime)]:
             with suppress(NoSolution):
                 other = search(self.as_metered(but_for=running), self.solve)

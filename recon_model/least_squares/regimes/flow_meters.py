@@ -59,7 +59,7 @@ class FlowMeters:
                 return shut.T
             shut = wider
 
-    def trickling(self, x: Floats) -> Mask:
+    def idle_but_flowing(self, x: Floats) -> Mask:
         """The idle meters at which the fit leaves enough flow that it may be real."""
         return self.idle & (x[..., self._columns] > _TRICKLE * self._sigmas)
 

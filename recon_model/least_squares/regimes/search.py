@@ -19,7 +19,7 @@ _ROUND_OFF = 1e-6  # in the objective
 
 def search(snapshot: Snapshot, solve: Solve, first: Solve | None = None) -> Fit:
     """The best fit, in the snapshot's own regimes or in more. `first` makes the first solve."""
-    if fit := _as_read(snapshot, solve):
+    if fit := _fit_by_readings(snapshot, solve):
         return fit
     trials = _Trials(snapshot, solve, first or solve)
     trials.fix_active_bounds()
@@ -28,7 +28,7 @@ def search(snapshot: Snapshot, solve: Solve, first: Solve | None = None) -> Fit:
     return trials.outcome()
 
 
-def _as_read(snapshot: Snapshot, solve: Solve) -> Fit | None:
+def _fit_by_readings(snapshot: Snapshot, solve: Solve) -> Fit | None:
     """In the regimes with other equations whose conditions the readings meet, if that fits well.
 
     The ordinary equations are slow to solve where they cannot hold. Close to where the two meet
@@ -111,7 +111,7 @@ class _Trials:
         for group in groups:
             still_open = self.models.still_open(snapshot.assumed)
             new = [Assumption(regime) for regime in group if regime in still_open]
-            margin = CLEARLY if any(regime.has_no_sign for regime in group) else _ROUND_OFF
+            margin = CLEARLY if any(regime.has_no_indicator for regime in group) else _ROUND_OFF
             if fit := self._try(snapshot, new, margin):
                 snapshot = snapshot.also_assuming(one for one in fit.snapshot.assumed if one in new)
 
@@ -121,16 +121,16 @@ class _Trials:
             return
         models, best = self.models, self.best
         regimes, objective = models.still_open(self.snapshot.assumed), best.objective if best else 0
-        strained = [r.unit for r in regimes if signs.is_strained(models, r, self.x, objective)]
+        near_bound = [r.unit for r in regimes if signs.is_near_bound(models, r, self.x, objective)]
         candidates = [regime for regime in regimes if len(regime.streams)]
         stopped = any(signs.has_stopped(regime, self.x) for regime in candidates)
-        if not candidates or not (best is None or strained or stopped):
+        if not candidates or not (best is None or near_bound or stopped):
             return
         with suppress(NoSolution, SolveError):
             relaxed = self.solve(self.snapshot.also_assuming(map(Assumption, candidates)))
             shut = [regime for regime in candidates if evidence.shows_no_flow(relaxed, regime)]
-            # A strained unit may be shut too, if one of its own readings is what shows a flow.
-            doubted = [r for r in candidates if r.unit in strained and r not in shut]
+            # A unit near its bound may be shut too, if only one of its readings shows a flow.
+            doubted = [r for r in candidates if r.unit in near_bound and r not in shut]
             for regime in doubted[: evidence.MOST_DOUBTED]:
                 if evidence.least_misfit(relaxed, regime, self.solve) < relaxed.objective - CLEARLY:
                     shut.append(regime)
@@ -142,7 +142,7 @@ class _Trials:
         return self.best is None or self.best.objective > CLEARLY
 
     def _is_suggested(self, regime: UnitRegime) -> bool:
-        if regime.has_no_sign:
+        if regime.has_no_indicator:
             return self._has_misfit
         reached = signs.on_bound(regime, self.x)
         if not (regime.declared.replaces and reached.any()):

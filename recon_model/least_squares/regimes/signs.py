@@ -21,8 +21,8 @@ def suggests_another(
     """By row: whether a fit under these assumptions would make the search try other regimes."""
     signs = np.zeros(len(x), bool)
     for regime in models.still_open(assumed):
-        signs |= is_strained(models, regime, x, objectives)
-        signs |= (objectives > CLEARLY) & (has_stopped(regime, x) | regime.has_no_sign)
+        signs |= is_near_bound(models, regime, x, objectives)
+        signs |= (objectives > CLEARLY) & (has_stopped(regime, x) | regime.has_no_indicator)
     return signs
 
 
@@ -36,7 +36,7 @@ def has_stopped(regime: UnitRegime, x: Floats) -> Mask:
     return np.any(x[..., regime.flows[regime.flows >= 0]] <= 0, axis=-1)
 
 
-def is_strained(
+def is_near_bound(
     models: RelaxedModels, regime: UnitRegime, x: Floats, objectives: Floats | float
 ) -> Mask:
     """Whether a regime's variable is on its bound, or in a poor fit far nearer it than another."""
