@@ -99,8 +99,8 @@ class Tank(Levels, Unit):
             self.total = Constraint(expr=self.sides[""].net_total() - gain == 0)
             if len(self.outlets) > 1 and self.basis.species:
                 self.add_equations("absent", self._equate_fractions("", self.outlets))
-                if self.basis.energy:
-                    self._equate_outlet_states("")
+            if len(self.outlets) > 1 and self.basis.energy:
+                self._equate_outlet_states("")
         if period is not None:
             self.stock = Constraint(expr=inventory - opening - period * gain == 0)
 

@@ -5,10 +5,12 @@ from numbers import Real
 from typing import Any
 
 from pyomo.core import expr as nodes
+from pyomo.core import is_constant
 
 from recon_model.flowsheet.names import sides_of
 from recon_model.least_squares.snapshot import Snapshot
 from recon_model.teaching.steps import Equations, Name, Raised, Terms, six_figures
+from unit_library.base.quantity import Derived
 
 # How tightly a piece holds together: it is bracketed wherever more is asked of it.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -105,7 +107,8 @@ class Algebra:
             return self._terms(node.args[k], wanted, depth)
 
         if isinstance(node, nodes.SumExpression):
-            return _sum(part(k, _SUM) for k in range(node.nargs())), _SUM
+            present = (k for k, term in enumerate(node.args) if not _is_switched_off(term))
+            return _sum(part(k, _SUM) for k in present), _SUM
         if isinstance(node, nodes.NegationExpression):
             return _negated(part(0, _PRODUCT)), _PRODUCT
         if isinstance(node, nodes.ProductExpression):
@@ -147,6 +150,13 @@ def _has_two_sides(equation: Any) -> bool:
 
 def _is_named(node: Any) -> bool:
     return not isinstance(node, Real) and node.is_named_expression_type()
+
+
+def _is_switched_off(node: Any) -> bool:
+    """Whether a stream makes this term zero, as a liquid does the latent heat of its leak."""
+    if isinstance(node, nodes.ProductExpression):
+        return _is_switched_off(node.args[0])
+    return isinstance(node, Derived) and is_constant(node.expr) and not node()
 
 
 def signed(value: float) -> Terms:

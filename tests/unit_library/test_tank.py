@@ -47,6 +47,26 @@ def test_a_tank_may_be_only_drawn_from_or_only_filled():
         fs.empty = Tank([], [])
 
 
+def test_what_is_drawn_from_a_tank_of_fluid_has_one_enthalpy():
+    fs = Flowsheet("ends", fluid="water")
+    fs.source = Tank([], ["a", "b"])
+    gauges = {"a.P": (2e5, 1e3), "b.P": (2e5, 1e3), "a.T": (300.0, 1.0), "b.T": (302.0, 1.0)}
+    result = reconcile(fs, FLOWS | gauges)
+    assert result.measurements.loc[["a.T", "b.T"], "reconciled"].tolist() == pytest.approx(
+        [301, 301], abs=1e-2
+    )
+    del gauges["b.T"]
+    assert reconcile(fs, FLOWS | gauges).estimate("b.T").value == pytest.approx(300)
+
+
+def test_a_liquid_by_mass_needs_no_molar_mass_for_a_latent_heat_that_it_does_not_use():
+    oil = Species("oil", cp_per_kg=2, heat_of_vaporization=4e4)
+    fs = Flowsheet("oil", [oil], basis="mass", energy=True)
+    fs.tank = Tank("a", "b", leak=1)
+    values = reconcile(fs, FLOWS | {"a.T": (300.0, 1.0)}).variables["value"]
+    assert values[["tank.accumulation", "b.T"]].tolist() == pytest.approx([2, 300])
+
+
 # 50 t/h in and 45 t/h out, so that the stock rises by 120 t in a day.
 HOURLY, DAILY = {"a.F": (50, 0.2, "t/h")}, {"b.F": (1080, 4.8, "t/d")}
 STOCKS = {"tank.opening": (500, 2, "t"), "tank.inventory": (620, 2, "t")}

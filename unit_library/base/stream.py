@@ -176,8 +176,11 @@ def named_parts(stream: Stream) -> list[Any]:
 
 
 def _may_boil(state: Any) -> bool:
-    species = state.basis.species
-    return bool(state.species) and all(species[j].heat_of_vaporization for j in state.species)
+    """Whether the species have all the data without which `set_phase` refuses a vapour."""
+    species = [state.basis.species[j] for j in state.species]
+    if state.basis.mass and any(one.molar_mass is None for one in species):
+        return False
+    return bool(species) and all(one.heat_of_vaporization for one in species)
 
 
 def _latent_heat(state: Any) -> Any:

@@ -10,7 +10,7 @@ import pytest
 from case_studies import ammonia_loop, bypass, mixer8, swartz, vdi2048
 from recon_model import DataError, Flowsheet, Measurement, Reconciler, reconcile
 from tests.random_flowsheets import random_case
-from unit_library import Mixer, Node
+from unit_library import Mixer, Node, Species, Tank
 
 BIASED = bypass.measurements() | {"S2.F": (68.45, 1.0)}
 AWKWARD = ["a_1 & 50% #2 {x}", r"\input{x} $y$ ~^", "<script>'\"|--", "유량 é\x1b[2J", "[1]*"]
@@ -252,3 +252,13 @@ def test_the_latex_compiles(case, tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "working.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
     assert run.returncode == 0, run.stdout[-1500:]
+
+
+@pytest.mark.parametrize("phase", ["liquid", "vapor"])
+def test_only_a_vapors_stock_and_leak_are_written_with_a_latent_heat(phase):
+    fs = Flowsheet("line", [Species("water", cp=75, heat_of_vaporization=40650)], energy=True)
+    fs.tank = Tank("A", "B", leak=1)
+    for stream in fs.streams.values():
+        stream.set_phase(phase)
+    readings = {"A.F": (10, 0.1), "B.F": (8, 0.1), "A.T": (350, 1), "B.T": (351, 1)}
+    assert ("40650" in reconcile(fs, readings).explain().text()) == (phase == "vapor")
