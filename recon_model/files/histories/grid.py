@@ -144,8 +144,7 @@ def _duration(given: Any, what: str) -> pd.Timedelta | None:
         return None
     if given in (0, "0"):
         return pd.Timedelta(0)
-    # In "1m", a month may be meant.
-    if not str(given).endswith("m") and (length := as_duration(given)) is not None:
+    if (length := as_duration(given)) is not None:
         return length
     raise DataError(
         f'The {what} is a length of time such as "30s", "10min" or "1h", not {given!r}.'

@@ -110,6 +110,13 @@ def test_refusals(file, options, message):
         read_history(file("time,A\n1970-01-01,0\n2026-03-17,1\n"), **options)
 
 
+def test_m_is_a_minute_as_it_is_in_a_window(file):
+    path = file("time,A\n2026-03-17 00:00,1\n2026-03-17 00:20,3\n")
+    history = read_history(path, interval="15m", hold="5m")
+    assert list(history.index) == [START, START + pd.Timedelta(minutes=15)]
+    assert history["A"].tolist() == [1, 3]
+
+
 def test_a_grid_needs_times(file):
     with pytest.raises(DataError, match="no column of dates or times"):
         read_history(file("sample,A\n1,0\n2,1\n"), interval="1h")
