@@ -69,11 +69,8 @@ def installed_fonts(*families: str) -> list[str]:
 
 def fallback_fonts(text: str) -> list[str]:
     """Further families to try for this text, which is none for most alphabets."""
-    return (
-        _east_asian_fonts()
-        if any(letter >= "\u1100" and letter.isalpha() for letter in text)
-        else []
-    )
+    is_east_asian = any(letter >= "\u1100" and letter.isalpha() for letter in text)
+    return _east_asian_fonts() if is_east_asian else []
 
 
 @cache

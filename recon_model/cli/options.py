@@ -168,12 +168,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     for name, parameter in signature(command).parameters.items():
         if is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
-            flat += [
-                Parameter(
-                    one.name, Parameter.KEYWORD_ONLY, default=one.default, annotation=one.type
-                )
-                for one in fields(parameter.annotation)
-            ]
+            for one in fields(parameter.annotation):
+                option = Parameter(one.name, Parameter.KEYWORD_ONLY, default=one.default)
+                flat.append(option.replace(annotation=one.type))
         else:
             flat.append(parameter)
 

@@ -94,9 +94,9 @@ class Shares:
         """With all that share an equation with it whose terms have as many factors, or shares."""
         group, seen = [variable], {id(variable)}
         for member in group:
-            for terms in (
-                terms for terms in self._rows_of(member) if terms and id(terms) not in seen
-            ):
+            for terms in self._rows_of(member):
+                if not terms or id(terms) in seen:
+                    continue
                 seen.add(id(terms))
                 parts = {id(v): v for _, factors in terms for v in factors}
                 if len({len(factors) for _, factors in terms}) > 1:

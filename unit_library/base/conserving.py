@@ -129,9 +129,8 @@ class Conserving(ScalarBlock):
             absent = absent_fractions(streams.streams, rows)
             self.add_equations(on_side(side, "components"), rows)
         if unchanged or mixed:
-            absent |= self._equate_fractions(
-                side, streams.streams if unchanged else streams.outlets
-            )
+            alike = streams.streams if unchanged else streams.outlets
+            absent |= self._equate_fractions(side, alike)
         self.add_equations(on_side(side, "absent"), absent)
 
     def balance_energy(self, side: str = "", *, heat: Any = None, mixed: bool = False) -> None:

@@ -93,11 +93,8 @@ class EquationOfState:
     def vapor_pressure(self, T: float, quality: float = 0.0) -> float:
         """The pressure at which it boils. Only a blend's depends on the quality."""
         inputs = self._library.QT_INPUTS, int(quality > 0.5), T
-        return (
-            self._local.flash.p()
-            if self.temperatures[0] <= T and self._update(*inputs)
-            else math.nan
-        )
+        boils = self.temperatures[0] <= T and self._update(*inputs)
+        return self._local.flash.p() if boils else math.nan
 
     def _saturation(self, P: float) -> tuple[Line, Line] | None:
         """The saturated liquid and vapour, if there are any at this pressure."""

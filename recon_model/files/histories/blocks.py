@@ -73,7 +73,6 @@ def _is_remark(row: Row) -> bool:
 
 
 def _by_column(rows: list[Row]) -> Block:
-
     columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
     return Block(
         [row.number for row in rows],
