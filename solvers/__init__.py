@@ -1,7 +1,8 @@
 """Numerics: a Pyomo model compiled to one sparse problem, and the strategies that solve it.
 
 Each strategy is one file here. Start with `core/problem.py`, which says what a strategy is given
-and gives back, and `registry.py`, which finds one by name and checks its answer.
+and gives back, and `registry.py`, which finds one by name and checks its answer. `auto.py` is the
+default, and `linear.py` and `linearization.py` are the textbook methods.
 """
 
 from solvers.auto import Auto

@@ -3,6 +3,7 @@
 `auditing.py` joins the steps, from a raw export to the list of things to check. For sensor health,
 start at `health.py`: `periods` sums the rows, `error_model` splits each sigma into noise and
 systematic error, `regression` fits faults, and `attribution` chooses among them.
+`steady` finds steady states, `noise` estimates sigmas, and `parameters` has `estimate_parameters`.
 """
 
 from recon_model.history.auditing import Audit, audit

@@ -1,7 +1,7 @@
 """Robust reconciliation: estimators that give less weight to readings far from the balances.
 
 Start with `estimators.py`. `reweighting.py` minimises their loss by a sequence of least-squares
-solves, and `result.py` holds the outcome.
+solves, from starts that `suspects.py` suggests. `result.reweighted` runs it, and gives the outcome.
 """
 
 from recon_model.robust.estimators import (

@@ -1,4 +1,4 @@
-"""Many snapshots of one model solved together. What is not plain sailing is left unsolved.
+"""Many snapshots of one model solved together. A hard one is left for the caller to solve alone.
 
 Start with `routes.solve_together`, which sends the rows of a `stack.Stack` to `closed_form.py` if
 the model is linear and small, and else to `descent.py`.
