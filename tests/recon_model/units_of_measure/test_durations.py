@@ -14,6 +14,6 @@ def test_a_length_of_time_in_any_letter_case(given, hours):
     assert as_duration(given) == timedelta(hours=hours)
 
 
-@pytest.mark.parametrize("given", ["1M", "60", 60, "", "-1h", "NaT", "soon", None])
+@pytest.mark.parametrize("given", ["1M", "1MS", "60", 60, "", "-1h", "NaT", "soon", None])
 def test_what_is_no_length_of_time(given):
     assert as_duration(given) is None
