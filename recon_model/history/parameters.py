@@ -128,7 +128,7 @@ def estimate_parameters(
         sample = _sample(solver, readings, sigmas)
         alone = sorted(solver.each(readings, sigmas, sample), key=lambda j: len(j.like.assumed))
         moved = shared.independent(alone[0]) if alone else np.ones(len(shared.columns), bool)
-        fit = SharedParameters(solver, shared.columns[moved], readings, sigmas)
+        fit = SharedParameters(solver, shared.columns[moved], readings, sigmas, line.index)
         point = fit.minimise(_start(fit, shared.starts[moved], sample, alone))
         if not point.joints:
             raise SolveError(f"No row could be reconciled. The first: {solver.failures[0]}")

@@ -38,6 +38,11 @@ def as_arrays(ranges: Mapping[str, Any]) -> tuple[Floats, Floats]:
             f'"{list(ranges)[k]}" has a lower bound of {low[k]:g}, '
             f"above its upper bound of {high[k]:g}."
         )
+    for k in np.flatnonzero((low == np.inf) | (high == -np.inf)):
+        bound = "a lower bound of inf" if low[k] == np.inf else "an upper bound of -inf"
+        raise ModelError(
+            f'"{list(ranges)[k]}" has {bound}, which no value can meet. Write None for no limit.'
+        )
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from recon_model.errors import SolveError
@@ -40,6 +41,12 @@ class Point:
     def objective(self) -> float:
         """The sum of their objectives."""
         return sum(joint.problem.objective(joint.x) for joint in self.joints)
+
+    @property
+    def worst_row(self) -> int:
+        """The snapshot with the largest objective."""
+        joint = max(self.joints, key=lambda joint: joint.objectives.max())
+        return int(joint.rows[joint.objectives.argmax()])
 
     @property
     def regimes(self) -> dict[int, frozenset[Assumption]]:
@@ -81,12 +88,16 @@ def sensitivities(joint: Joint, projection: Projection, columns: Ints, sizes: Fl
 
 
 class SharedParameters:
-    """Gauss-Newton steps in the parameters, each followed by reconciling every snapshot again."""
+    """Gauss-Newton steps in the parameters, each followed by reconciling every snapshot again.
+
+    `labels` name the rows in a message.
+    """
 
     def __init__(
-        self, solver: JointSolver, columns: Ints, readings: Floats, sigmas: Floats
+        self, solver: JointSolver, columns: Ints, readings: Floats, sigmas: Floats, labels: pd.Index
     ) -> None:
         self.solver, self.columns, self._history = solver, columns, (readings, sigmas)
+        self._labels = labels
         compiled = solver.blank.compiled
         self.lower, self.upper = compiled.lower[columns], compiled.upper[columns]
 
@@ -123,8 +134,10 @@ class SharedParameters:
         if not converged:
             values = ", ".join(f"{value:.6g}" for value in point.values)
             raise SolveError(
-                f"The shared parameters did not converge; they reached {values}. Give them start "
-                "values nearer the answer, or bounds."
+                f"The shared parameters did not converge; they reached {values}. Row "
+                f"{self._labels[point.worst_row]} fits worst: if it has a grossly wrong reading, "
+                "make that NaN. If not, give the parameters start values nearer the answer, or "
+                "bounds."
             )
         return point
 

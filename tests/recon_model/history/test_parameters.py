@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pyomo.environ import ConcreteModel, Constraint, Var, sqrt
 
-from recon_model import DataError, Flowsheet, ModelError, Reconciler
+from recon_model import DataError, Flowsheet, ModelError, Reconciler, SolveError
 from recon_model.history import estimate_parameters
 from tests.exchangers import SENSORS, SHUT, by_effectiveness, exchanger
 from tests.trends import CSTR_SIGMAS, cstr, cstr_history
@@ -103,6 +103,14 @@ def test_the_ua_of_an_exchanger():
     value, sigma, _ = estimate_parameters(Reconciler(fs, sigmas), frame, "hx.UA").parameters.iloc[0]
     assert sigma < 6
     assert value == pytest.approx(900, abs=3 * sigma)
+
+
+def test_a_fit_that_does_not_converge_names_the_worst_row(monkeypatch):
+    monkeypatch.setattr("recon_model.least_squares.parameters._MOST_STEPS", 1)
+    frame = cstr_history(6).set_axis([f"run {k}" for k in range(6)])
+    frame.loc["run 3", "B"] *= 10
+    with pytest.raises(SolveError, match="Row run 3 fits worst: if it has a grossly wrong"):
+        estimate_parameters(Reconciler(cstr(), CSTR_SIGMAS), frame, ["p1", "p2"])
 
 
 def test_a_row_without_a_solution_is_left_out():

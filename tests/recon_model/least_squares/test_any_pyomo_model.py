@@ -159,6 +159,8 @@ def test_limits_that_meet_only_at_their_present_values():
         ({"a": (math.nan, 3)}, DataError, 'give "a" as'),
         ({"c": (0, 1)}, DataError, '"c" is fixed'),
         ({"b": (5, 2)}, ModelError, '"b" has a lower bound of 5, above its upper bound of 2'),
+        ({"b": (math.inf, None)}, ModelError, '"b" has a lower bound of inf, which no value'),
+        ({"b": (-math.inf, -math.inf)}, ModelError, '"b" has an upper bound of -inf, which no'),
     ],
 )
 def test_bounds_that_cannot_hold_are_refused(bounds, error, message):
