@@ -2,7 +2,8 @@ import io
 import json
 import shutil
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -98,6 +99,16 @@ def test_an_executor_and_the_recorded_seed_give_the_same_runs(compared, capsys):
     again = compare_suite(CASES, "linearization", starts=4, seed=drawn.settings["seed"])
     columns = ["problem", "start", "status", "objective", "iterations"]
     assert again.runs[columns].equals(drawn.runs[columns])
+
+
+def test_a_case_that_cannot_be_pickled_runs_on_threads_and_is_refused_for_processes():
+    (model := two_roots()).lock = threading.Lock()
+    cases = [Case("locked", model, {"x": (0.5, 1.0)})]
+    with ThreadPoolExecutor(2) as pool:
+        runs = compare_suite(cases, "linearization", executor=pool).runs
+    assert runs["objective"].tolist() == pytest.approx([(2 - 0.5) ** 2])
+    with ProcessPoolExecutor(1) as pool, pytest.raises(DataError, match='"locked" or a strategy'):
+        compare_suite(cases, "linearization", executor=pool)
 
 
 def test_it_is_saved_and_loaded_whole(compared, tmp_path):

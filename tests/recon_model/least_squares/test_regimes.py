@@ -8,6 +8,7 @@ from pyomo.environ import Constraint
 from recon_model import Flowsheet, ModelError, Reconciler, diagnose, reconcile
 from recon_model.history import estimate_parameters
 from recon_model.reconciliation.batch.rows import RowSolver
+from solvers import Auto, NoSolution
 from tests.exchangers import CP, SENSORS, SHUT, by_effectiveness, exchanger
 from unit_library import (
     Heater,
@@ -41,6 +42,21 @@ def test_heat_that_flows_the_other_way(ua, hot, cocurrent):
 
 def test_reversed_and_pinched_at_once():
     result = Reconciler(exchanger(150), SENSORS).run(by_effectiveness(0.05, 250))
+    assert regimes(result) == {"Reversed", "Pinched"} and result.objective < 1e-5
+
+
+def test_a_trial_that_fails_without_a_point_reads_its_signs_at_the_start():
+    class OnlyPinched:
+        name = "only pinched"
+
+        def solve(self, problem):
+            if any("transfer" in name for name in problem.equations.names):
+                raise NoSolution("it gave up")
+            return Auto().solve(problem)
+
+    end = "hx.approach[hot_outlet]"  # Its reading starts it on its bound.
+    reconciler = Reconciler(exchanger(150), SENSORS | {end: 1}, solver=OnlyPinched())
+    result = reconciler.run(by_effectiveness(0.05, 250) | {end: 0})
     assert regimes(result) == {"Reversed", "Pinched"} and result.objective < 1e-5
 
 
