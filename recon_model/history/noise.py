@@ -184,9 +184,8 @@ def _from_balances(reconciler: Reconciler, line: Timeline, start: Floats) -> tup
 def _centred(d: Floats, W: Floats) -> tuple[Floats, Floats]:
     """What the best constant biases leave of d, and its covariance; without outliers."""
     kept = np.ones(len(d), bool)
-    middle = (
-        len(d) - 1 - (diagonals(W) > 0).sum(axis=0) // 2
-    )  # among the rows that test each sensor
+    # The median's place among the rows that test each sensor. The others have z = 0 and sort first.
+    middle = len(d) - 1 - (diagonals(W) > 0).sum(axis=0) // 2
     for is_last in (False, False, True):
         root = root_inverse(W[kept].sum(axis=0), 1e-10)
         left = d - W @ (root @ (root.T @ d[kept].sum(axis=0)))

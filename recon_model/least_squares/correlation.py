@@ -31,8 +31,10 @@ def correlation_matrix(pairs: Correlations, sensors: Sensors) -> Sparse | None:
     return matrix
 
 
-def singular_groups(matrix: Sparse, sensors: Sensors) -> list[str]:
+def singular_groups(matrix: Sparse | None, sensors: Sensors) -> list[str]:
     """The tags of each group in which some errors follow from others. Impossible ones raise."""
+    if matrix is None:
+        return []
     singular = []
     for members in correlated_groups(matrix, sensors):
         values, vectors = np.linalg.eigh(matrix[members][:, members].toarray())
@@ -61,7 +63,7 @@ def sparse_correlations(pairs: Correlations, sensors: Sensors) -> Sparse | None:
 
 def correlated_groups(matrix: Sparse, sensors: Sensors) -> Iterator[Ints]:
     """The places of each set of sensors that are correlated, directly or through others."""
-    for members in () if matrix is None else linked_groups(matrix):
+    for members in linked_groups(matrix):
         if len(members) > _LARGEST_GROUP:
             raise DataError(
                 f'{len(members):,} sensors are correlated with "{sensors.tags[members[0]]}", '

@@ -146,8 +146,10 @@ class JointSolver:
         try:
             yield Joint(rows, like, stack, problem, optimum(problem, strategy).x)
         except NoSolution:
+            if len(rows) == 1:
+                return
             middle = len(rows) // 2
-            for half in (slice(middle), slice(middle, None)) if middle else ():
+            for half in (slice(middle), slice(middle, None)):
                 yield from self._halving(rows[half], like, stack[half], start[half], least)
 
     def _alone(self, readings: Floats, sigmas: Floats, fixed: Fixed, start: Floats | None) -> Fit:

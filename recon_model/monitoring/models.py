@@ -50,9 +50,13 @@ class PCA(LatentModel):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
-        nipals = {"tol": tol, "max_iter": max_iter}
         super().__init__(
-            n_components=n_components, method=method, scale=scale, spe_method=spe_method, **nipals
+            n_components=n_components,
+            method=method,
+            scale=scale,
+            spe_method=spe_method,
+            tol=tol,
+            max_iter=max_iter,
         )
 
     def fit(self, X: Any) -> Self:

@@ -174,9 +174,13 @@ class PLS(_Regression):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
-        nipals = {"tol": tol, "max_iter": max_iter}
         super().__init__(
-            n_components=n_components, inner=inner, scale=scale, spe_method=spe_method, **nipals
+            n_components=n_components,
+            inner=inner,
+            scale=scale,
+            spe_method=spe_method,
+            tol=tol,
+            max_iter=max_iter,
         )
 
     @property

@@ -53,7 +53,7 @@ class FluidStates:
         self.kinked = [s for s in self.streams if s.T >= 0 and s.h < n and not s.saturated]
 
     def guessed(self, x: Floats, given: Floats, sigmas: Floats) -> tuple[Floats, dict[int, Trust]]:
-        """X with a start for each pressure and enthalpy that is NaN, and how good each is."""
+        """`x` with a start for each pressure and enthalpy that is NaN, and how good each is."""
         values, trusts = self._guesses.spread(np.r_[x, given], np.r_[sigmas, np.zeros(len(given))])
         return np.array(values[: len(x)]), trusts
 
