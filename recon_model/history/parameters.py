@@ -1,7 +1,7 @@
 """Parameters shared by many snapshots, estimated together with their reconciliation."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from recon_model.errors import DataError, SolveError
 from recon_model.history.shared_variables import SharedVariables
+from recon_model.least_squares.analysis import CLEARLY
 from recon_model.least_squares.joint import Joint, JointSolver
 from recon_model.least_squares.parameters import (
     Point,
@@ -143,24 +144,39 @@ def _sample(solver: JointSolver, readings: Floats, sigmas: Floats) -> Ints:
     groups = sorted(by_regime(solver.blank, readings, sigmas), key=lambda group: len(group[0]))
     for _, group in groups[:_SAMPLE]:
         fullest = np.argsort(np.isnan(readings[group]).sum(axis=1), kind="stable")[: 8 * _SAMPLE]
-        rows.append(group[fullest[:: -(-len(fullest) // _SAMPLE)]])
+        # At random, as an even stride can fall in step with a plant that runs in cycles.
+        rows.append(group[np.random.default_rng(0).permutation(fullest)[:_SAMPLE]])
     return np.sort(np.concatenate(rows))
 
 
 def _start(fit: SharedParameters, given: Floats, sample: Ints, alone: list[Joint]) -> Floats:
-    """The given values, or the median of what some rows say alone if that fits them better."""
-    median = fit.solver.blank.problem.start[fit.columns]
+    """The given values, or the median of what some rows say alone if that fits them better.
+
+    Rows in a regime that nothing shows can mislead, so after a poor fit the extremes are tried.
+    """
+    summaries = np.tile(fit.solver.blank.problem.start[fit.columns], (3, 1))
     for k, column in enumerate(fit.columns):
         # In some regimes a parameter is in no equation, and such rows say nothing of it.
         telling = [j for j in alone if column in j.like.problem.equations.pattern.indices] or alone
         if telling:
-            median[k] = np.median(np.concatenate([j.points[:, column] for j in telling]))
-    median = np.clip(median, fit.lower, fit.upper)
-    if np.isnan(given).all():
+            said = np.concatenate([joint.points[:, column] for joint in telling])
+            summaries[:, k] = np.median(said), said.min(), said.max()
+    median, *extremes = np.clip(summaries, fit.lower, fit.upper)
+    has_regimes = bool(fit.solver.blank.models.regimes)
+    options = [median]
+    if not np.isnan(given).all():
+        options.insert(0, np.clip(np.where(np.isnan(given), median, given), fit.lower, fit.upper))
+    elif not has_regimes:
         return median
-    options = np.clip(np.where(np.isnan(given), median, given), fit.lower, fit.upper), median
-    points = [fit.at(values, sample) for values in options]
-    return min(points, key=lambda point: (-point.rows, point.objective)).values
+    best = _best(fit.at(values, sample) for values in options)
+    if has_regimes and best.objective > CLEARLY * len(sample):
+        best = _best([best, *(fit.at(values, sample) for values in extremes)])
+    return best.values
+
+
+def _best(points: Iterable[Point]) -> Point:
+    """The best fit, of those in which the most rows have a solution."""
+    return min(points, key=lambda point: (-point.rows, point.objective))
 
 
 def _estimates(

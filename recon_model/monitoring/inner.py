@@ -155,7 +155,7 @@ def _turned(x: np.ndarray, u: np.ndarray, start: Relation) -> Relation:
         step = np.linalg.solve(normal, jacobian.T @ error)
 
         def trial(length: float) -> tuple[Relation, float]:
-            turned = w + round(length, 1) * step  # the whole step, or 0.3 of it
+            turned = w + length * step
             turned /= np.linalg.norm(turned)
             refitted = curve.refitted(x @ turned, u)
             left = u - refitted(x @ turned)

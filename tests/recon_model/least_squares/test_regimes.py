@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pyomo.environ import Constraint
+from pyomo.environ import Constraint, Var
 
 from recon_model import Flowsheet, ModelError, Reconciler, diagnose, reconcile
 from recon_model.history import estimate_parameters
@@ -275,3 +275,24 @@ def test_a_robust_estimator_finds_the_regime_that_a_biased_meter_hides(estimator
     result = reconciler.run(dict(zip(reconciler.sensors.tags, [30, 30, 30, 30, 8], strict=True)))
     assert result.flagged == ["spill.F"]
     assert result.estimate("main.F").value == pytest.approx(30, abs=0.5)
+
+
+class AdjustableWeir(Unit):
+    def build(self):
+        self.balance_material()
+        self.limit = Var(initialize=50)
+        self.full = Constraint(expr=self.limit == self.outlets[0].F)
+
+    def regimes(self):
+        yield Regime("low", replaces={self.full: self.outlets[1].F})
+
+
+@pytest.mark.parametrize("start", [["weir.limit"], {"weir.limit": 20}, {"weir.limit": 31}])
+def test_rows_in_a_regime_that_nothing_shows_do_not_mislead_a_parameter(start):
+    reconciler = weir(AdjustableWeir)
+    true = np.array([[30, 30, 30, 30, 0], [70, 70, 50, 50, 20]] * 10)
+    noise = np.random.default_rng(0).normal(0, 0.5, true.shape)
+    frame = pd.DataFrame(true + noise, columns=list(reconciler.sensors.tags))
+    found = estimate_parameters(reconciler, frame, start)
+    value, sigma = found.parameters.loc["weir.limit", ["value", "sigma"]]
+    assert value == pytest.approx(50, abs=3 * sigma) and sigma < 0.2
